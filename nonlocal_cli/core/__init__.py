@@ -1,0 +1,1 @@
+"""Numerics only: takes callables, and never prints or touches a file."""

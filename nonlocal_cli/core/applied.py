@@ -1,0 +1,155 @@
+"""L u for a known function u, by adaptive quadrature of the defining integral. It shares nothing with the schemes."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from .arrays import EMPTY, EPS, Array, in_chunks, inside, merged, peak, split
+from .fields import Field
+from .kernel import Kernel
+from .legendre import coefficients_of, gauss, to_coefficients, vandermonde
+from .outside import Outside, look_outside
+from .piecewise import resolve_field
+from .sampling import sample_smoothly
+
+_NEAR = 20  # Gauss nodes across the neighbourhood of x
+
+
+@dataclass(frozen=True)
+class _Chart:
+    """Panels that resolve u from a to b and, through `outsides`, beyond."""
+
+    a: float
+    b: float
+    edges: Array
+    sizes: Array
+    breaks: Array
+    outsides: tuple[Outside, ...]
+
+    def panel(self, x: Array) -> Array:
+        return np.clip(np.searchsorted(self.edges, x), 1, len(self.edges) - 1) - 1
+
+    def room(self, x: Array) -> Array:
+        """How far u is likely to be smooth around each point."""
+        walls = merged(self.breaks, [self.a, self.b])
+        wall = np.clip(np.searchsorted(walls, x), 1, len(walls) - 1)
+        return np.asarray(
+            np.minimum(np.minimum(x - walls[wall - 1], walls[wall] - x), np.diff(self.edges)[self.panel(x)])
+        )
+
+
+class Applied(Field):
+    """L u. If `within` is an interval, the integral runs over that alone."""
+
+    def __init__(
+        self, kernel: Kernel, u: Field, window: tuple[float, float], within: tuple[float, float] | None = None
+    ) -> None:
+        self._kernel, self._u, self._within = kernel, u, within
+        self._window = window
+        self._known: _Chart | None = None
+        self.key = u.key
+
+    def _chart(self, low: float, high: float) -> _Chart:
+        """A chart that covers the points from low to high, with a margin unless the domain is closed."""
+        span = self._window[1] - self._window[0]
+        margin = min(span / 2, self._kernel.reach) if self._kernel.survey.tail == "compact" else span / 2
+        if self._known and (self._within or (self._known.a <= low - margin and high + margin <= self._known.b)):
+            return self._known
+        a, b = self._window
+        steps = [0.0]
+        while not self._within and (a - steps[-1] > low - margin or b + steps[-1] < high + margin):
+            steps.append(2 * steps[-1] or margin)
+        shells = merged(a - np.array(steps), b + np.array(steps))
+        fits = [resolve_field(self._u, shells[i : i + 2], 1e-14) for i in range(len(shells) - 1)]
+        a, b = float(shells[0]), float(shells[-1])
+        seams = merged(*(self._u.breaks(x - 1e-9 * span, x + 1e-9 * span) for x in shells))
+        ends = () if self._within else ((a, -1), (b, 1))
+        outsides = tuple(look_outside(self._u, end, direction, self._kernel, b - a) for end, direction in ends)
+        breaks = merged(seams, *(fit.breaks for fit in fits))
+        sizes = np.concatenate([fit.sizes for fit in fits])
+        self._known = _Chart(a, b, merged(*(fit.edges for fit in fits)), sizes, breaks, outsides)
+        return self._known
+
+    def __call__(self, x: Array, t: float = 0.0) -> Array:
+        flat = np.ravel(x)
+        chart = self._chart(float(flat.min()), float(flat.max()))
+
+        def direct(points: Array) -> Array:
+            return in_chunks(lambda chunk: self._integrate(chart, chunk), points, 128)
+
+        if len(flat) < 2000:
+            return direct(flat).reshape(np.shape(x))
+        some = flat[:: len(flat) // 100]
+        floor = max(1e-14 * peak(direct(some)), float(np.median(self.noise(some)))) if x.ndim == 1 else 0.0
+        cuts = merged(chart.edges, self.breaks(float(flat.min()), float(flat.max())))
+        return sample_smoothly(direct, flat, cuts, floor).reshape(np.shape(x))
+
+    def breaks(self, a: float, b: float) -> Array:
+        chart = self._chart(a, b)
+        own = merged(chart.breaks, *(side.end + side.direction * side.breaks for side in chart.outsides))
+        sources = merged(own, self._within or EMPTY)[:, None]
+        return inside(merged(own, sources - self._kernel.breaks, sources + self._kernel.breaks), a, b)
+
+    def noise(self, x: Array) -> Array:
+        chart = self._chart(float(x.min()), float(x.max()))
+        length = np.maximum(chart.room(x), 1e-30 * (chart.b - chart.a)) / 30
+        return np.asarray(16 * EPS * chart.sizes[chart.panel(x)] * self._kernel.strength(length))
+
+    def landmarks(self) -> Array:
+        return self._u.landmarks()
+
+    def probes(self, a: float, b: float) -> Array:
+        """L u has features only where u has them, or a kernel's width away."""
+        edges = merged([a, b], inside(self._chart(a, b).edges, a, b))
+        return np.ravel(edges[:-1, None] + np.diff(edges)[:, None] * gauss(3)[0])
+
+    def _integrate(self, chart: _Chart, x: Array) -> Array:
+        centre = self._u(x)
+        radius, total = self._near_part(chart, x, centre)
+        for side, (end, direction) in enumerate(((chart.a, -1), (chart.b, 1))):
+            gap = direction * (end - x)
+            kernel = chart.outsides[side].kernel if chart.outsides else self._kernel
+            length = np.maximum(np.minimum(gap, kernel.reach) - radius, 0.0)
+            point, low, width = split(direction * x + radius, length, direction * chart.edges[::direction])
+            piece, w, weights = kernel.rule(radius[point] + low, width, 20)
+            if len(piece):
+                owner = point[piece]
+                values = self._u(x[owner, None] + direction * ((radius[point] + low)[piece, None] + w))
+                total += np.bincount(owner, (weights * (centre[owner, None] - values)).sum(axis=1), len(x))
+            if chart.outsides:
+                mass = kernel.moments(gap, np.maximum(kernel.reach - gap, 0.0), 1)[:, 0] + kernel.beyond(kernel.reach)
+                total += mass * centre - chart.outsides[side].pull(gap, gap, 0.0)
+        return total
+
+    def _near_part(self, chart: _Chart, x: Array, centre: Array) -> tuple[Array, Array]:
+        """A radius within which u is smooth, and the integral over |y| < radius.
+
+        The second difference of u cancels as y → 0, just where a narrow or singular kernel has its weight. So it is
+        sampled at moderate y, divided by y², and that smooth quotient is integrated against y² ν.
+        """
+        radius = chart.room(x)
+        smallest = 64 * EPS * np.abs(x) + 1e-30 * (chart.b - chart.a)
+        s = 2 * gauss(_NEAR)[0] - 1
+        quotient = np.zeros((len(x), _NEAR))
+        pending = np.flatnonzero(radius > smallest)
+        while len(pending):
+            y = radius[pending, None] * s
+            values = self._u(x[pending, None] + y)
+            second = 2 * centre[pending, None] - values - values[:, ::-1]
+            jitter = np.abs(x[pending]) / radius[pending] * np.ptp(values, axis=1)
+            noise = 400 * EPS * (np.abs(values).max(axis=1) + jitter) + 1e-290
+            smooth = np.abs(coefficients_of(second)[:, -2]) <= noise / 10
+            quotient[pending[smooth]] = (second / y**2)[smooth]
+            pending = pending[~smooth]
+            radius[pending] /= 2
+            pending = pending[radius[pending] > smallest[pending]]
+        radius = np.maximum(radius, smallest)
+        moments = self._kernel.moments(np.zeros(len(x)), radius, _NEAR, 2)
+        return radius, (quotient @ _to_half_interval() * moments).sum(axis=1)
+
+
+@cache
+def _to_half_interval() -> Array:
+    """From values at Gauss nodes across (−r, r) to Legendre coefficients on (0, r)."""
+    return np.asarray(to_coefficients(_NEAR) @ vandermonde((1 + gauss(_NEAR)[0]) / 2, _NEAR) @ to_coefficients(_NEAR))

@@ -1,0 +1,61 @@
+"""Array types and small array helpers."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Function = Callable[[Array], Array]
+
+EPS = float(np.finfo(float).eps)
+EMPTY: Array = np.empty(0)
+
+
+def peak(values: Array) -> float:
+    """The largest magnitude, and 0 of nothing."""
+    return float(np.abs(values).max(initial=0.0))
+
+
+def inside(points: Array, a: float, b: float) -> Array:
+    return points[(points > a) & (points < b)]
+
+
+def merged(*parts: Any) -> Array:
+    """The sorted distinct numbers of all the parts."""
+    values = np.sort(np.concatenate([np.ravel(part) for part in parts]).astype(float))
+    return values[np.diff(values, prepend=-np.inf) > 0]
+
+
+def without_near_twins(points: Array, gap: float = 0.0) -> Array:
+    """Sorted points, less those that differ from the one before by `gap` or by round-off."""
+    return points[np.diff(points, prepend=-np.inf) > gap + 16 * EPS * np.abs(points)]
+
+
+def ragged_range(counts: Array) -> tuple[Array, Array]:
+    """For counts (2, 3): owners (0, 0, 1, 1, 1) and positions (0, 1, 0, 1, 2)."""
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+
+
+def split(start: Array, length: Array, cuts: Array) -> tuple[Array, Array, Array]:
+    """Cut each interval at the sorted `cuts`: the owner of each piece, its offset in the owner, and its length.
+
+    Offsets keep their digits when an interval is tiny and far from the origin.
+    """
+    first = np.searchsorted(cuts, start, side="right")
+    counts = np.maximum(np.searchsorted(cuts, start + length, side="left") - first, 0) + 1
+    owner, position = ragged_range(counts)
+    padded = np.append(cuts, 0.0)
+    index = first[owner] + position
+    low = np.where(position == 0, 0.0, padded[index - 1] - start[owner])
+    high = np.where(position == counts[owner] - 1, length[owner], padded[index] - start[owner])
+    return owner, low, np.maximum(high - low, 0.0)
+
+
+def in_chunks(function: Function, x: Array, size: int) -> Array:
+    """function(x) along the first axis, a slice at a time, to bound the memory."""
+    if len(x) <= size:
+        return function(x)
+    return np.concatenate([function(x[i : i + size]) for i in range(0, len(x), size)])

@@ -1,0 +1,47 @@
+"""The two ways a run can fail."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+
+class Mistake(NamedTuple):
+    """One thing wrong with the input, and the key it belongs to."""
+
+    key: str
+    message: str
+
+    def __str__(self) -> str:
+        return f"{self.key}: {self.message}" if self.key else self.message
+
+
+class NonlocalError(Exception):
+    """Base of every error that this package raises on purpose."""
+
+
+class InputError(NonlocalError):
+    """The input is wrong. `mistakes` lists every fault found, and `source` names the file if there is one."""
+
+    def __init__(self, key: str, message: str, others: Iterable[Mistake] = ()) -> None:
+        super().__init__(key, message)
+        self.mistakes = [Mistake(key, message), *others]
+        self.source = ""
+
+    @classmethod
+    def of(cls, mistakes: Iterable[Mistake]) -> "InputError":
+        first, *others = dict.fromkeys(mistakes)
+        return cls(first.key, first.message, others)
+
+    def __str__(self) -> str:
+        prefix = f"{self.source}: " if self.source else ""
+        if len(self.mistakes) == 1:
+            return f"{prefix}{self.mistakes[0]}"
+        listed = "".join("\n  " + str(mistake).replace("\n", "\n  ") for mistake in self.mistakes)
+        return f"{prefix}{len(self.mistakes)} mistakes{listed}"
+
+
+class SolveError(NonlocalError):
+    """The computation failed. `result` holds the best that was reached, or None."""
+
+    def __init__(self, message: str, result: Any = None) -> None:
+        super().__init__(message)
+        self.result = result

@@ -1,0 +1,54 @@
+"""Whole-line solutions that need not decay: u = decaying part + a₁P₁ + a₂P₂."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .applied import Applied
+from .arrays import Array
+from .errors import InputError
+from .fields import Derived, Field
+from .moments import Moments
+from .problem import Problem
+
+
+@dataclass
+class Growth(Field):
+    """a₁ · ½ log cosh x + a₂ · ½ tanh x."""
+
+    a1: float
+    a2: float
+
+    def __call__(self, x: Array, t: float = 0.0) -> Array:
+        near = np.minimum(np.abs(x), 20.0)
+        log_cosh = np.log1p(2 * np.sinh(near / 2) ** 2) + (np.abs(x) - near)
+        return np.asarray((self.a1 * log_cosh + self.a2 * np.tanh(x)) / 2)
+
+    def landmarks(self) -> Array:
+        return np.zeros(1)
+
+
+def split_off_growth(problem: Problem, moments: Moments) -> tuple[Problem, Growth]:
+    """The problem for the decaying part, whose forcing has no integral and no first moment, and the rest."""
+    variance = problem.kernel.moment(2)
+    if not math.isfinite(variance) or variance == 0 or not np.isfinite(moments.values).all():
+        raise InputError(
+            "boundary.allow_growth",
+            "it needs a kernel with a finite, non-zero second moment and a forcing that falls faster than 1/x². "
+            "`nonlocal check` reports both.",
+        )
+    # ∫ L P₁ = −σ²/2 and ∫ x L P₂ = σ²/2; the paper prints 1 for both.
+    growth = Growth(float(-2 * moments.values[0] / variance), float(2 * moments.values[1] / variance))
+    forcing, applied = problem.forcing, Applied(problem.kernel, growth, (problem.a, problem.b))
+    # Past this, P₁ and P₂ are straight as far as the kernel reaches, and computing L P would only add noise.
+    limit = 20 + problem.kernel.reach
+
+    def remaining(x: Array, t: float) -> Array:
+        values = forcing(x, t).copy()
+        near = np.abs(x) < limit
+        if near.any():
+            values[near] -= applied(x[near])
+        return values
+
+    return replace(problem, forcing=Derived(remaining, [forcing, growth])), growth

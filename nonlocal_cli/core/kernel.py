@@ -1,0 +1,156 @@
+"""An even kernel ν and every integral against it. One route serves all shapes."""
+
+import copy
+import math
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import Array, in_chunks, inside, merged, split
+from .errors import InputError
+from .fields import Field
+from .legendre import gauss, vandermonde
+from .survey import FARTHEST, NEAREST, ORDER, survey
+
+
+class Kernel:
+    """ν(y) = strength · shape(|y|) for |y| < support.
+
+    `edges` cut (0, reach) into panels on which ν is a polynomial to round-off. Beyond `reach` it is negligible,
+    or else a pure power, as it is below the first edge when it is singular.
+    """
+
+    def __init__(self, shape: Field, support: float = math.inf, strength: float = 1.0, normalize: bool = False) -> None:
+        self.shape, self.support, self.factor = shape, support, 1.0
+        self.survey = survey(shape, support)
+        self.edges = self.survey.fit.edges
+        self.integrable = self.survey.head_power < 1 - 1e-9
+        self.singular = self.survey.head_power > 0
+        self.factor = strength / self._mass_to_normalize() if normalize else strength
+
+    def _mass_to_normalize(self) -> float:
+        mass = self.moment(0)
+        if not self.integrable or abs(mass) < 1e-12 * self.absolute_mass:
+            raise InputError(
+                "kernel.normalize",
+                f"the kernel's mass is {'zero' if self.integrable else 'infinite'}, so it cannot be rescaled to 1. "
+                "Remove `normalize` and use `strength`.",
+            )
+        return mass
+
+    def __call__(self, y: Array) -> Array:
+        """ν at 0 < y < support."""
+        return self.factor * self.shape(y)
+
+    @property
+    def reach(self) -> float:
+        return float(self.edges[-1])
+
+    @property
+    def endless(self) -> bool:
+        """Whether the tail still matters beyond `reach`."""
+        return self.reach >= FARTHEST
+
+    @property
+    def breaks(self) -> Array:
+        """Where ν jumps or kinks, the end of its support included."""
+        return merged(self.survey.fit.breaks, [self.survey.fit.edges[-1]] if self.survey.tail == "compact" else [])
+
+    @property
+    def nonnegative(self) -> bool:
+        return self.survey.nonnegative and self.factor > 0
+
+    @property
+    def mass(self) -> float:
+        return self.moment(0)
+
+    @property
+    def absolute_mass(self) -> float:
+        return 2 * abs(self.factor) * float(np.abs(self.survey.fit.integrals).sum())
+
+    @property
+    def uncertainty(self) -> float:
+        """Mass that may be misplaced because the shape was too wild to resolve."""
+        return 2 * abs(self.factor) * self.survey.uncertainty
+
+    @cached_property
+    def width(self) -> float:
+        """The distance within which 90% of |ν| lies; of y²|ν| if ν is not integrable."""
+        fit = self.survey.fit
+        y = fit.nodes()
+        density = np.abs(self.shape(y)) * fit.widths[:, None] * gauss(ORDER)[1] * (1 if self.integrable else y * y)
+        total = np.cumsum(density)
+        return float(np.interp(0.9 * total[-1], total, y.ravel()))
+
+    def strength(self, length: Array | float) -> Array:
+        """Roughly the size of L on functions that vary over this length: the mass if short, σ²/length² if long."""
+        y, strengths = self.survey.strengths
+        within = np.minimum(length, y[-1])
+        return np.asarray(2 * abs(self.factor) * np.interp(within, y, strengths) * (within / length) ** 2)
+
+    def reaching(self, distance: float) -> "Kernel":
+        """The same kernel with its tail kept out to `distance`, for data that grow enough to need it."""
+        distance = min(distance, self.support, FARTHEST)
+        if distance <= self.reach:
+            return self
+        longer = copy.copy(self)
+        steps = self.reach * 2.0 ** (np.arange(8 * math.log2(distance / self.reach)) / 8)
+        longer.edges = merged(self.edges, inside(steps, 0, distance), [distance])
+        return longer
+
+    def rule(self, start: Array, length: Array, count: int) -> tuple[Array, Array, Array]:
+        """Gauss rules for ∫ ν(start + w) φ(w) dw over 0 < w < length: each row's interval, nodes w and weights."""
+        owner, low, width = split(start, length, self.edges)
+        middle = start[owner] + low + width / 2
+        used = (width > 0) & (middle < self.reach) & (middle > self.edges[0])
+        owner, low, width = owner[used], low[used, None], width[used, None]
+        nodes, weights = gauss(count)
+        w = low + width * nodes
+        return owner, w, width * weights * self(start[owner, None] + w) if len(owner) else w
+
+    def moments(self, start: Array, length: Array, count: int, power: int = 0) -> Array:
+        """∫ ν(start + w) w^power Pₖ(2w/length − 1) dw over 0 < w < length, for k < count: one row an interval."""
+
+        def batch(index: Array) -> Array:
+            owner, w, weights = self.rule(start[index], length[index], (count + power + ORDER) // 2 + 1)
+            basis = vandermonde(w / length[index][owner, None], count)
+            result = np.zeros((len(index), count))
+            np.add.at(result, owner, np.einsum("kpq,pq->pk", basis, weights * w**power))
+            return result
+
+        pieces = np.searchsorted(self.edges, start + length) - np.searchsorted(self.edges, start) + 1
+        result = (
+            in_chunks(batch, np.arange(len(start)), max(1, int(20_000 / count / pieces.mean())))
+            if len(start)
+            else np.zeros((0, count))
+        )
+        if self.singular and (start == 0).any():
+            result[start == 0] += self._head(power) * (-1.0) ** np.arange(count)
+        return result
+
+    def _head(self, power: int) -> float:
+        """∫ y^power ν below the first edge."""
+        exponent = power + 1 - self.survey.head_power
+        value = float(self(np.array([NEAREST]))[0])
+        return value * NEAREST ** (power + 1) / exponent if exponent > 1e-9 else math.copysign(math.inf, value)
+
+    def remainder(self, power: float = 0) -> float:
+        """∫ y^power ν beyond `reach`, on one side."""
+        exponent = self.survey.tail_power - power - 1
+        if exponent <= 1e-6:
+            return math.copysign(math.inf, self.factor * self.survey.fit.integrals[-1])
+        if self.survey.tail != "algebraic":
+            return 0.0
+        return float(self(np.array([self.reach]))[0] * self.reach * self.reach**power / exponent)
+
+    def beyond(self, distance: float) -> float:
+        """∫ ν from `distance` outward, on one side."""
+        if distance >= self.reach:
+            return self.remainder() * (self.reach / distance) ** (self.survey.tail_power - 1) if self.endless else 0.0
+        within = self.moments(np.array([distance]), np.array([self.reach - distance]), 1)
+        return float(within[0, 0]) + (self.remainder() if self.endless else 0.0)
+
+    def moment(self, power: int) -> float:
+        """∫ |y|^power ν over the whole line, or ±inf."""
+        within = self.moments(np.zeros(1), np.array([self.reach]), 1, power)
+        return 2 * (float(within[0, 0]) + self.remainder(power))

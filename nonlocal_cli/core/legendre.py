@@ -1,0 +1,65 @@
+"""Legendre polynomials and Gauss rules on the unit interval (0, 1)."""
+
+from functools import cache
+
+import numpy as np
+
+from .arrays import Array
+
+
+def vandermonde(s: Array, count: int) -> Array:
+    """Pₖ(2s − 1) for k < count, along a new first axis."""
+    t = 2 * np.asarray(s) - 1
+    table = np.empty((max(count, 2), *t.shape), t.dtype)
+    table[0], table[1] = 1, t
+    for k in range(1, count - 1):
+        table[k + 1] = ((2 * k + 1) * t * table[k] - k * table[k - 1]) / (k + 1)
+    return table[:count]
+
+
+def divided_differences(s: Array, r: Array | float, count: int) -> Array:
+    """(Pₖ(2s − 1) − Pₖ(2r − 1)) / (s − r), by a recurrence that does not cancel."""
+    s, r = np.broadcast_arrays(s, r)
+    at_r = vandermonde(r, count)
+    table = np.empty((max(count, 2), *s.shape))
+    table[0], table[1] = 0, 2
+    for k in range(1, count - 1):
+        table[k + 1] = ((2 * k + 1) * ((2 * s - 1) * table[k] + 2 * at_r[k]) - k * table[k - 1]) / (k + 1)
+    return table[:count]
+
+
+@cache
+def gauss(count: int) -> tuple[Array, Array]:
+    """Nodes and weights. numpy's `leggauss` is off by up to 1e-13 near the ends, so polish it by Newton."""
+    t = np.polynomial.legendre.leggauss(count)[0].astype(np.longdouble)
+    for _ in range(2):
+        values = vandermonde((t + 1) / 2, count + 1)
+        slope = count * (values[-2] - t * values[-1]) / (1 - t * t)
+        t = t - values[-1] / slope
+    return ((t + 1) / 2).astype(float), (1 / ((1 - t * t) * slope**2)).astype(float)
+
+
+@cache
+def to_values(count: int) -> Array:
+    """coefficients @ to_values(n) are the values at the n Gauss nodes."""
+    return vandermonde(gauss(count)[0], count)
+
+
+@cache
+def to_coefficients(count: int) -> Array:
+    """values @ to_coefficients(n) are the Legendre coefficients."""
+    return np.linalg.inv(to_values(count))
+
+
+def coefficients_of(values: Array) -> Array:
+    """Coefficients from values along the last axis. Taking out the mean first keeps a constant exactly flat."""
+    level = values[..., :1]
+    coefficients: Array = (values - level) @ to_coefficients(values.shape[-1])
+    coefficients[..., :1] += level
+    return coefficients
+
+
+def series(coefficients: Array, s: Array) -> Array:
+    """Σₖ coefficients[..., i, k] Pₖ(2sᵢ − 1)."""
+    values: Array = np.einsum("...ik,ki->...i", coefficients, vandermonde(s, coefficients.shape[-1]))
+    return values

@@ -1,0 +1,51 @@
+"""What a computation on one discretisation gives, and what an adaptive method needs to know to drive it."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Generic, TypeVar
+
+from .arrays import EMPTY, Array, peak
+from .discretisation import Discretisation
+from .fields import Field
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Outcome(Generic[T]):
+    """Two outcomes are compared by their `numbers` if there are any, and otherwise by their `profiles`."""
+
+    space: Discretisation
+    result: T
+    profiles: Array  # one function a row
+    roughness: Array
+    roundoff: float = 0.0
+    numbers: Array = field(default_factory=lambda: EMPTY)
+    numbers_size: float = 0.0
+
+    @property
+    def size(self) -> float:
+        """What a tolerance is relative to."""
+        return self.numbers_size or peak(self.profiles)
+
+
+# (discretisation, the outcome on the one before, the relative accuracy wanted) -> outcome
+Task = Callable[[Discretisation, Outcome[T] | None, float], Outcome[T]]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`fields` are resolved from the start, by panels at most `widest` wide and with edges at `extra`.
+
+    Open ends start at least `extent` from the origin, and move out by the factor `stride`. With `fixed`, a panel
+    width and order, only the ends move, and the error found is only what they leave.
+    """
+
+    fields: Sequence[Field]
+    tolerance: float
+    extent: float = 0.0
+    widest: float = math.inf
+    stride: float = 4.0
+    extra: Array = field(default_factory=lambda: EMPTY)
+    fixed: tuple[float, int] | None = None

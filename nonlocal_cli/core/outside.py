@@ -1,0 +1,198 @@
+"""Data beyond one end of the domain, followed as far out as the kernel can feel them."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .arrays import EMPTY, Array, inside, merged, peak, split
+from .errors import InputError
+from .fields import Field, at_time
+from .kernel import Kernel
+from .legendre import gauss
+from .piecewise import Piecewise, resolve
+
+_HORIZON = 2.0**52  # in domain lengths; from there the whole domain looks like one point
+_SHELL_BUDGET = 300
+
+
+def taper(s: Array) -> Array:
+    """A smooth step from 1 at s ≤ 0 to 0 at s ≥ 1. Oscillations cut off by it leave no trace in an integral."""
+    s = np.clip(s, 1e-3, 1 - 1e-3)
+    return np.asarray(0.5 - 0.5 * np.tanh(2 * (2 * s - 1) / (s * (1 - s))))
+
+
+@dataclass(frozen=True)
+class Outside:
+    """A field at end + direction · d. Panels with edges at `distances` resolve it wherever that matters.
+
+    Data that oscillate for ever under a heavy tail cannot be followed. Over the distances from `fade` to 2 · `fade`
+    they are blended into their mean, which is all that a smooth tail sees of them.
+    """
+
+    field: Field
+    end: float
+    direction: int
+    kernel: Kernel
+    distances: Array
+    breaks: Array
+    fade: float = math.inf
+    uncertainty: float = 0.0  # in ∫ ν · field
+
+    @property
+    def extent(self) -> float:
+        return float(self.distances[-1])
+
+    def __call__(self, d: Array, t: float = 0.0) -> Array:
+        x = self.end + self.direction * np.minimum(d, 2 * self.fade)
+        if math.isinf(self.fade):
+            return self.field(x, t)
+        share = taper(d / self.fade - 1)
+        return np.asarray(share * self.field(x, t) + (1 - share) * self.mean(self.fade, t))
+
+    def mean(self, start: float, t: float) -> float:
+        """A smoothly weighted mean over the distances from `start` to 2 · `start`."""
+        edges = merged(inside(self.distances, start, 2 * start), np.linspace(start, 2 * start, 33))
+        nodes, weights = gauss(16)
+        d = edges[:-1, None] + np.diff(edges)[:, None] * nodes
+        share = taper(d / start - 1)
+        window = share * (1 - share) * np.diff(edges)[:, None] * weights
+        return float((window * self.field(self.end + self.direction * d, t)).sum() / window.sum())
+
+    def remainder(self, t: float) -> float:
+        """∫ ν · field beyond the last panel, where both are powers."""
+        mass = self.kernel.beyond(self.extent) if self.kernel.survey.tail == "algebraic" else 0.0
+        if mass == 0 or self.extent < 2.0**20 * self.distances[1] * (self.field.constant is None):
+            return 0.0
+        nearer, last = self(self.extent * np.array([[1 / 16], [1.0]]), t)[:, 0]
+        growth = math.log2(last / nearer) / 4 if last * nearer > 0 else 0.0
+        decay = self.kernel.survey.tail_power - 1
+        if growth > decay - 1e-6:
+            raise _diverges(self.field)
+        return float(last * mass * decay / (decay - growth))
+
+    def pull(self, gap: Array, start: Array, t: float) -> Array:
+        """∫ ν(y) field(x + direction · y) dy over y > start ≥ gap, for points x that lie `gap` inside the end."""
+        first = start - gap
+        point, low, width = split(first, np.maximum(self.extent - first, 0.0), self.distances)
+        piece, w, weights = self.kernel.rule(start[point] + low, width, 20)
+        values = self((first[point] + low)[piece, None] + w, t) if len(piece) else w
+        return np.bincount(point[piece], (weights * values).sum(axis=1), len(gap)) + self.remainder(t)
+
+
+def look_outside(
+    field: Field, end: float, direction: int, kernel: Kernel, span: float, times: Array | None = None
+) -> Outside:
+    """Survey the field beyond an end of a domain of length `span`, at each of the `times` if it changes."""
+    if field.constant is not None:
+        return Outside(field, end, direction, kernel, np.array([0.0, min(kernel.reach, _HORIZON * span)]), EMPTY)
+    moments = times if times is not None and field.varies_in_time else np.zeros(1)
+    views = [_follow(at_time(field, float(t)), end, direction, kernel, span) for t in moments]
+    longest = max(views, key=lambda view: view.extent)
+    return replace(
+        longest,
+        field=field,
+        distances=merged(*(view.distances for view in views)),
+        fade=min(view.fade for view in views),
+        uncertainty=max(view.uncertainty for view in views),
+    )
+
+
+def _diverges(field: Field) -> InputError:
+    return InputError(
+        field.key,
+        "it grows too fast for the kernel's tail, so the integral over the exterior diverges. "
+        "Use data that grow more slowly, or a kernel that decays faster.",
+    )
+
+
+def _follow(field: Field, end: float, direction: int, kernel: Kernel, span: float) -> Outside:
+    """Resolve the field on shells that double in thickness, until its product with ν has died."""
+    heavy = kernel.survey.tail in ("algebraic", "subexponential")
+    limit = kernel.reach if kernel.survey.tail == "compact" else _HORIZON * span
+    at_least = min(kernel.reach, max(4 * span, 2 * peak(field.landmarks() - end))) if heavy else kernel.reach
+    low, high = 0.0, min(span, kernel.reach)
+    shells: list[Piecewise] = []
+    felt: list[float] = []
+    while True:
+        # Far enough out, ν is smooth across the domain, and oscillations may be faded.
+        may_fade = heavy and low >= max(2 * span, at_least / 2, 2 * peak(kernel.breaks))
+        shell = _resolve_shell(field, end, direction, kernel, (low, high), sum(felt), may_fade, felt)
+        shells.append(shell)
+        ends = np.array([high, high * (1 - 1e-9)])
+        d = shell.nodes()
+        density = np.abs(kernel(np.maximum(d, high / 16)) * shell(d))
+        felt.append(float((density @ gauss(16)[1] * shell.widths).sum()))
+        fading = may_fade and len(shell.errors) > _SHELL_BUDGET / 2 and len(shells[-2].errors) > _SHELL_BUDGET / 8
+        dead = (
+            high >= at_least
+            and density[-1, -1] * high <= 1e-16 * sum(felt)
+            and not (heavy and felt[-1] > 1e-16 * sum(felt))
+        )
+        if fading or dead or ends[0] >= limit:
+            break
+        if not heavy and low > kernel.reach and abs(kernel(ends[1:])[0]) < 1e-290:
+            raise _diverges(field)
+        low, high = high, min(high * (2 if heavy or high < kernel.reach else 1.25), limit)
+    distances = merged(*(shell.edges for shell in shells))
+    breaks = merged(*(shell.breaks for shell in shells))
+    longer = kernel.reaching(high) if not heavy else kernel
+    outside = Outside(field, end, direction, longer, distances, breaks)
+    if fading:
+        return _faded(outside, low, min(kernel.reach, limit))
+    outside.remainder(0.0)
+    return outside
+
+
+def _faded(outside: Outside, start: float, limit: float) -> Outside:
+    kernel = outside.kernel
+    drift = abs(outside.mean(start, 0.0) - outside.mean(start / 2, 0.0))
+    far, near = (peak(outside(np.linspace(k * start, 2 * k * start, 999))) for k in (1, 0.5))
+    if far > near * 2 ** min(kernel.survey.tail_power - 1, 50) * 0.98:
+        raise _diverges(outside.field)
+    distances = merged(outside.distances, np.linspace(start, 2 * start, 33), [max(limit, 2 * start)])
+    return replace(outside, distances=distances, fade=start, uncertainty=drift * abs(kernel.beyond(start)))
+
+
+def _resolve_shell(
+    field: Field,
+    end: float,
+    direction: int,
+    kernel: Kernel,
+    shell: tuple[float, float],
+    total: float,
+    may_fade: bool,
+    felt: list[float],
+) -> Piecewise:
+    """The field on one shell, as a function of the distance, to an accuracy weighted by the mass that sees it."""
+    a, b = sorted(end + direction * d for d in shell)
+    try:
+        probes = field.probes(a, b)[:: 1 if shell[0] == 0 or len(felt) < 4 else 7]
+        values = field(probes) if len(probes) else EMPTY
+    except InputError:
+        if len(felt) > 1 and felt[-1] > 1e-3 * total and shell[0] > min(kernel.reach, 10 * kernel.width):
+            raise _diverges(field) from None
+        raise
+    fit = kernel.survey.fit
+    outer_mass = abs(kernel.factor) * np.append(np.cumsum(np.abs(fit.integrals)[::-1])[::-1], 0.0)
+    first = np.searchsorted(fit.edges, shell[1] / 16, side="right") - 1
+    near = np.abs(probes - end) < shell[0] + min(shell[1] - shell[0], kernel.width)
+    total = total or peak(values[near]) * float(outer_mass[first])
+
+    def allowed(low: Array, high: Array) -> Array:
+        distance = np.minimum(np.abs(low - end), np.abs(high - end))
+        mass = outer_mass[np.clip(np.searchsorted(fit.edges, distance, side="right") - 1, 0, len(outer_mass) - 2)]
+        return np.asarray(np.where(distance < kernel.reach, 1e-15 * total / np.maximum(mass, 1e-300), 0.0))
+
+    budget = 4 * _SHELL_BUDGET if may_fade else 40_000
+    found = resolve(
+        field, np.array([a, b]), allowed, breaks=field.breaks(a, b), samples=(probes, values), budget=budget
+    )
+    if not found.complete:
+        raise InputError(field.key, f"it oscillates too fast to integrate between x = {a:.6g} and {b:.6g}.")
+    edges = direction * (found.edges - end)[::direction]
+    edges[[0, -1]] = shell
+    coefficients = found.coefficients[::direction] * float(direction) ** np.arange(16)
+    return Piecewise(
+        edges, coefficients, found.errors[::direction], True, direction * (found.breaks - end)[::direction]
+    )

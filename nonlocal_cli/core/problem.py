@@ -1,0 +1,137 @@
+"""The continuous problem: u_t + L u + c u = f + r(u) on (a, b), with a rule for each end."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from .arrays import EMPTY, Array, inside, merged, peak, without_near_twins
+from .errors import InputError
+from .fields import ZERO, Constant, Derived, Field
+from .kernel import Kernel
+from .outside import Outside, look_outside
+
+# (u, x, t) -> r
+Reaction = Callable[[Array, Array, float], Array]
+
+
+@dataclass(frozen=True)
+class Given:
+    """Beyond this end, u = value."""
+
+    value: Field
+
+
+@dataclass(frozen=True)
+class Open:
+    """The equation goes on beyond this end, where u is taken to follow |x|^−decay, or the profile `decay`."""
+
+    decay: float | Field
+
+    def profile(self, end: float, direction: int) -> Field:
+        """u(x) / u(end) beyond the end."""
+        decay = self.decay
+        if not isinstance(decay, Field):
+            power = Derived(lambda x, _: np.abs(end / x) ** decay) if decay else Constant(1.0)
+            power.key = "boundary.decay"
+            return power
+        value = float(decay(np.array([end]))[0])
+        if abs(value) > 1e-280:
+            return Derived(lambda x, _: decay(x) / value, [decay])
+        if peak(decay(end + direction * abs(end) * np.geomspace(1e-6, 1, 20))) > 1e-280:
+            raise InputError(decay.key, f"the profile is zero at x = {end:g}, so it cannot be matched to u there.")
+        return ZERO
+
+
+End = Given | Open | Literal["closed", "periodic"]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """With periodic ends, `kernel` is already wrapped. `duration` is the time over which data may change."""
+
+    kernel: Kernel
+    a: float
+    b: float
+    left: End
+    right: End
+    forcing: Field = ZERO
+    absorption: Field = ZERO
+    reaction: Reaction | None = None
+    breakpoints: tuple[float, ...] = ()
+    duration: float = 0.0
+
+    @property
+    def span(self) -> float:
+        return self.b - self.a
+
+    @property
+    def ends(self) -> tuple[tuple[End, float, int], tuple[End, float, int]]:
+        """For each end: its rule, its place, and the outward direction."""
+        return (self.left, self.a, -1), (self.right, self.b, 1)
+
+    @property
+    def unbounded(self) -> bool:
+        return isinstance(self.left, Open) or isinstance(self.right, Open)
+
+    @property
+    def whole_line(self) -> bool:
+        return isinstance(self.left, Open) and isinstance(self.right, Open)
+
+    @property
+    def conservative(self) -> bool:
+        return self.left in ("closed", "periodic")
+
+    @property
+    def pure_diffusion(self) -> bool:
+        return self.reaction is None and self.absorption.constant == 0
+
+    @property
+    def times(self) -> Array:
+        """Times at which changing data are surveyed."""
+        return np.asarray(self.duration * np.array([0, 0.236, 0.5, 0.618, 0.854, 1]))
+
+    @cached_property
+    def outsides(self) -> tuple[Outside | None, Outside | None]:
+        """Beyond each end: the given value, or the profile that multiplies u(end), or nothing."""
+
+        def look(rule: End, end: float, direction: int) -> Outside | None:
+            if isinstance(rule, str):
+                return None
+            field = rule.value if isinstance(rule, Given) else rule.profile(end, direction)
+            return look_outside(field, end, direction, self.kernel, self.span, self.times)
+
+        return look(*self.ends[0]), look(*self.ends[1])
+
+    @cached_property
+    def breaks(self) -> Array:
+        """Known places inside where the data jump or kink."""
+        known = merged(EMPTY, self.breakpoints, *(f.breaks(self.a, self.b) for f in (self.forcing, self.absorption)))
+        margin = 1e-14 * self.span
+        return without_near_twins(inside(known, self.a + margin, self.b - margin))
+
+    def local_rate(self, x: Array) -> Array:
+        """c(x) + ∫ ν, the factor on u(x) itself, for an integrable kernel. Its range is the essential spectrum."""
+        if self.left != "closed":
+            return self.absorption(x) + self.kernel.mass
+        masses = self.kernel.moments(np.zeros(2 * len(x)), np.append(x - self.a, self.b - x), 1)
+        return np.asarray(self.absorption(x) + masses.reshape(2, -1).sum(axis=0))
+
+    def extend(self, within: Callable[[Array], Array], x: Array, t: float = 0.0) -> Array:
+        """A solution anywhere on the line, from its values `within` [a, b]."""
+        if self.left == "periodic":
+            return within(np.where((x < self.a) | (x > self.b), self.a + (x - self.a) % self.span, x))
+        values = within(np.clip(x, self.a, self.b))
+        for rule, end, direction in self.ends:
+            beyond = direction * (x - end) > 1e-14 * self.span
+            if not beyond.any():
+                continue
+            if isinstance(rule, Given):
+                values[beyond] = rule.value(x[beyond], t)
+            elif isinstance(rule, Open):
+                values[beyond] *= rule.profile(end, direction)(x[beyond])
+            else:
+                raise InputError("", f"x = {x[beyond][0]:g} is outside the domain, where u has no meaning.")
+        return values

@@ -1,0 +1,1 @@
+"""The quadrature scheme of Cappanera, Jaramillo and Ward, on FFTs."""

@@ -1,0 +1,123 @@
+"""The scheme on a uniform grid: Σⱼ (uᵢ − uᵢ₋ⱼ) wⱼ + A uᵢ − Bᵢ, a Toeplitz matrix plus a column for each open end."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import EMPTY, Array, Function
+from ..errors import SolveError
+from ..problem import Given, Open, Problem
+from .exterior import exterior_sums
+from .toeplitz import Toeplitz
+from .weights import scheme_weights
+
+
+def cell_count(span: float, h: float) -> int:
+    """The fewest cells no wider than h, forgiving round-off in h."""
+    return max(2, math.ceil(span / h * (1 - 1e-12)))
+
+
+class Quadrature:
+    """The `Discretisation` with `cells` equal cells. `local` keeps round-off local, as time stepping needs."""
+
+    cheap_solves = False
+
+    def __init__(self, problem: Problem, cells: int, local: bool = False) -> None:
+        self.problem, self.cells, self.h = problem, cells, problem.span / cells
+        self.nodes = self._place_nodes()
+        self.weights = np.full(len(self.nodes), self.h)
+        for index, (rule, _, _) in zip((0, -1), problem.ends, strict=True):
+            if isinstance(rule, Open):
+                self.weights[index] /= 2
+        kernels = [outside.kernel for outside in problem.outsides if outside]
+        kernel = max(kernels, key=lambda kernel: kernel.reach, default=problem.kernel)
+        self._w = scheme_weights(kernel, self.h, cells)
+        layout = problem.left if isinstance(problem.left, str) else "bounded"
+        self._matrix = Toeplitz(self._w, 2 * kernel.beyond(problem.span), len(self.nodes), layout, local)
+        self.radius = self._matrix.radius
+        # The exterior on the right belongs to u(b). The paper prints these two pairings swapped.
+        self._columns = {-side: self._exterior(side, 0.0) for side in (0, 1) if isinstance(problem.ends[side][0], Open)}
+
+    @property
+    def iterations(self) -> int:
+        return self._matrix.iterations
+
+    @property
+    def breaks(self) -> Array:
+        return self.problem.breaks
+
+    def _place_nodes(self) -> Array:
+        problem, cells = self.problem, self.cells
+        steps: Array
+        if problem.left == "closed":  # cell centres make the scheme symmetric, and so conservative
+            steps = np.arange(cells) + 0.5
+        else:
+            steps = np.arange(int(isinstance(problem.left, Given)), cells + int(isinstance(problem.right, Open)))
+        return (problem.a * (cells - steps) + problem.b * steps) / cells
+
+    def _exterior(self, side: int, t: float) -> Array:
+        rule, _, direction = self.problem.ends[side]
+        outside = self.problem.outsides[side]
+        assert outside is not None
+        first = int(isinstance(rule, Open))
+        return exterior_sums(outside, self._w, self.h, self.cells, first, len(self.nodes), t)[::-direction]
+
+    def _inflow_at(self, t: float) -> Array:
+        sides = [side for side in (0, 1) if isinstance(self.problem.ends[side][0], Given)]
+        return sum((self._exterior(side, t) for side in sides), np.zeros(len(self.nodes)))
+
+    @cached_property
+    def _fixed_inflow(self) -> Array | None:
+        changing = any(outside and outside.field.varies_in_time for outside in self.problem.outsides)
+        return None if changing else self._inflow_at(0.0)
+
+    def apply(self, u: Array, t: float | None = None) -> Array:
+        result = self._matrix.apply(u) if u.any() else np.zeros_like(u)
+        for index, column in self._columns.items():
+            result -= u[index] * column
+        if t is not None:
+            result -= self._inflow_at(t) if self._fixed_inflow is None else self._fixed_inflow
+        return result
+
+    def solver(self, shift: Array) -> Function:
+        """The Toeplitz solve, corrected for the columns by Woodbury's formula."""
+        solve = self._matrix.solver(shift)
+        if not self._columns:
+            return solve
+        indices, columns = list(self._columns), list(self._columns.values())
+        first = solve(columns[0])
+        mirrored = np.array_equal(shift, shift[::-1]) and np.array_equal(columns[0], columns[-1][::-1])
+        responses = np.array([first, *(first[::-1] if mirrored else solve(column) for column in columns[1:])])
+        coupling = np.eye(len(indices)) - responses[:, indices].T
+        if np.linalg.svd(coupling, compute_uv=False)[-1] < 1e-12:
+            raise SolveError("The operator is singular: the far field leaves u undetermined. Give a positive `decay`.")
+
+        def solve_with_columns(rhs: Array) -> Array:
+            u = solve(rhs)
+            return np.asarray(u + np.linalg.solve(coupling, u[indices]) @ responses)
+
+        return solve_with_columns
+
+    def evaluate(self, u: Array, x: Array) -> Array:
+        """Linear between nodes, and extrapolated to the ends and to each side of a break in the data."""
+        nodes = self.nodes
+        if self.problem.left == "periodic":
+            nodes, u = np.append(nodes, self.problem.b), np.append(u, u[0])
+        if len(nodes) == 1:
+            return np.full(x.shape, u[0])
+        left = np.clip(np.searchsorted(nodes, x, side="right") - 1, 0, len(nodes) - 2)
+        breaks, slack = self.problem.breaks, 1e-6 * self.h
+        if 0 < len(breaks) < len(nodes) / 8:
+
+            def crossed(low: Array, high: Array) -> Array:
+                return np.asarray(np.searchsorted(breaks, low) < np.searchsorted(breaks, high))
+
+            between = (x > nodes[left] + slack) & (x < nodes[left + 1] - slack)
+            step = crossed(nodes[left] - slack, x).astype(int) - crossed(x, nodes[left + 1] + slack)
+            left = np.clip(left + between * step, 0, len(nodes) - 2)
+        share = (x - nodes[left]) / (nodes[left + 1] - nodes[left])
+        return np.asarray((1 - share) * u[left] + share * u[left + 1])
+
+    def roughness(self, u: Array) -> Array:
+        return EMPTY
