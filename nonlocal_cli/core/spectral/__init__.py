@@ -1,0 +1,1 @@
+"""Galerkin with discontinuous Legendre polynomials on panels."""

@@ -1,0 +1,131 @@
+"""The blocks of the Galerkin matrix. Equal panel pairs share one, also from mesh to mesh.
+
+Across each edge the matrix has a term μ [u][v] in the jumps, with μ = ∫ z ν(z) dz up to the narrower panel's width.
+For a kernel of scale s it is of size s while everything else is of size s². So it is left out of these blocks and
+applied to the jump itself, and the local limit keeps its digits.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Array, in_chunks
+from ..kernel import Kernel
+from ..legendre import gauss, vandermonde
+from ..survey import ORDER
+from .tables import edge_table, own_table, pair_table, signs
+
+
+def _rounded(values: Array) -> Array:
+    """Lengths that differ in the last three bits alone count as equal."""
+    return ((np.ascontiguousarray(values, float).view(np.int64) + 4) & ~7).view(float)
+
+
+def _distinct(columns: Array) -> tuple[Array, Array]:
+    """Where each distinct row first stands, and which of them every row is. Faster than `unique` by rows."""
+    order = np.lexsort(columns.T)
+    fresh = np.append(True, (np.diff(columns[order], axis=0) != 0).any(axis=1))
+    which = np.empty(len(order), int)
+    which[order] = np.cumsum(fresh) - 1
+    return order[fresh], which
+
+
+class Blocks:
+    """n × n blocks for one kernel, in Legendre polynomials that start at the edge that faces the other panel."""
+
+    def __init__(self, kernel: Kernel, n: int) -> None:
+        self.kernel, self.n = kernel, n
+        self._known: dict[str, dict[tuple[float, ...], Array]] = {}
+
+    def _shared(self, compute: Callable[..., Array], *lengths: Array) -> tuple[Array, Array]:
+        """`compute` for each distinct set of lengths, and which result each entry takes."""
+        exact = np.column_stack(lengths)
+        first, which = _distinct(_rounded(exact))
+        known = self._known.setdefault(compute.__name__, {})
+        keys = list(map(tuple, _rounded(exact[first]).tolist()))
+        new = [i for i, key in enumerate(keys) if key not in known]
+        if new:
+            results = in_chunks(lambda rows: compute(*rows.T), exact[first[new]], 4096)
+            known.update(zip((keys[i] for i in new), results, strict=True))
+        return np.array([known[key] for key in keys]), which
+
+    def between(self, first: Array, second: Array, gap: Array) -> Array:
+        """∬ ν(gap + ξ + η) Pᵢ(ξ/first) Pⱼ(η/second) for panels of these widths."""
+        blocks, which = self._shared(self._between, np.minimum(first, second), np.maximum(first, second), gap)
+        return np.asarray(np.concatenate([blocks, blocks.transpose(0, 2, 1)])[which + len(blocks) * (first > second)])
+
+    def own(self, widths: Array) -> Array:
+        """½ ∬ ν (u(x) − u(y)) (v(x) − v(y)) within one panel."""
+        blocks, which = self._shared(self._own, widths)
+        return np.asarray(blocks[which])
+
+    def loss(self, widths: Array, gap: Array, length: Array, neighbours: Array) -> Array:
+        """∫ u v ∫ ν: what a panel loses to a stretch of this length, `gap` away on one side.
+
+        Where there is no gap, the stretch starts with a panel of width `neighbours`.
+        """
+        narrower = np.minimum(widths, neighbours) * (gap == 0)
+        blocks, which = self._shared(self._loss, widths, gap, np.minimum(length, self.kernel.reach), narrower)
+        return np.asarray(blocks[which])
+
+    def stiffness(self, narrower: Array) -> Array:
+        """μ."""
+        values, which = self._shared(self._stiffness, narrower)
+        return np.asarray(values[which])
+
+    def _stiffness(self, narrower: Array) -> Array:
+        return self.kernel.moments(np.zeros(len(narrower)), narrower, 1, 1)[:, 0]
+
+    def _second_moments(self, gap: Array, widths: Array) -> Array:
+        return np.asarray(self.kernel.moments(gap, widths, 2 * self.n, 2) / widths[:, None])
+
+    def _own(self, widths: Array) -> Array:
+        return np.reshape(self._second_moments(np.zeros(len(widths)), widths) @ own_table(self.n), (-1, self.n, self.n))
+
+    def _loss(self, widths: Array, gap: Array, length: Array, narrower: Array) -> Array:
+        n, moments, count = self.n, self.kernel.moments, len(widths)
+        second = self._second_moments(np.append(gap, gap + length), np.tile(widths, 2))
+        at_edge = moments(gap + narrower, widths - narrower, 1, 1) - moments(gap + length, widths, 1, 1)
+        at_edge += narrower[:, None] * moments(narrower, (widths - narrower) * (gap == 0), 1)
+        flat = (second[:count] - second[count:]) @ edge_table(n) + at_edge * np.outer(signs(n), signs(n)).ravel()
+        flat += widths[:, None] * moments(gap + widths, length, 1) * np.diag(1 / (2 * np.arange(n) + 1)).ravel()
+        return np.reshape(flat, (-1, n, n))
+
+    def _between(self, narrow: Array, wide: Array, gap: Array) -> Array:
+        blocks = np.empty((len(gap), self.n, self.n))
+        smooth = self._is_smooth(gap, narrow + wide)
+        for chosen, compute in ((smooth, self._by_gauss), (~smooth, self._by_correlation)):
+            if chosen.any():
+                blocks[chosen] = compute(narrow[chosen], wide[chosen], gap[chosen])
+        return blocks
+
+    def _is_smooth(self, gap: Array, length: Array) -> Array:
+        """Whether one polynomial resolves ν over all the distances between two panels."""
+        edges, breaks = self.kernel.edges, self.kernel.breaks
+        widths = np.append(np.diff(edges), 0.0)
+        first, last = (np.maximum(np.searchsorted(edges, y, side="right") - 1, 0) for y in (gap, gap + length))
+        unbroken = np.searchsorted(breaks, gap) == np.searchsorted(breaks, gap + length)
+        short = (first == last) | (length < np.minimum(widths[first], widths[last]) / 2)
+        return np.asarray((gap > 0) & unbroken & short & (last - first <= 1) & (gap + length < edges[-1]))
+
+    def _by_gauss(self, narrow: Array, wide: Array, gap: Array) -> Array:
+        s, weights = gauss((self.n + ORDER) // 2)
+        basis = vandermonde(s, self.n) * weights
+        distances = (gap[:, None] + narrow[:, None] * s)[:, :, None] + (wide[:, None] * s)[:, None, :]
+        values = self.kernel(distances.reshape(len(gap), -1)).reshape(distances.shape)
+        return np.asarray((narrow * wide)[:, None, None] * (basis @ values @ basis.T))
+
+    def _by_correlation(self, narrow: Array, wide: Array, gap: Array) -> Array:
+        n, count = self.n, len(gap)
+        later = self.kernel.moments(np.append(gap + narrow, gap + wide), np.append(wide - narrow, narrow), 2 * n)
+        later *= np.tile(narrow, 2)[:, None]
+        moments = np.hstack([self._second_moments(gap, narrow), later[:count], later[count:]])
+        flat = (
+            self.kernel.moments(gap, narrow * (gap > 0), 1, 1)
+            * (gap > 0)[:, None]
+            * np.outer(signs(n), signs(n)).ravel()
+        )
+        first, which = _distinct(_rounded(narrow / wide)[:, None])
+        for index, pair in enumerate(first):
+            flat[which == index] += moments[which == index] @ pair_table(n, float(narrow[pair] / wide[pair]))
+        return np.reshape(flat, (-1, n, n))

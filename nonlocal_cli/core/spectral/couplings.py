@@ -1,0 +1,155 @@
+"""The Galerkin form, in two parts: among the unknown panels, and with the panels beyond each end.
+
+Both are applied to differences between panel means and to jumps, never to u itself. So constants are annihilated
+exactly, and round-off does not grow with the square of the domain's length over the kernel's.
+"""
+
+import numpy as np
+from scipy.sparse import bsr_array
+
+from ..arrays import Array, ragged_range
+from ..errors import SolveError
+from ..problem import Problem
+from .blocks import Blocks
+from .mesh import Mesh
+from .surroundings import Ghosts, facing, with_images
+from .tables import signs
+
+MOST_ENTRIES = 150_000_000
+
+
+class TooLarge(SolveError):
+    """The matrix would not fit in a few gigabytes."""
+
+
+def _check_size(entries: int) -> None:
+    if entries > MOST_ENTRIES:
+        raise TooLarge(f"the matrix would have {entries:,} entries, and the limit is {MOST_ENTRIES:,}")
+
+
+def _row_sums(rows: Array, values: Array, count: int) -> Array:
+    """Sums of `values` by their sorted `rows`."""
+    sums = np.zeros((count, *values.shape[1:]), values.dtype)
+    starts = np.flatnonzero(np.diff(rows, prepend=-1))
+    if len(starts):
+        sums[rows[starts]] = np.add.reduceat(values, starts)
+    return sums
+
+
+class Interior:
+    """The form among unknown panels, leaving out what they lose to the exterior."""
+
+    def __init__(self, problem: Problem, mesh: Mesh, blocks: Blocks) -> None:
+        self._n, count = blocks.n, len(mesh)
+        every, source = with_images(mesh, problem)
+        own = np.arange(count) + (len(every) - count) // 2
+        reach = blocks.kernel.reach * (1 + 1e-12) + 8 * np.spacing(np.abs(every.edges).max())
+        first = np.maximum(np.searchsorted(every.edges, every.edges[own] - reach) - 1, 0)
+        stop = np.minimum(np.searchsorted(every.edges, every.edges[own + 1] + reach, side="right"), len(every))
+        _check_size(int((stop - first).sum()) * self._n**2)
+        self._rows, step = ragged_range(stop - first)
+        other = first[self._rows] + step
+        self._columns, self._starts = source[other], np.append(0, np.cumsum(stop - first))
+        self._diagonal = self._starts[:-1] + own - first
+        data = self._off_diagonal(every, source, mesh.widths, own[self._rows], other, blocks)
+        data[self._diagonal] = blocks.own(mesh.widths)
+        self._edges = []
+        for direction in (-1, 1):
+            panels = np.flatnonzero((own + direction >= 0) & (own + direction < len(every)))
+            if len(panels):
+                neighbours = source[own[panels] + direction]
+                widths, beside = mesh.widths[panels], mesh.widths[neighbours]
+                rest = every.distance(own[panels] + 1, len(every)) if direction > 0 else every.distance(0, own[panels])
+                turn = facing(self._n, direction)
+                data[self._diagonal[panels]] += blocks.loss(widths, np.zeros(len(panels)), rest, beside) * np.outer(
+                    turn, turn
+                )
+                self._edges.append((direction, panels, neighbours, blocks.stiffness(np.minimum(widths, beside))))
+        self._on_means = data[:, :, 0].copy()
+        self._matrix = bsr_array((data, self._columns, self._starts), shape=(count * self._n,) * 2)
+
+    def _off_diagonal(
+        self, every: Mesh, source: Array, widths: Array, own: Array, other: Array, blocks: Blocks
+    ) -> Array:
+        left, right = np.minimum(own, other), np.maximum(own, other)
+        gap = np.where(left == right, 2 * blocks.kernel.reach, every.distance(left + 1, right))
+        data = blocks.between(widths[source[own]], widths[source[other]], gap)
+        data *= -np.where((other > own)[:, None], signs(self._n), 1.0)[:, :, None]
+        data *= np.where((other < own)[:, None], signs(self._n), 1.0)[:, None, :]
+        return data
+
+    def apply(self, c: Array) -> Array:
+        means, rest = c[:, 0], c.copy()
+        rest[:, 0] = 0
+        result: Array = (self._matrix @ rest.ravel()).reshape(c.shape)
+        result += np.add.reduceat(
+            self._on_means * (means[self._columns] - means[self._rows])[:, None], self._starts[:-1]
+        )
+        for direction, panels, neighbours, stiffness in self._edges:
+            here, there = facing(self._n, -direction), facing(self._n, direction)
+            jumps = (means[panels] - means[neighbours]) + (rest[panels] @ here - rest[neighbours] @ there)
+            result[panels] += np.outer(stiffness * jumps, here)
+        return result
+
+    def assembled(self, diagonal: Array, row_scale: Array) -> bsr_array:
+        """As one matrix, with further diagonal blocks and with its rows scaled."""
+        data = self._matrix.data.astype(diagonal.dtype)
+        data[self._diagonal] += diagonal
+        for direction, panels, _, stiffness in self._edges:
+            here, there = facing(self._n, -direction), facing(self._n, direction)
+            data[self._diagonal[panels]] += stiffness[:, None, None] * np.outer(here, here)
+            data[self._diagonal[panels] + direction] -= stiffness[:, None, None] * np.outer(here, there)
+        data *= row_scale[self._rows, :, None]
+        return bsr_array((data, self._columns, self._starts), shape=self._matrix.shape)
+
+
+class Exterior:
+    """The form between the unknown panels and the `Ghosts` beyond one end."""
+
+    def __init__(self, ghosts: Ghosts, mesh: Mesh, n: int, blocks: Blocks) -> None:
+        self.ghosts, self._n = ghosts, n
+        direction, kernel, count = ghosts.outside.direction, blocks.kernel, len(mesh)
+        self.last = count - 1 if direction > 0 else 0
+        self.end_values = facing(n, -direction)
+        panels = np.arange(count)
+        gaps = mesh.distance(panels + 1, count) if direction > 0 else mesh.distance(0, panels)
+        distances = ghosts.distances
+        counts = np.searchsorted(distances[:-1], kernel.reach - gaps)
+        _check_size(int(counts.sum()) * blocks.n**2)
+        self._rows, self._columns = ragged_range(counts)
+        widths, turn = np.diff(distances), facing(n, direction)
+        data = blocks.between(
+            mesh.widths[self._rows], widths[self._columns], gaps[self._rows] + distances[self._columns]
+        )
+        self._data = -data[:, :n] * turn[:, None]
+        self._stiffness = float(blocks.stiffness(np.minimum(mesh.widths[[self.last]], widths[:1]))[0])
+        self._far_loss = kernel.beyond(float(distances[-1]))
+        self._widths = mesh.widths
+        self._near = np.flatnonzero(counts)
+        total = np.full(len(self._near), distances[-1])
+        losses = blocks.loss(mesh.widths[self._near], gaps[self._near], total, widths[:1])
+        self._losses = losses[:, :n, :n] * np.outer(turn, turn)
+
+    def apply(self, c: Array, data: Array, far_inflow: float) -> Array:
+        """With `data` as the ghosts' coefficients, and ∫ ν · data beyond them."""
+        means, rest = c[:, 0], c.copy()
+        rest[:, 0] = 0
+        relative = data[self._columns].astype(c.dtype)
+        relative[:, 0] -= means[self._rows]
+        result = _row_sums(self._rows, np.einsum("pij,pj->pi", self._data, relative), len(c))
+        result[self._near] += np.einsum("pij,pj->pi", self._losses, rest[self._near])
+        inner, outer = rest[self.last] @ self.end_values, data[0, 1:] @ signs(self.ghosts.order)[1:]
+        result[self.last] += self._stiffness * ((means[self.last] - data[0, 0]) + (inner - outer)) * self.end_values
+        result += self._far_loss * self._masses() * c
+        result[:, 0] -= far_inflow * self._widths
+        return result
+
+    def _masses(self) -> Array:
+        return np.asarray(self._widths[:, None] / (2 * np.arange(self._n) + 1))
+
+    def diagonal(self) -> Array:
+        """The blocks of this form with zero data."""
+        blocks = self._far_loss * self._masses()[:, :, None] * np.eye(self._n)
+        blocks[self._near] += self._losses
+        blocks[self.last] += self._stiffness * np.outer(self.end_values, self.end_values)
+        return blocks

@@ -1,0 +1,135 @@
+"""The `Discretisation` on panels. Its unknowns are the values at each panel's Gauss nodes."""
+
+import warnings
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import LinAlgWarning, lu_factor, lu_solve
+from scipy.sparse import bsr_array, csc_array
+
+from ..arrays import Array, Function, in_chunks, merged
+from ..errors import SolveError
+from ..legendre import coefficients_of, gauss, series, to_values
+from ..problem import Open, Problem
+from .blocks import Blocks
+from .couplings import Exterior, Interior
+from .mesh import Mesh
+from .surroundings import Ghosts
+
+# Blocks by their size and their kernel's reach, kept from one mesh to the next.
+Library = dict[tuple[int, float], Blocks]
+
+
+class Galerkin:
+    """Polynomials with `order` coefficients on each panel of `mesh`. `breaks` are edges at which data may jump."""
+
+    cheap_solves = True
+
+    def __init__(self, problem: Problem, mesh: Mesh, order: int, breaks: Array, library: Library | None = None) -> None:
+        self.problem, self.mesh, self.order, self.breaks = problem, mesh, order, breaks
+        s, weights = gauss(order)
+        self.nodes = mesh.points(s, merged([problem.a, problem.b], breaks)).ravel()
+        self.weights = np.ravel(mesh.widths[:, None] * weights)
+        self.iterations = 0
+        self._inverse_mass = (2 * np.arange(order) + 1) / mesh.widths[:, None]
+        library = {} if library is None else library
+        kernels = [outside.kernel for outside in problem.outsides if outside]
+        kernel = max(kernels, key=lambda kernel: kernel.reach, default=problem.kernel)
+
+        def blocks(n: int) -> Blocks:
+            return library.setdefault((n, kernel.reach), Blocks(kernel, n))
+
+        self._interior = Interior(problem, mesh, blocks(order))
+        self._sides: list[tuple[Exterior, bool]] = []
+        for (rule, _, _), outside in zip(problem.ends, problem.outsides, strict=True):
+            if outside:
+                ghosts = Ghosts.beyond(outside, problem, order)
+                self._sides.append((Exterior(ghosts, mesh, order, blocks(ghosts.order)), isinstance(rule, Open)))
+        self.radius = 2 * min(kernel.absolute_mass, 4 * order**2 * self._largest_rate(blocks(order)))
+
+    def _largest_rate(self, blocks: Blocks) -> float:
+        """The rate at which a panel's mean leaks out, which is far below the kernel's mass if the panel is wide."""
+        narrowest = self.mesh.widths.min()
+        return float(
+            self.problem.kernel.strength(narrowest) + abs(blocks.stiffness(np.array([narrowest]))[0]) / narrowest
+        )
+
+    @cached_property
+    def _fixed_data(self) -> list[tuple[Array, float]]:
+        return [(side.ghosts.coefficients(0.0), side.ghosts.outside.remainder(0.0)) for side, _ in self._sides]
+
+    def _data(self, index: int, c: Array, t: float | None) -> tuple[Array, float]:
+        """The ghosts' coefficients on one side, and the inflow from beyond them."""
+        (side, is_open), (data, far) = self._sides[index], self._fixed_data[index]
+        if is_open or t is None:
+            factor = c[side.last] @ side.end_values if is_open else 0.0
+            return factor * data, factor * far
+        outside = side.ghosts.outside
+        return (side.ghosts.coefficients(t), outside.remainder(t)) if outside.field.varies_in_time else (data, far)
+
+    def coefficients(self, u: Array) -> Array:
+        return coefficients_of(u.reshape(*u.shape[:-1], len(self.mesh), self.order))
+
+    def apply(self, u: Array, t: float | None = None) -> Array:
+        c = self.coefficients(u)
+        result = self._interior.apply(c)
+        for index, (side, _) in enumerate(self._sides):
+            result += side.apply(c, *self._data(index, c, t))
+        return np.ravel((result * self._inverse_mass) @ to_values(self.order))
+
+    def _matrix(self, shift: Array) -> bsr_array:
+        """From coefficients to coefficients."""
+        basis = to_values(self.order)
+        diagonal = (basis * (shift * self.weights).reshape(-1, 1, self.order)) @ basis.T
+        for side, _ in self._sides:
+            diagonal += side.diagonal()
+        matrix = self._interior.assembled(diagonal, self._inverse_mass)
+        for index, (side, is_open) in enumerate(self._sides):
+            if is_open:
+                response = side.apply(np.zeros_like(self._inverse_mass), *self._fixed_data[index]) * self._inverse_mass
+                rows = response.any(axis=1)
+                column = (
+                    response[rows, :, None] * side.end_values,
+                    np.full(rows.sum(), side.last),
+                    np.append(0, np.cumsum(rows)),
+                )
+                matrix = matrix + bsr_array(column, shape=matrix.shape)
+        return matrix
+
+    def solver(self, shift: Array) -> Function:
+        solve = _factorised(self._matrix(shift))
+
+        def solve_for_values(rhs: Array) -> Array:
+            self.iterations += 1
+            return np.ravel(solve(self.coefficients(rhs).ravel()).reshape(-1, self.order) @ to_values(self.order))
+
+        return solve_for_values
+
+    def evaluate(self, u: Array, x: Array) -> Array:
+        c = self.coefficients(u)
+
+        def at(points: Array) -> Array:
+            panel, s = self.mesh.locate(points)
+            return series(c[panel], s)
+
+        return in_chunks(at, x, 8192)
+
+    def roughness(self, u: Array) -> Array:
+        return np.asarray(np.abs(self.coefficients(u)[:, -2:]).sum(axis=1))
+
+
+def _factorised(matrix: bsr_array) -> Function:
+    singular = SolveError("The operator is singular. Run `nonlocal check`, and check `absorption` and `decay`.")
+    size = matrix.shape[0]
+    if size < 500 or matrix.nnz > size * size / 4:
+        with warnings.catch_warnings(action="ignore", category=LinAlgWarning):
+            factors = lu_factor(matrix.toarray().T, overwrite_a=True, check_finite=False)  # LAPACK's own layout
+        if not np.diag(factors[0]).all():
+            raise singular
+        return lambda rhs: lu_solve(factors, rhs, trans=1, check_finite=False)
+    from scipy.sparse.linalg import splu
+
+    try:
+        return splu(csc_array(matrix), permc_spec="NATURAL").solve
+    except RuntimeError:
+        raise singular from None

@@ -1,0 +1,171 @@
+"""Where panels go: a first mesh from the data and the kernel, and how rough panels are cut."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from ..arrays import EMPTY, Array, inside, merged, ragged_range, without_near_twins
+from ..fields import Field
+from ..piecewise import resolve_field
+from ..problem import Open, Problem
+from .mesh import Mesh
+
+_MOST_ECHOES = 4000
+_DATA_BUDGET = 30_000
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A mesh, and the places on it where u is not smooth."""
+
+    mesh: Mesh
+    order: int
+    breaks: Array  # where the data jump or kink
+    corners: Array  # those, and the ends that the kernel cannot see past
+    echoes: tuple[Array, ...]  # the corners, moved by one, two, … of the kernel's own breaks
+
+    def refined(self, marked: Array, stubborn: Array) -> "Layout":
+        """Cut each marked panel: at its strongest echo, or graded if it is `stubborn` next to a corner, or in half."""
+        mesh = self.mesh
+        marked, exact = marked.copy(), [EMPTY]
+        for generation in self.echoes:
+            panel, s = mesh.locate(generation)
+            usable = (
+                marked[panel]
+                & (np.minimum(s, 1 - s) * mesh.widths[panel] > 1e-13 * np.abs(generation))
+                & (s * (1 - s) > 1e-9)
+            )
+            nearest_middle = np.argsort(np.abs(s[usable] - 0.5), kind="stable")
+            chosen, first = np.unique(panel[usable][nearest_middle], return_index=True)
+            exact.append(generation[usable][nearest_middle][first])
+            marked[chosen] = False
+        panels, fractions = [np.flatnonzero(marked)], [np.full(marked.sum(), 0.5)]
+        for side, graded in zip(
+            self._beside_corners(), (0.25 ** np.arange(1, 5), 1 - 0.25 ** np.arange(1, 5)), strict=True
+        ):
+            chosen = np.flatnonzero(marked & stubborn & side)
+            panels.append(np.repeat(chosen, len(graded)))
+            fractions.append(np.tile(graded, len(chosen)))
+        finer = mesh.cut(np.concatenate(panels), np.concatenate(fractions))
+        return replace(self, mesh=finer.joined(Mesh.at(merged(*exact))))
+
+    def halved(self, singular: bool) -> "Layout":
+        """Every panel in two. At a corner a singular kernel leaves errors that fall slowly, so cut deeper there."""
+        left, right = (np.flatnonzero(side & singular) for side in self._beside_corners())
+        panels = np.concatenate([np.arange(len(self.mesh)), left, right])
+        fractions = np.repeat([0.5, 2.0**-6, 1 - 2.0**-6], [len(self.mesh), len(left), len(right)])
+        return replace(self, mesh=self.mesh.cut(panels, fractions))
+
+    def _beside_corners(self) -> tuple[Array, Array]:
+        at_corner = np.isin(self.mesh.edges, self.corners) & (self.mesh.residues == 0)
+        return at_corner[:-1], at_corner[1:]
+
+
+def even_layout(
+    problem: Problem, fields: Sequence[Field], shells: Array, window: Problem, h: float, order: int
+) -> Layout:
+    """Panels at most h wide in the window, with an edge at every known break. Beyond it they grow with |x|."""
+    breaks = _known_breaks(problem, fields)
+    mesh = Mesh.at(merged(shells, _apart(breaks, shells)))
+    inner = np.minimum(np.abs(mesh.edges[:-1]), np.abs(mesh.edges[1:]))
+    beyond = (mesh.edges[:-1] >= window.b) | (mesh.edges[1:] <= window.a)
+    widest = h * np.where(beyond, np.maximum(inner / max(abs(window.a), abs(window.b)), 1), 1)
+    return Layout(_no_wider_than(mesh, widest), order, merged(_snap(breaks, mesh.edges)), EMPTY, ())
+
+
+def first_layout(
+    problem: Problem, fields: Sequence[Field], tolerance: float, shells: Array, widest: float = math.inf
+) -> Layout:
+    """Panels that resolve the fields and the boundary layers. `shells` cut the domain into parts of like scale."""
+    known = _known_breaks(problem, fields)
+    # Many short panels, as from a data file, need no high degree, and could not afford one.
+    order = 16 if len(known) < 60 else 10 if len(known) < 200 else 6
+    edges, breaks = merged(shells, _apart(known, shells)), [known]
+    for field in fields:
+        edges, found = _resolved(field, edges, shells, max(tolerance, 1e-14), order)
+        breaks.append(found)
+    all_breaks = inside(merged(_snap(merged(*breaks), edges)), problem.a, problem.b)
+    walls = [end for rule, end, _ in problem.ends if not isinstance(rule, Open)]
+    corners = merged(all_breaks, walls)
+    echoes = _echoes(problem, corners, order)
+    early = merged(*(generation for generation in echoes[:3] if len(generation) <= 64), EMPTY)
+    edges = merged(edges, _apart(without_near_twins(early, 1e-13 * problem.span), edges))
+    layout = Layout(_no_wider_than(Mesh.at(edges), widest), order, all_breaks, corners, echoes)
+    return _with_layers(layout, problem)
+
+
+def _known_breaks(problem: Problem, fields: Sequence[Field]) -> Array:
+    return _distinct(problem, merged(problem.breaks, *(field.breaks(problem.a, problem.b) for field in fields)))
+
+
+def _distinct(problem: Problem, points: Array) -> Array:
+    margin = 1e-14 * problem.span
+    return without_near_twins(inside(points, problem.a + margin, problem.b - margin))
+
+
+def _snap(points: Array, edges: Array) -> Array:
+    """The edge nearest to each point."""
+    right = np.clip(np.searchsorted(edges, points), 1, len(edges) - 1)
+    return np.where(points - edges[right - 1] < edges[right] - points, edges[right - 1], edges[right])
+
+
+def _apart(points: Array, edges: Array) -> Array:
+    return np.asarray(points[np.abs(points - _snap(points, edges)) > 1e-14 * np.abs(points) + 1e-300])
+
+
+def _resolved(field: Field, edges: Array, shells: Array, tolerance: float, order: int) -> tuple[Array, Array]:
+    """The edges, refined until they resolve the field, and the breaks that came to light."""
+    if field.constant is not None:
+        return edges, EMPTY
+    fits, size = [], 0.0
+    parts = sorted(pairwise(shells.tolist()), key=lambda part: abs(part[0] + part[1]))
+    for low, high in parts:
+        # Far out an error in f is amplified by the square of the distance.
+        weight = ((parts[0][1] - parts[0][0]) / max(abs(low), abs(high), parts[0][1] - parts[0][0])) ** 2
+        start = merged([low, high], inside(edges, low, high))
+        fits.append(resolve_field(field, start, tolerance, size=size * weight, order=order, budget=_DATA_BUDGET))
+        size = max(size, float(fits[-1].sizes.max()))
+    return merged(*(fit.edges for fit in fits)), merged(*(fit.breaks for fit in fits))
+
+
+def _no_wider_than(mesh: Mesh, widest: Array | float) -> Mesh:
+    counts = np.maximum(np.ceil(mesh.widths / widest * (1 - 1e-12)), 1).astype(int)
+    panels, steps = ragged_range(counts - 1)
+    return mesh.cut(panels, (steps + 1) / counts[panels])
+
+
+def _echoes(problem: Problem, corners: Array, order: int) -> tuple[Array, ...]:
+    """Each time the kernel acts, a break of its own passes a weaker copy of every corner along."""
+    steps = merged(-problem.kernel.breaks, problem.kernel.breaks)
+    beyond = [side.end + side.direction * side.breaks for side in problem.outsides if side]
+    current = merged(corners, *beyond)
+    generations: list[Array] = []
+    while len(generations) < order and 0 < len(current) * len(steps) <= 50 * _MOST_ECHOES:
+        moved = np.ravel(current[:, None] + steps)
+        if problem.left == "periodic":
+            moved = problem.a + (moved - problem.a) % problem.span
+        current = without_near_twins(_distinct(problem, merged(moved)), 1e-14 * problem.span)
+        if len(current) > _MOST_ECHOES and generations:
+            break
+        generations.append(current)
+    return tuple(generations)
+
+
+def _with_layers(layout: Layout, problem: Problem) -> Layout:
+    """Grade toward each corner down to the kernel's scale. A wide panel cannot even see that it has a thin layer."""
+    kernel, mesh = problem.kernel, layout.mesh
+    scale = kernel.width if kernel.singular else min(kernel.width, 4 * float(kernel.edges[1]))
+    offsets = 4 * scale * 4.0 ** np.arange(max(0, math.ceil(math.log(problem.span / scale, 4))))
+    room = np.diff(merged([problem.a, problem.b], layout.corners))
+    starts = merged([problem.a, problem.b], layout.corners)
+    points = [EMPTY]
+    for direction, anchors in ((1, starts[:-1]), (-1, starts[1:])):
+        fits = np.isin(anchors, layout.corners)[:, None] & (offsets < room[:, None] / 3)
+        candidates = (anchors[:, None] + direction * offsets)[fits]
+        distances = np.broadcast_to(offsets, fits.shape)[fits]
+        panel, s = mesh.locate(candidates)
+        points.append(candidates[np.minimum(s, 1 - s) * mesh.widths[panel] > distances / 2])
+    return replace(layout, mesh=mesh.joined(Mesh.at(merged(*points))))
