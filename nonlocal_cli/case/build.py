@@ -1,0 +1,156 @@
+"""From one run of a case to a core problem."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.arrays import EMPTY, Array, merged
+from ..core.errors import InputError
+from ..core.fields import ZERO, Field, Glued
+from ..core.kernel import Kernel
+from ..core.manufactured import manufactured_forcing
+from ..core.periodic import wrapped
+from ..core.problem import End, Given, Open, Problem
+from . import schema
+from .case import Run
+from .fields import DataField, field_of, formula_events, reaction_of
+from .formula.parser import parse
+from .kernels import kernel_of
+from .values import MANUFACTURED, Source
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A problem, and what else the studies need from its case."""
+
+    run: Run
+    problem: Problem
+    kernel: Kernel  # as given, before any wrapping
+    exact: Field | None
+    guess: Field
+    probes: Array
+    allow_growth: bool
+
+
+def set_up(run: Run, evolving: bool = False) -> Setup:
+    spec = run.spec
+    equation, kernel = spec.equation, kernel_of(run)
+    a, b, left, right = _domain(run)
+    problem = Problem(
+        wrapped(kernel, b - a) if left == "periodic" else kernel,
+        a,
+        b,
+        left,
+        right,
+        absorption=field_of(equation.absorption, run.scope, "equation.absorption"),
+        reaction=reaction_of(equation.reaction, run.scope),
+        breakpoints=tuple(run.number(point) for point in spec.grid.breakpoints),
+        duration=run.number(spec.time.end) if spec.time and evolving else 0.0,
+    )
+    exact = None if equation.exact is None else field_of(equation.exact, run.scope, "equation.exact")
+    if (
+        isinstance(spec.boundary, schema.Dirichlet)
+        and spec.boundary.value == equation.exact
+        and isinstance(left, Given)
+    ):
+        exact = left.value  # one function, so that a manufactured forcing sees no seam at the ends
+    problem = replace(problem, forcing=_forcing(run, problem, exact))
+    _require_data(problem, exact)
+    probes = np.array([run.number(point) for point in spec.output.probes])
+    if left == "closed" and ((probes < a) | (probes > b)).any():
+        raise InputError("output.probes", f"with no flux, u exists only from {a:g} to {b:g}. Move the probes inside.")
+    allow_growth = isinstance(spec.boundary, schema.FarField) and spec.boundary.allow_growth
+    if allow_growth and (evolving or not problem.pure_diffusion):
+        raise InputError(
+            "boundary.allow_growth", "it is for steady problems without absorption or reaction. Remove it."
+        )
+    return Setup(
+        run, problem, kernel, exact, field_of(equation.guess, run.scope, "equation.guess"), probes, allow_growth
+    )
+
+
+def require_steady(setup: Setup) -> None:
+    problem, reaction = setup.problem, setup.run.spec.equation.reaction
+    fields = [
+        problem.forcing,
+        setup.exact,
+        *(end.value for end in (problem.left, problem.right) if isinstance(end, Given)),
+    ]
+    changing = [field.key for field in fields if field and field.varies_in_time]
+    if isinstance(reaction, str) and "t" in parse(reaction).names:
+        changing.append("equation.reaction")
+    if changing:
+        raise InputError(
+            changing[0], "it depends on t, but this problem is steady. Remove t, or use `nonlocal evolve`."
+        )
+
+
+def time_events(setup: Setup) -> Array:
+    """The times at which the data switch or may hide a short pulse."""
+    problem, reaction = setup.problem, setup.run.spec.equation.reaction
+    fields = [problem.forcing, *(end.value for end in (problem.left, problem.right) if isinstance(end, Given))]
+    own = formula_events(parse(reaction), setup.run.scope, problem.duration) if isinstance(reaction, str) else EMPTY
+    return merged(own, *(field.events(problem.duration) for field in fields))
+
+
+def _domain(run: Run) -> tuple[float, float, End, End]:
+    boundary, L = run.spec.boundary, run.scope["L"]
+    a, b = (run.number(end) for end in run.spec.grid.interval or (-L, L))
+    if isinstance(boundary, schema.NoFlux | schema.Periodic):
+        rule: End = "closed" if isinstance(boundary, schema.NoFlux) else "periodic"
+        return a, b, rule, rule
+    if not isinstance(boundary, schema.Mixed):
+        rule = _end(run, boundary, "boundary")
+        return a, b, rule, rule
+    left, right = _end(run, boundary.left, "boundary.left"), _end(run, boundary.right, "boundary.right")
+    half = run.number(boundary.half_width)
+    return -half if isinstance(left, Given) else a, half if isinstance(right, Given) else b, left, right
+
+
+def _end(run: Run, section: schema.Dirichlet | schema.FarField | schema.NeumannSide, table: str) -> End:
+    if isinstance(section, schema.Dirichlet):
+        return Given(field_of(section.value, run.scope, f"{table}.value"))
+    decay = field_of(section.decay, run.scope, f"{table}.decay")
+    if decay.constant is not None and decay.constant < 0:
+        raise InputError(decay.key, "must not be negative. For a growing u, use `allow_growth` or give a profile in x.")
+    return Open(decay if decay.constant is None else decay.constant)
+
+
+def _forcing(run: Run, problem: Problem, exact: Field | None) -> Field:
+    """The forcing, continued by the flux wherever a Neumann condition holds."""
+    boundary, inner = run.spec.boundary, run.spec.equation.forcing
+    made = manufactured_forcing(problem, exact) if exact else ZERO
+
+    def field(source: Source | None, key: str) -> Field:
+        if source == MANUFACTURED or (source is None and inner == MANUFACTURED):
+            return made
+        return field_of(0.0 if source is None else source, run.scope, key)
+
+    middle = field(inner, "equation.forcing")
+    if not isinstance(boundary, schema.Neumann | schema.Mixed) or not problem.unbounded:
+        return middle
+    half, L = run.number(boundary.half_width), run.scope["L"]
+    if half >= L:
+        raise InputError("boundary.half_width", f"it is {half:g}, and must be smaller than L = {L:g}. Increase grid.L.")
+    if isinstance(middle, DataField):
+        middle.require(-half, half)
+    if isinstance(boundary, schema.Neumann):
+        left = right = field(boundary.flux, "boundary.flux")
+    else:
+        left, right = (
+            field(side.flux, f"boundary.{name}.flux") if isinstance(side, schema.NeumannSide) else middle
+            for name, side in (("left", boundary.left), ("right", boundary.right))
+        )
+    if left is middle is right:
+        return middle
+    return Glued(left, middle, right, -np.inf if left is middle else -half, np.inf if right is middle else half)
+
+
+def _require_data(problem: Problem, exact: Field | None) -> None:
+    """Name the whole range that a data file must cover, before some routine trips over one point of it."""
+    for field in (problem.forcing, problem.absorption, exact):
+        if isinstance(field, DataField):
+            field.require(problem.a, problem.b)
+    for rule, end, direction in problem.ends:
+        if isinstance(rule, Given) and isinstance(rule.value, DataField):
+            rule.value.require(*sorted([end, end + direction * problem.kernel.reach]))

@@ -1,0 +1,129 @@
+"""A validated case, and the runs that it describes."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from ..core.errors import InputError
+from .schema import Spec
+from .scopes import as_list
+from .validation import validate
+from .values import DataFile, Scalar, Scope, number_of
+
+
+@dataclass(frozen=True)
+class Run:
+    """One combination of the lists in a case: `scope` holds L and the parameters."""
+
+    spec: Spec
+    scope: Scope
+    h: float | None
+
+    @property
+    def method(self) -> str:
+        return self.spec.solver.method or ("spectral" if self.h is None else "quadrature")
+
+    @property
+    def tolerance(self) -> float:
+        return self.number(self.spec.solver.tolerance)
+
+    @property
+    def swept(self) -> Scope:
+        """The values of the list-valued parameters."""
+        return {name: self.scope[name] for name, value in self.spec.parameters.items() if isinstance(value, list)}
+
+    def number(self, value: Scalar) -> float:
+        return number_of(value, self.scope)
+
+
+class Case:
+    """A problem, given by the tables of a case file. Callables on numpy arrays may stand in for formulas.
+
+    Case(kernel={"type": "gaussian"}, equation={"forcing": np.cos}, boundary={"type": "dirichlet"}, grid={"L": 3})
+    """
+
+    def __init__(self, **tables: Any) -> None:
+        self._fill(tables, None)
+
+    def _fill(self, tables: Mapping[str, Any], path: Path | None) -> None:
+        self.path = path
+        with self._blamed():
+            self._spec, self._scopes = validate(tables, path.parent if path else Path())
+
+    @property
+    def title(self) -> str:
+        return self._spec.title
+
+    @contextmanager
+    def _blamed(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            error.source = error.source or str(self.path or "")
+            raise
+
+
+def case_from(tables: Mapping[str, Any], path: Path) -> Case:
+    case = Case.__new__(Case)
+    case._fill(tables, path)
+    return case
+
+
+def blamed_on(case: Case) -> Any:
+    """A context in which input errors name the case's file."""
+    return case._blamed()
+
+
+def runs_of(case: Case) -> list[Run]:
+    """Every distinct combination: parameters in the order given, then L upward, then h downward."""
+    runs: dict[tuple[Any, ...], Run] = {}
+    groups: dict[tuple[float, ...], int] = {}
+    for scope in case._scopes:
+        for step in as_list(case._spec.grid.h):
+            run = Run(case._spec, scope, None if step is None else number_of(step, scope))
+            runs[groups.setdefault(tuple(run.swept.values()), len(groups)), scope["L"], -(run.h or 0)] = run
+    return [runs[key] for key in sorted(runs)]
+
+
+def finest_runs(case: Case) -> list[Run]:
+    """For each L, upward: the smallest h, with the first value of each parameter."""
+    runs = runs_of(case)
+    firsts = [name for name in runs[0].swept if all("L" not in str(v) for v in as_list(case._spec.parameters[name]))]
+    chosen = [run for run in runs if all(run.scope[name] == runs[0].scope[name] for name in firsts)]
+    best: dict[float, Run] = {}
+    for run in chosen:
+        if run.scope["L"] not in best or run.swept == best[run.scope["L"]].swept:
+            best[run.scope["L"]] = run
+    return [best[L] for L in sorted(best)]
+
+
+def resolved(
+    case: Case, earlier: dict[str, bytes] | None = None, defaults: bool = True
+) -> tuple[dict[str, Any], dict[str, bytes]]:
+    """The tables with their defaults filled in, and the data files that they name, added to any `earlier` ones."""
+    files = {} if earlier is None else earlier
+
+    def plain(value: Any, key: str) -> Any:
+        if isinstance(value, BaseModel):
+            entries = sorted(value, key=lambda entry: entry[0] != "type")
+            return {
+                name: plain(entry, name)
+                for name, entry in entries
+                if entry is not None and (defaults or name in value.model_fields_set)
+            }
+        if not isinstance(value, DataFile):
+            return value
+        name = f"inputs/{value.name}"
+        if files.setdefault(name, value.content) != value.content:
+            name = f"inputs/{len(files)}-{value.name}"
+            files[name] = value.content
+        return name if key == "file" else {"file": name} | ({} if value.beyond is None else {"beyond": value.beyond})
+
+    tables = plain(case._spec, "")
+    if defaults:
+        tables["solver"] = {"method": runs_of(case)[0].method} | tables["solver"]
+    return tables, files

@@ -1,0 +1,132 @@
+"""Formulas, Python callables and data files as core fields."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import EMPTY, Array, inside, merged
+from ..core.errors import InputError
+from ..core.fields import Constant, Field, Table
+from ..core.problem import Reaction
+from .datafile import read_pairs
+from .formula.accurate import evaluate, evaluate_number, evaluate_reaction
+from .formula.features import Features
+from .formula.parser import Program, parse
+from .values import DataFile, Scope, Source, number_of
+
+
+class FormulaField(Field):
+    def __init__(self, program: Program, scalars: Mapping[str, float], variable: str, key: str) -> None:
+        self._program, self._variable, self.key = program, variable, key
+        self._scalars = {name: value for name, value in scalars.items() if name in program.names}
+        self.varies_in_time = "t" in program.names
+        self._features = Features(program, {**self._scalars, "t": 0.0}, variable)
+
+    def __call__(self, x: Array, t: float = 0.0) -> Array:
+        return evaluate(self._program, {**self._scalars, "t": t}, self._variable, x, self.key, self._cuts)
+
+    def _cuts(self, points: Array) -> Array:
+        return merged(self.landmarks(), self.breaks(float(points.min()), float(points.max())))
+
+    def breaks(self, a: float, b: float) -> Array:
+        return self._features.breaks(a, b)
+
+    def landmarks(self) -> Array:
+        return self._features.landmarks
+
+    def events(self, end: float) -> Array:
+        return formula_events(self._program, self._scalars, end)
+
+
+def formula_events(program: Program, scalars: Mapping[str, float], end: float) -> Array:
+    if "t" not in program.names:
+        return EMPTY
+    in_time = Features(program, {**scalars, "x": 0.0, "u": 0.0}, "t")
+    return inside(merged(in_time.landmarks, in_time.breaks(0, end)), 0, end)
+
+
+def required_arguments(function: Callable[..., Any]) -> int:
+    if isinstance(function, np.ufunc):
+        return function.nin
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return 1
+    positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+    return max(1, sum(p.default is p.empty or p.name == "t" for p in positional))
+
+
+class CallableField(Field):
+    """A user's f(x) or f(x, t). It gets flat arrays."""
+
+    def __init__(self, function: Callable[..., Any], variable: str, key: str) -> None:
+        self._function, self._variable, self.key = function, variable, key
+        self.varies_in_time = required_arguments(function) > 1
+
+    def __call__(self, x: Array, t: float = 0.0) -> Array:
+        flat = np.array(x, float).ravel()
+        try:
+            with np.errstate(all="ignore"):
+                returned = self._function(flat, t) if self.varies_in_time else self._function(flat)
+            values = np.broadcast_to(returned, flat.shape).astype(float, casting="same_kind")
+        except (TypeError, ValueError) as error:
+            raise InputError(self.key, f"the callable must map a numpy array to real numbers ({error}).") from error
+        if not np.isfinite(values).all():
+            place = np.ravel(x)[~np.isfinite(values)][0]
+            raise InputError(self.key, f"its value at {self._variable} = {place:.12g} is not finite. Guard that place.")
+        return values.reshape(np.shape(x))
+
+
+class DataField(Table):
+    """Measured data, which are never extrapolated."""
+
+    def __init__(self, x: Array, values: Array, name: str, key: str) -> None:
+        super().__init__(x, values)
+        self.name, self.key = name, key
+
+    def __call__(self, x: Array, t: float = 0.0) -> Array:
+        if np.size(x):
+            self.require(float(np.min(x)), float(np.max(x)))
+        return super().__call__(x)
+
+    def require(self, a: float, b: float) -> None:
+        slack = 1e-12 * np.ptp(self.x)
+        if a < self.x[0] - slack or b > self.x[-1] + slack:
+            raise InputError(
+                self.key,
+                f"{self.name} covers x from {self.x[0]:g} to {self.x[-1]:g}, but {a:g} to {b:g} is needed. "
+                f'Extend the data, or say what holds beyond them: {{ file = "{self.name}", beyond = 0 }}.',
+            )
+
+
+def field_of(source: Source, scope: Scope, key: str, variable: str = "x") -> Field:
+    if isinstance(source, DataFile):
+        x, values = read_pairs(source.content, source.name, key)
+        if source.beyond is not None:
+            level = number_of(source.beyond, scope)
+            table = Table(np.r_[x[0], x, np.nextafter(x[-1], np.inf)], np.r_[level, values, level])
+            table.key = key
+            return table
+        return DataField(x, values, source.name, key)
+    if callable(source):
+        return CallableField(source, variable, key)
+    if not isinstance(source, str):
+        return Constant(source, key)
+    program = parse(source)
+    if variable in program.names or "t" in program.names:
+        return FormulaField(program, scope, variable, key)
+    return Constant(evaluate_number(program, scope, key), key)
+
+
+def reaction_of(source: Source, scope: Scope) -> Reaction | None:
+    """A callable is r(u), r(u, x) or r(u, x, t)."""
+    if callable(source):
+        count = required_arguments(source)
+        return lambda u, x, t: np.broadcast_to(source(*(u, x, t)[:count]), u.shape)
+    program = parse(str(source))
+    if not program.names.keys() & {"u", "x", "t"} and evaluate_number(program, scope, "equation.reaction") == 0:
+        return None
+    return partial(evaluate_reaction, program, scope)

@@ -1,0 +1,165 @@
+"""Every operation in floating point: its value, and how an error in its inputs carries through."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...core.arrays import EPS
+
+_UNDERFLOW = 1e-307
+
+
+class Operation(NamedTuple):
+    """`error(result, a, error of a, b, error of b, …)` bounds the inherited error; `ulps` adds the rounding."""
+
+    arity: int
+    value: Callable[..., Any]
+    error: Callable[..., Any]
+    ulps: float = 1.0
+
+
+def _special(name: str) -> Callable[..., Any]:
+    def call(*arguments: Any) -> Any:
+        import scipy.special
+
+        return getattr(scipy.special, name)(*arguments)
+
+    return call
+
+
+def _smooth(value: Callable[..., Any], slope: Callable[[Any, Any], Any], ulps: float = 1.0) -> Operation:
+    """A function of one argument, with `slope(result, a)` bounding its derivative."""
+
+    def error(result: Any, a: Any, spread: Any) -> Any:
+        if np.ndim(spread) == 0 and spread == 0:
+            return _UNDERFLOW
+        # A slope says nothing about an argument that is itself garbage.
+        return np.where(spread > 1e-3, np.inf, np.abs(slope(result, a)) * spread + _UNDERFLOW)
+
+    return Operation(1, value, error, ulps)
+
+
+def _wave(value: Callable[..., Any]) -> Operation:
+    """Mere rounding of a moderate phase is the same as rounding x, which no precision can undo."""
+    return Operation(1, value, lambda v, a, e: np.maximum(e - 4 * EPS * np.minimum(np.abs(a), 1e5), 0))
+
+
+def _doubt(distance: Any, spread: Any) -> Any:
+    """No error, unless the argument could lie on the other side of a switch."""
+    return np.where((distance > spread) | ((spread == 0) & (distance == 0)), 0.0, np.inf)
+
+
+def _comparison(value: Callable[..., Any]) -> Operation:
+    def error(result: Any, a: Any, ea: Any, b: Any, eb: Any) -> Any:
+        # Sides that are merely rounded compare as the user sees them.
+        return _doubt(np.abs(a - b), np.where(ea + eb <= 4 * EPS * np.abs(a), 0.0, ea + eb))
+
+    return Operation(2, lambda a, b: value(a, b) * 1.0, error, 0)
+
+
+def _power_error(result: Any, a: Any, ea: Any, b: Any, eb: Any) -> Any:
+    size = np.abs(a)
+    if np.ndim(b) == 0 and b == 2 and eb == 0:
+        return (2 * size + ea) * ea + _UNDERFLOW
+    relative = np.abs(b) * ea / size + np.abs(np.log(size)) * eb
+    at_zero = np.where((size <= ea) & (b > 0), (2 * ea) ** b, np.inf)
+    return np.where(relative < 1e-3, np.abs(result) * relative + _UNDERFLOW, at_zero)
+
+
+def _sech(a: Any) -> Any:
+    small = np.exp(-np.abs(a))
+    return 2 * small / (1 + small * small)
+
+
+def _expint(p: Any, x: Any) -> Any:
+    """scipy's `expn` truncates the order, so other orders are left to ball arithmetic."""
+    whole = (p == np.floor(p)) & (p >= 0) & (p < 1e6)
+    return np.where(whole, _special("expn")(np.where(whole, p, 0).astype(int), x), np.nan)
+
+
+def _either(result: Any, a: Any, ea: Any, b: Any, eb: Any) -> Any:
+    return np.where(np.abs(a - b) > ea + eb, np.where(result == a, ea, eb), ea + eb)
+
+
+def _logic(value: Callable[..., Any], decisive: bool) -> Operation:
+    """`and` or `or`: a certain first operand that settles the matter hides whatever the second one is."""
+
+    def error(result: Any, a: Any, ea: Any, b: Any, eb: Any) -> Any:
+        return _doubt(np.abs(a), ea) + np.where((a != 0) == decisive, 0.0, _doubt(np.abs(b), eb))
+
+    return Operation(2, lambda a, b: value(a != 0, b != 0) * 1.0, error, 0)
+
+
+def _log_error(result: Any, a: Any, e: Any) -> Any:
+    return e / np.maximum(a - e, 0)
+
+
+FUNCTIONS: dict[str, Operation] = {
+    "abs": Operation(1, np.abs, lambda v, a, e: e, 0),
+    "sign": Operation(1, np.sign, lambda v, a, e: _doubt(np.abs(a), e), 0),
+    "floor": Operation(1, np.floor, lambda v, a, e: _doubt(np.abs(a - np.rint(a)), e), 0),
+    "ceil": Operation(1, np.ceil, lambda v, a, e: _doubt(np.abs(a - np.rint(a)), e), 0),
+    "heaviside": Operation(2, np.heaviside, lambda v, a, e, b, eb: _doubt(np.abs(a), e) + eb, 0),
+    "min": Operation(2, np.minimum, _either, 0),
+    "max": Operation(2, np.maximum, _either, 0),
+    "where": Operation(
+        3,
+        lambda c, a, b: np.where(c != 0, a, b),
+        lambda v, c, ec, a, ea, b, eb: _doubt(np.abs(c), ec) + np.where(c != 0, ea, eb),
+        0,
+    ),
+    "sqrt": Operation(1, np.sqrt, lambda v, a, e: e / (v + np.sqrt(e) + _UNDERFLOW)),
+    "exp": _smooth(np.exp, lambda v, a: v),
+    "expm1": _smooth(np.expm1, lambda v, a: v + 1),
+    "log": Operation(1, np.log, _log_error),
+    "log2": Operation(1, np.log2, lambda v, a, e: 2 * _log_error(v, a, e)),
+    "log10": Operation(1, np.log10, _log_error),
+    "log1p": Operation(1, np.log1p, lambda v, a, e: _log_error(v, 1 + a, e)),
+    "sin": _wave(np.sin),
+    "cos": _wave(np.cos),
+    "tan": Operation(1, np.tan, lambda v, a, e: np.where(np.abs(v) * e < 1e-3, (1 + v * v) * e, np.inf)),
+    "sinc": Operation(1, np.sinc, lambda v, a, e: 2 * (e + EPS * np.abs(a)) / (1 + np.abs(a))),
+    "asin": _smooth(np.arcsin, lambda v, a: 1 / np.sqrt(1 - a * a)),
+    "acos": _smooth(np.arccos, lambda v, a: 1 / np.sqrt(1 - a * a)),
+    "atan": Operation(1, np.arctan, lambda v, a, e: e / (1 + np.maximum(np.abs(a) - e, 0) ** 2)),
+    "sinh": _smooth(np.sinh, lambda v, a: np.abs(v) + 1),
+    "cosh": _smooth(np.cosh, lambda v, a: v),
+    "tanh": Operation(1, np.tanh, lambda v, a, e: e * _sech(np.maximum(np.abs(a) - e, 0)) ** 2),
+    "sech": _smooth(_sech, lambda v, a: v, 2),
+    "asinh": Operation(1, np.arcsinh, lambda v, a, e: e / np.maximum(np.abs(a) - e, 1)),
+    "acosh": _smooth(np.arccosh, lambda v, a: 1 / np.sqrt(a * a - 1)),
+    "atanh": _smooth(np.arctanh, lambda v, a: 1 / (1 - a * a)),
+    "erf": _smooth(_special("erf"), lambda v, a: 2 / math.sqrt(math.pi) * np.exp(-a * a), 2),
+    "erfc": _smooth(_special("erfc"), lambda v, a: 2 / math.sqrt(math.pi) * np.exp(-a * a), 4),
+    "gamma": _smooth(_special("gamma"), lambda v, a: v * _special("digamma")(a), 8),
+    "expint": Operation(2, _expint, lambda v, p, ep, x, ex: v * (ep * 50 + ex * (1 + 1 / x)) + _UNDERFLOW, 8),
+    "besselk": Operation(
+        2, _special("kv"), lambda v, n, en, x, ex: v * (en * 50 + ex * (1 + (np.abs(n) + 1) / x)) + _UNDERFLOW, 32
+    ),
+}
+
+ALIASES = {"ln": "log", "minimum": "min", "maximum": "max"} | {
+    f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+}
+
+OPERATIONS: dict[str, Operation] = FUNCTIONS | {
+    "+": Operation(2, np.add, lambda v, a, ea, b, eb: ea + eb, 0.5),
+    "-": Operation(2, np.subtract, lambda v, a, ea, b, eb: ea + eb, 0.5),
+    "*": Operation(2, np.multiply, lambda v, a, ea, b, eb: np.abs(a) * eb + (np.abs(b) + eb) * ea + _UNDERFLOW, 0.5),
+    "/": Operation(
+        2, np.divide, lambda v, a, ea, b, eb: (ea + np.abs(v) * eb) / np.maximum(np.abs(b) - eb, 0) + _UNDERFLOW, 0.5
+    ),
+    "^": Operation(2, lambda a, b: a**b, _power_error),
+    "negate": Operation(1, np.negative, lambda v, a, e: e, 0),
+    "<": _comparison(np.less),
+    "<=": _comparison(np.less_equal),
+    ">": _comparison(np.greater),
+    ">=": _comparison(np.greater_equal),
+    "==": _comparison(np.equal),
+    "!=": _comparison(np.not_equal),
+    "and": _logic(np.logical_and, False),
+    "or": _logic(np.logical_or, True),
+    "not": Operation(1, lambda a: (a == 0) * 1.0, lambda v, a, e: _doubt(np.abs(a), e), 0),
+}

@@ -1,0 +1,237 @@
+"""Text to a flat program. Nothing here, or later, goes through Python's own parser."""
+
+import difflib
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple, NoReturn
+
+from .functions import ALIASES, FUNCTIONS
+
+MOST_CHARACTERS = 20_000
+MOST_DEPTH = 100
+CONSTANTS = ("pi", "e")
+KEYWORDS = ("and", "or", "not")
+
+# One character for one, so that columns stay right.
+_TYPOGRAPHY = str.maketrans("−–—‐‑×·⋅∗÷∕（）ˆ", "-----****//()^")
+_RESPELT = {"π": "pi", "**": "^", "≤": "<=", "≥": ">=", "≠": "!="}
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
+_TOKEN = re.compile(
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<power>⁻?[⁰¹²³⁴-⁹]+)"
+    r"|(?P<name>π|[^\W\d⁰¹²³⁴-⁹π][^\W⁰¹²³⁴-⁹π]*)|(?P<symbol>\*\*|[<>=!]=|[-+*/^(),<>≤≥≠])|(?P<space>[\s\u200b\ufeff]+)"
+)
+_HINTS = {
+    "|": "Write abs(x) for |x|, and `or` between conditions.",
+    "&": "Write `and` between conditions.",
+    "=": "Give only the right-hand side; to compare, write ==.",
+    ".": "Write functions bare, as in sin(x), and use * and / for products.",
+    "√": "Write sqrt(...).",
+    "\\": "Write plain text, not LaTeX: exp(-x^2)/2.",
+    "!": "Write gamma(n + 1) for a factorial.",
+} | dict.fromkeys("[]{}", "Use round brackets.")
+_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+_BINDING = {"or": 1, "and": 2, **dict.fromkeys(_COMPARISONS, 4), "+": 5, "-": 5, "*": 6, "/": 6, "^": 8}
+
+
+class FormulaError(ValueError):
+    """A formula cannot be read. The message points at the place."""
+
+
+class Step(NamedTuple):
+    """One operation on the results of earlier steps. Numbers and names carry their `text`."""
+
+    operation: str
+    inputs: tuple[int, ...] = ()
+    text: str = ""
+
+
+@dataclass(frozen=True)
+class Program:
+    """Steps in order, the last being the result. `names` gives each free name and where it first appears."""
+
+    text: str
+    steps: tuple[Step, ...]
+    names: dict[str, int]
+
+    def up_to(self, last: int) -> "Program":
+        """The part of the program that computes one of its steps."""
+        needed = {last}
+        for index in range(last, -1, -1):
+            if index in needed:
+                needed.update(self.steps[index].inputs)
+        place = {old: new for new, old in enumerate(sorted(needed))}
+        steps = (self.steps[old]._replace(inputs=tuple(place[i] for i in self.steps[old].inputs)) for old in place)
+        return Program(self.text, tuple(steps), self.names)
+
+    def check_names(self, known: list[str]) -> None:
+        for name, position in self.names.items():
+            if name not in known:
+                close = nearest(name, [*known, *CONSTANTS])
+                advice = f"Write {name}(...) to call the function." if name in FUNCTIONS else close
+                usable = ", ".join([*known, *CONSTANTS])
+                _fail(
+                    self.text, position, f"unknown name '{name}'. {advice or 'Define it under [parameters].'}", usable
+                )
+
+
+def nearest(word: str, choices: list[str]) -> str:
+    """A sentence that offers the closest choice, or nothing."""
+    lowered = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(word.lower(), lowered, 1)
+    return f"Did you mean '{lowered[close[0]]}'?" if close else ""
+
+
+@lru_cache(maxsize=512)
+def parse(text: str) -> Program:
+    if len(text) > MOST_CHARACTERS:
+        raise FormulaError(f"the formula has {len(text):,} characters, and the limit is {MOST_CHARACTERS:,}.")
+    return _Parser(text).program()
+
+
+def _fail(text: str, position: int, message: str, usable: str = "") -> NoReturn:
+    start = text.rfind("\n", 0, position) + 1
+    line, column = text[start:].split("\n", 1)[0], position - start
+    place = f"line {text.count(chr(10), 0, position) + 1}, " if "\n" in text.strip() else ""
+    first = max(0, column - 40)
+    shown = "".join(c if c.isprintable() else " " for c in line[first : column + 30])
+    names = f" Names here: {usable}." if usable else ""
+    raise FormulaError(f"{place}column {column + 1}: {message}{names}\n    {shown}\n    {' ' * (column - first)}^")
+
+
+class _Token(NamedTuple):
+    kind: str
+    text: str
+    position: int
+
+
+def _tokens(text: str) -> list[_Token]:
+    plain, position, tokens = text.translate(_TYPOGRAPHY), 0, []
+    while position < len(plain):
+        match = _TOKEN.match(plain, position)
+        if match is None:
+            character = plain[position]
+            _fail(text, position, f"{character!r} has no meaning in a formula. {_HINTS.get(character, 'Remove it.')}")
+        word, kind = match.group(), str(match.lastgroup)
+        if kind == "power":
+            tokens += [_Token("symbol", "^", position), _Token("number", word.translate(_SUPERSCRIPTS), position)]
+        elif kind != "space":
+            tokens.append(_Token("symbol" if word in KEYWORDS else kind, _RESPELT.get(word, word), position))
+        position = match.end()
+    return [*tokens, _Token("end", "", len(text.rstrip()))]
+
+
+class _Parser:
+    """Precedence climbing. Each method returns the index of the step that holds its value."""
+
+    def __init__(self, text: str) -> None:
+        self._text, self._tokens = text, _tokens(text)
+        self._next = self._depth = 0
+        self._steps: dict[Step, int] = {}
+        self._names: dict[str, int] = {}
+
+    def program(self) -> Program:
+        result = self._expression(0)
+        if self._peek.kind != "end":
+            self._unexpected()
+        return Program(self._text, tuple(self._steps), self._names).up_to(result)
+
+    @property
+    def _peek(self) -> _Token:
+        return self._tokens[self._next]
+
+    def _take(self) -> _Token:
+        self._next += 1
+        return self._tokens[self._next - 1]
+
+    def _emit(self, operation: str, *inputs: int, text: str = "") -> int:
+        return self._steps.setdefault(Step(operation, inputs, text), len(self._steps))
+
+    def _unexpected(self) -> NoReturn:
+        token, before = self._peek, self._tokens[self._next - 1]
+        if before.text in FUNCTIONS and token.kind != "symbol":
+            message = f"put the argument in brackets: {before.text}({token.text})."
+        elif token.kind in ("name", "number") or token.text == "(":
+            message = f"an operator is missing. For a product, write {before.text}*{token.text}."
+        elif token.text == ",":
+            message = "unexpected comma. Write decimals with a point, as in 0.5."
+        else:
+            message = "this ')' has no '('." if token.text == ")" else f"unexpected '{token.text}'."
+        _fail(self._text, token.position, message)
+
+    def _expression(self, weakest: int) -> int:
+        self._depth += 1
+        if self._depth > MOST_DEPTH:
+            _fail(self._text, self._peek.position, f"the formula is nested more than {MOST_DEPTH} deep.")
+        left, compared = self._operand(), None
+        while self._peek.kind == "symbol" and _BINDING.get(self._peek.text, 0) > weakest:
+            operator = self._take().text
+            right = self._expression(_BINDING[operator] - (operator == "^"))
+            if operator in _COMPARISONS and compared is not None:  # a < x < b
+                left = self._emit("and", left, self._emit(operator, compared, right))
+            else:
+                left = self._emit(operator, left, right)
+            compared = right if operator in _COMPARISONS else None
+        self._depth -= 1
+        return left
+
+    def _operand(self) -> int:
+        token = self._take()
+        if token.kind == "number":
+            if len(token.text) > 400 or len(token.text.lower().partition("e")[2]) > 6:
+                _fail(self._text, token.position, "this number is too long.")
+            return self._emit("number", text=token.text)
+        if token.kind == "name":
+            return self._call(token) if self._peek.text == "(" else self._name(token)
+        if token.text == "(":
+            inner = self._expression(0)
+            self._close(token)
+            return inner
+        if token.text == "+":
+            return self._expression(7)
+        if token.text in ("-", "not"):
+            return (
+                self._emit("negate", self._expression(7))
+                if token.text == "-"
+                else self._emit("not", self._expression(3))
+            )
+        found = "the formula ends" if token.kind == "end" else f"found '{token.text}'"
+        _fail(self._text, token.position, f"expected a number, a name or '(', but {found}.")
+
+    def _close(self, opening: _Token) -> None:
+        if self._peek.kind == "end":
+            _fail(self._text, opening.position, "this '(' is never closed. Add the missing ')'.")
+        if self._peek.text != ")":
+            self._unexpected()
+        self._take()
+
+    def _name(self, token: _Token) -> int:
+        if token.text in CONSTANTS:
+            return self._emit(token.text)
+        self._names.setdefault(token.text, token.position)
+        return self._emit("name", text=token.text)
+
+    def _call(self, token: _Token) -> int:
+        name = ALIASES.get(token.text, token.text)
+        if name not in FUNCTIONS:
+            advice = nearest(name, [*FUNCTIONS, *ALIASES]) if len(name) > 2 else ""
+            _fail(
+                self._text,
+                token.position,
+                f"unknown function '{name}'. {advice or f'For a product, write {name}*(...).'}",
+            )
+        opening = self._take()
+        arguments = [self._expression(0)]
+        while self._peek.text == ",":
+            self._take()
+            arguments.append(self._expression(0))
+        self._close(opening)
+        if name == "heaviside" and len(arguments) == 1:
+            arguments.append(self._emit("number", text="0.5"))
+        while name in ("min", "max") and len(arguments) > 2:
+            arguments[:2] = [self._emit(name, *arguments[:2])]
+        if len(arguments) != FUNCTIONS[name].arity:
+            _fail(
+                self._text, token.position, f"{name} takes {FUNCTIONS[name].arity} argument(s), not {len(arguments)}."
+            )
+        return self._emit(name, *arguments)

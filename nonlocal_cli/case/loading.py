@@ -1,0 +1,101 @@
+"""Read a case file and apply overrides to it."""
+
+import re
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from ..core.errors import InputError, Mistake
+from .case import Case, case_from
+from .text import decode, read_bytes
+
+MOST_BYTES = 2**20
+_MOST_SYNTAX_MISTAKES = 20
+
+
+def load_case(path: str | Path, overrides: Iterable[str] = ()) -> Case:
+    """Read a case file. Each override is "table.key=value", as for `--set`."""
+    path = Path(path)
+    try:
+        tables = read_toml(path)
+        for override in [overrides] if isinstance(overrides, str) else overrides:
+            apply_override(tables, override)
+    except InputError as error:
+        error.source = str(path)
+        raise
+    return case_from(tables, path)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Every faulty line is reported, by setting each aside in turn."""
+    lines = decode(read_bytes(path, MOST_BYTES, ""), "").split("\n")
+    mistakes: list[Mistake] = []
+    while len(mistakes) < _MOST_SYNTAX_MISTAKES:
+        try:
+            tables = tomllib.loads("\n".join(lines))
+        except tomllib.TOMLDecodeError as error:
+            found = re.search(r"\(at line (\d+)", str(error))
+            number = int(found[1]) - 1 if found else len(lines) - 1
+            alone = bool(re.match(r"\s*\S+\s*=", lines[number])) and _is_whole(lines[number])
+            mistakes.append(_syntax_mistake(lines, number, str(error)))
+            if not alone:
+                break
+            lines[number] = ""
+        except (RecursionError, ValueError):
+            raise InputError("", "the file is nested too deeply, or holds a number with too many digits.") from None
+        else:
+            if not mistakes:
+                return tables
+            break
+    raise InputError.of(mistakes)
+
+
+def _is_whole(line: str) -> bool:
+    return line.count("[") == line.count("]") and '"""' not in line and "'''" not in line
+
+
+def _syntax_mistake(lines: list[str], number: int, reason: str) -> Mistake:
+    line = lines[number].strip()
+    name, equals, value = (part.strip() for part in line.partition("#")[0].partition("="))
+    headers = [found[1] for earlier in lines[:number] if (found := re.match(r"\s*\[([\w.]+)\]", earlier))]
+    if re.search("[“”‘’„]", value):
+        hint = 'Use straight quotes: "…".'
+    elif "overwrite" in reason or "twice" in reason:
+        hint = "It is given twice. Remove one."
+    elif re.search(r"(?<![\w.])\.\d", value) and not re.search("[\"'/*^]", value):
+        hint = f"Put a zero before the point: {name} = " + re.sub(r"(?<![\w.])\.(?=\d)", "0.", value)
+    elif re.fullmatch(r"-?\d+(,\d+|\.)", value):
+        hint = f"Write {name} = {value.replace(',', '.').rstrip('.')}, or a list in square brackets."
+    elif value.lower() in ("true", "false"):
+        hint = f"Write {value.lower()} in lower case."
+    elif "\\" in value:
+        hint = "In a file name, write / for \\."
+    elif value.startswith("[") and not re.search("[\"']", value):
+        hint = 'Separate the entries by commas, and put each formula in quotes: ["1/8", "1/16"].'
+    elif equals and value and not re.search("[\"'{]", value):
+        hint = f'Formulas and words need quotes: {name} = "{value[:60]}"'
+    else:
+        hint = "Each line is `key = value` or `[table]`; check its quotes and brackets."
+    key = ".".join([*headers[-1:], name[:40]]) if equals else ""
+    return Mistake(key, f"not valid TOML: {reason}. {hint}" + (f"\n    {line[:100]}" if line else ""))
+
+
+def apply_override(tables: dict[str, Any], override: str) -> None:
+    key, equals, text = (part.strip() for part in override.partition("="))
+    *parents, last = key.split(".")
+    if not equals or not all([*parents, last]):
+        raise InputError("--set", f"expected table.key=value, not {override[:60]!r}.")
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        if text.startswith(("[", "{")) and key != "title":
+            advice = 'Check its brackets, and quote the formulas and words inside: ["1/8", 0.1] or {type="gaussian"}.'
+            raise InputError(key, f"{text[:60]!r} is not valid TOML. {advice}") from None
+        value = text
+    table = tables
+    for parent in parents:
+        table = table.setdefault(parent, {})
+        if not isinstance(table, dict):
+            raise InputError(key, f"`{parent}` is not a table, so it has no keys. Set it whole.")
+    table[last] = value

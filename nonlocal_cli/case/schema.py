@@ -1,0 +1,245 @@
+"""The case file. This one schema validates it, and generates its reference page and its JSON Schema."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from .values import (
+    Axis,
+    File,
+    Forcing,
+    InUXT,
+    InX,
+    InXT,
+    InY,
+    Length,
+    LengthAxis,
+    Number,
+    Numbers,
+    Positive,
+    Profile,
+    Rates,
+    Scalar,
+    ranged,
+)
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        strict=True,
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        defer_build=True,
+        arbitrary_types_allowed=True,
+    )
+
+
+class KernelSection(Section):
+    strength: Number = Field(1, description="A factor on the whole kernel.")
+    normalize: bool = Field(False, description="Rescale to unit mass before `strength` is applied.")
+
+
+class ExponentialKernel(KernelSection):
+    """ν = exp(−|y|/s) / 2s."""
+
+    type: Literal["exponential"]
+    scale: Length = Field(1, description="s.")
+
+
+class GaussianKernel(KernelSection):
+    """ν is the normal density with standard deviation s."""
+
+    type: Literal["gaussian"]
+    scale: Length = Field(1, description="s.")
+
+
+class ExponentialSumKernel(KernelSection):
+    """ν = Σ aₖ exp(−rₖ|y|), which may change sign."""
+
+    type: Literal["exponential-sum"]
+    amplitudes: Numbers = Field(description="The list of aₖ.")
+    rates: Rates = Field(description="The list of rₖ, each positive.")
+
+
+class FormulaKernel(KernelSection):
+    """ν is a formula, read for y > 0 and mirrored. It must be weaker than |y|⁻³ at 0 and fall faster than 1/|y|."""
+
+    type: Literal["formula"]
+    formula: InY = Field(description="A formula in `y`.")
+    support: Length | None = Field(None, description="ν is zero beyond this distance.")
+
+
+class TophatKernel(KernelSection):
+    """ν = 1/2s for |y| < s."""
+
+    type: Literal["tophat"]
+    scale: Length = Field(1, description="s.")
+
+
+class FractionalKernel(KernelSection):
+    """ν = C(α) / |y|^(1+α), so that L = (−Δ)^(α/2). It needs the `quadrature` method."""
+
+    type: Literal["fractional"]
+    alpha: Annotated[Scalar, ranged(0, 2, "between 0 and 2")] = Field(description="α, between 0 and 2.")
+
+
+class TableKernel(KernelSection):
+    """ν is measured: linear between (y, ν) pairs that start at y = 0 or are symmetric, and zero beyond them."""
+
+    type: Literal["table"]
+    file: File = Field(description="A CSV file with two columns.")
+
+
+AnyKernel = (
+    ExponentialKernel
+    | GaussianKernel
+    | ExponentialSumKernel
+    | FormulaKernel
+    | TophatKernel
+    | FractionalKernel
+    | TableKernel
+)
+
+
+class Equation(Section):
+    """u_t + L u + c(x) u = f(x, t) + r(u, x, t). A steady problem has no u_t and no t."""
+
+    forcing: Forcing = Field(
+        "0", description='f: a formula, `{ file = "f.csv" }`, or `"manufactured"` to compute it from `exact`.'
+    )
+    exact: InXT | None = Field(None, description="A known solution, for error tables.")
+    absorption: InX = Field("0", description="c(x).")
+    reaction: InUXT = Field("0", description="r(u, x, t).")
+    guess: InX = Field("0", description="Where a nonlinear steady solve starts.")
+
+
+class Dirichlet(Section):
+    """u is given outside the domain."""
+
+    type: Literal["dirichlet"]
+    value: InXT = Field("0", description="u outside: a formula or a data file.")
+
+
+class FarField(Section):
+    decay: Profile = Field(
+        2, description="Beyond ±L, u falls like |x|^−decay; or a formula in `x` for the profile. 0 is a constant."
+    )
+    allow_growth: bool = Field(
+        False, description="Let u grow like a₁ ½ log cosh x + a₂ ½ tanh x, so that ∫f and ∫x f need not vanish."
+    )
+
+
+class RealLine(FarField):
+    """The equation holds on the whole line."""
+
+    type: Literal["real-line"]
+
+
+class Neumann(FarField):
+    """L u = forcing for |x| < half_width, and L u = flux from there outward."""
+
+    type: Literal["neumann"]
+    half_width: Length = Field(description="Smaller than L.")
+    flux: Forcing | None = Field(
+        None, description='L u outside. It defaults to 0, or to "manufactured" with the forcing.'
+    )
+
+
+class NeumannSide(Section):
+    """L u = flux on this side."""
+
+    type: Literal["neumann"]
+    flux: Forcing | None = Field(None, description="As for the `neumann` boundary.")
+    decay: Profile = Field(0, description="As for the `real-line` boundary.")
+
+
+Side = Annotated[Dirichlet | NeumannSide, Field(discriminator="type")]
+
+
+class Mixed(Section):
+    """One condition on each side, from ±half_width outward."""
+
+    type: Literal["mixed"]
+    half_width: Length = Field(description="Smaller than L if a side is `neumann`.")
+    left: Side = Field(
+        description='A table: `{ type = "dirichlet", value }` or `{ type = "neumann", flux, decay = 0 }`.'
+    )
+    right: Side = Field(description="Likewise.")
+
+
+class NoFlux(Section):
+    """Nothing leaves the domain: the integral runs over it alone."""
+
+    type: Literal["no-flux"]
+
+
+class Periodic(Section):
+    """The domain is one period, and the kernel is wrapped round it."""
+
+    type: Literal["periodic"]
+
+
+AnyBoundary = Dirichlet | RealLine | Neumann | Mixed | NoFlux | Periodic
+
+
+class Grid(Section):
+    """The domain and its cells."""
+
+    L: LengthAxis | None = Field(None, description="The domain is (−L, L). A list is an axis of `sweep`.")
+    interval: Numbers | None = Field(
+        None, description="[a, b] in place of L, for `dirichlet`, `no-flux` and `periodic`. L is then (b − a)/2."
+    )
+    h: LengthAxis | None = Field(
+        None, description="The step. A list is an axis of `sweep`. Leave it out for `spectral`."
+    )
+    breakpoints: Numbers = Field([], description="Places where the data jump or kink.")
+
+
+class Solver(Section):
+    """The method and its accuracy."""
+
+    method: Literal["quadrature", "spectral"] | None = Field(
+        None, description="`quadrature`, the default when `h` is given, or `spectral`, the default when it is not."
+    )
+    tolerance: Annotated[Scalar, ranged(0, 1, "between 0 and 1")] = Field(
+        1e-10, description="The error, relative to max |u|, that `spectral` and adaptive time steps aim for."
+    )
+    degree: Annotated[Scalar, ranged(-1, 33, "a whole number from 0 to 32", whole=True)] | None = Field(
+        None, description="For `spectral` with an `h`: the degree on each panel, 0 to 32. It defaults to 4."
+    )
+
+
+class Time(Section):
+    """For `evolve`."""
+
+    initial: InX | None = Field(None, description="u at t = 0. It may be left out if `exact` is given.")
+    end: Positive = Field(description="The last time.")
+    saves: Annotated[Scalar, ranged(1, 100_001, "a whole number from 2 to 100000", whole=True)] = Field(
+        101, description="How many evenly spaced times are kept, 0 and `end` included."
+    )
+    stepper: Literal["adaptive", "rk4"] = Field("adaptive", description="`adaptive`, or `rk4` with a fixed `dt`.")
+    dt: Positive | None = Field(None, description="The step of `rk4`.")
+
+
+class Output(Section):
+    """What is reported."""
+
+    probes: Numbers = Field([], description="Points at which u is reported.")
+    points: Annotated[Scalar, ranged(1, 1e7 + 1, "a whole number from 2 to 1e7", whole=True)] = Field(
+        1001, description="How many evenly spaced samples `spectral` writes. The ends are limits from inside."
+    )
+
+
+class Spec(Section):
+    """A case for `nonlocal`."""
+
+    title: str = Field("", description="Shown on plots and tables.")
+    parameters: dict[str, Axis] = Field({}, description="Named numbers for formulas. A list is an axis of `sweep`.")
+    kernel: Annotated[AnyKernel, Field(discriminator="type")]
+    equation: Equation = Equation.model_construct()
+    boundary: Annotated[AnyBoundary, Field(discriminator="type")]
+    grid: Grid
+    solver: Solver = Solver.model_construct()
+    time: Time | None = None
+    output: Output = Output.model_construct()

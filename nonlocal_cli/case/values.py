@@ -1,0 +1,184 @@
+"""The kinds of value in a case file, as pydantic types that check formulas while they validate."""
+
+import math
+import numbers
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import PlainValidator, ValidationInfo, WithJsonSchema
+
+from ..core.errors import InputError
+from .datafile import MOST_BYTES, read_pairs
+from .formula.accurate import evaluate_number
+from .formula.parser import nearest, parse
+from .text import read_bytes
+
+Scope = dict[str, float]
+Scalar = float | str
+MANUFACTURED = "manufactured"
+MOST_LIST_ENTRIES = 10_000
+
+
+@dataclass(frozen=True)
+class Context:
+    """What validation needs to know: the names that formulas may use, their values, and where files are."""
+
+    names: list[str]
+    scopes: list[Scope]
+    folder: Path
+
+
+@dataclass(frozen=True)
+class DataFile:
+    """A data file, read when the case was. `beyond` is the value outside the range of its x."""
+
+    name: str
+    content: bytes = field(repr=False)
+    beyond: Scalar | None = None
+
+
+Source = float | str | Callable[..., Any] | DataFile
+
+
+def number_of(value: Scalar, scope: Scope, key: str = "") -> float:
+    return evaluate_number(parse(value), scope, key) if isinstance(value, str) else float(value)
+
+
+def _scalar(value: Any, expected: str) -> Scalar:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        shown = {dict: "a table", list: "a list", bool: str(value).lower()}.get(type(value), repr(value)[:40])
+        raise ValueError(f"expected {expected}, not {shown}.")
+    if not abs(value) < 1e300:  # type: ignore[operator]
+        raise ValueError("expected a finite number below 1e300.")
+    return int(value) if isinstance(value, numbers.Integral) and abs(int(value)) < 2**53 else float(value)
+
+
+@dataclass(frozen=True)
+class Range:
+    """Validates a number, or a formula for one, between open bounds."""
+
+    above: float = -math.inf
+    below: float = math.inf
+    words: str = ""
+    whole: bool = False
+
+    def check(self, value: Any, info: ValidationInfo) -> Scalar:
+        context: Context = info.context  # type: ignore[assignment]
+        scalar = _scalar(value, "a number, or a formula in quotes")
+        names = parse(scalar).names if isinstance(scalar, str) else {}
+        if isinstance(scalar, str):
+            parse(scalar).check_names(context.names)
+        known = [scope for scope in context.scopes if names.keys() <= scope.keys()] if names else [{}]
+        for values in {tuple(scope[name] for name in names) for scope in known}:
+            try:
+                number = number_of(scalar, dict(zip(names, values, strict=True)))
+            except InputError as error:
+                raise ValueError(error.mistakes[0].message) from None
+            if not self.above < number < self.below or (self.whole and number % 1):
+                raise ValueError(f"must be {self.words}, not {number:g}.")
+        return scalar
+
+    def check_list(self, value: Any, info: ValidationInfo) -> list[Scalar]:
+        entries = list(value) if isinstance(value, list | tuple | range) or np.ndim(value) == 1 else [value]
+        if len(entries) > MOST_LIST_ENTRIES:
+            raise ValueError(f"the list has {len(entries):,} entries, and the limit is {MOST_LIST_ENTRIES:,}.")
+        return [self.check(entry, info) for entry in entries]
+
+    def check_axis(self, value: Any, info: ValidationInfo) -> Scalar | list[Scalar]:
+        if not isinstance(value, list | tuple | range | np.ndarray):
+            return self.check(value, info)
+        if not len(value):
+            raise ValueError("the list is empty. Give at least one value.")
+        return self.check_list(value, info)
+
+
+@dataclass(frozen=True)
+class FunctionOf:
+    """Validates a formula in the `variables`, a number, a callable, and where allowed a data file or a keyword."""
+
+    variables: str
+    files: bool = False
+    keyword: bool = False
+
+    def check(self, value: Any, info: ValidationInfo) -> Source:
+        context: Context = info.context  # type: ignore[assignment]
+        if callable(value):
+            return value  # type: ignore[no-any-return]
+        if isinstance(value, dict) and self.files:
+            return _data_file(value, info)
+        scalar = _scalar(value, "a formula in quotes, or a number")
+        if isinstance(scalar, str):
+            if self.keyword and scalar.strip().lower() == MANUFACTURED:
+                return MANUFACTURED
+            if self.files and scalar.lower().endswith((".csv", ".txt", ".tsv")):
+                raise ValueError(f'to read a file, write {{ file = "{scalar}" }}.')
+            parse(scalar).check_names([*self.variables, *context.names, *([MANUFACTURED] if self.keyword else [])])
+            if MANUFACTURED in parse(scalar).names:
+                raise ValueError('"manufactured" stands alone; it cannot be part of a formula.')
+        return scalar
+
+
+def _data_file(table: dict[str, Any], info: ValidationInfo) -> DataFile:
+    for key in table.keys() - {"file", "beyond"}:
+        raise ValueError(f"unknown key '{key}'. {nearest(str(key), ['file', 'beyond'])} It takes `file` and `beyond`.")
+    data = _file(table.get("file"), info)
+    return DataFile(data.name, data.content, ANY.check(table["beyond"], info) if "beyond" in table else None)
+
+
+def _file(name: Any, info: ValidationInfo) -> DataFile:
+    context: Context = info.context  # type: ignore[assignment]
+    if not isinstance(name, str | Path):
+        raise ValueError('expected a file name in quotes, as in file = "data.csv".')
+    path = context.folder / name
+    try:
+        if not path.exists():  # a case written on Windows
+            path = context.folder / str(name).replace("\\", "/")
+        content = read_bytes(path, MOST_BYTES, "file")
+        read_pairs(content, path.name, "")
+    except InputError as error:
+        raise ValueError(error.mistakes[0].message) from None
+    except OSError as error:
+        raise ValueError(f"cannot read the file: {error.strerror}.") from None
+    return DataFile(path.name, content)
+
+
+ANY = Range()
+POSITIVE = Range(0, words="positive")
+# Beyond these, powers of a length overflow.
+LENGTH = Range(1e-20, 1e20, "positive, between 1e-20 and 1e20")
+
+_NUMBER: dict[str, Any] = {"type": ["number", "string"]}
+_FILE = {
+    "type": "object",
+    "properties": {"file": {"type": "string"}, "beyond": _NUMBER},
+    "required": ["file"],
+    "additionalProperties": False,
+}
+_AS_NUMBER = WithJsonSchema(_NUMBER)
+_AS_LIST = WithJsonSchema({"anyOf": [_NUMBER, {"type": "array", "items": _NUMBER}]})
+_AS_DATA = WithJsonSchema({"anyOf": [_NUMBER, _FILE]})
+
+
+def ranged(above: float, below: float, words: str, whole: bool = False) -> PlainValidator:
+    return PlainValidator(Range(above, below, words, whole).check, json_schema_input_type=Scalar)
+
+
+Number = Annotated[Scalar, PlainValidator(ANY.check), _AS_NUMBER]
+Positive = Annotated[Scalar, PlainValidator(POSITIVE.check), _AS_NUMBER]
+Length = Annotated[Scalar, PlainValidator(LENGTH.check), _AS_NUMBER]
+Numbers = Annotated[list[Scalar], PlainValidator(ANY.check_list), _AS_LIST]
+Rates = Annotated[list[Scalar], PlainValidator(LENGTH.check_list), _AS_LIST]
+Axis = Annotated[Scalar | list[Scalar], PlainValidator(ANY.check_axis), _AS_LIST]
+LengthAxis = Annotated[Scalar | list[Scalar], PlainValidator(LENGTH.check_axis), _AS_LIST]
+File = Annotated[DataFile, PlainValidator(_file), WithJsonSchema({"type": "string"})]
+InY = Annotated[Source, PlainValidator(FunctionOf("y").check), _AS_NUMBER]
+Profile = Annotated[Source, PlainValidator(FunctionOf("x").check), _AS_NUMBER]
+InX = Annotated[Source, PlainValidator(FunctionOf("x", files=True).check), _AS_DATA]
+InXT = Annotated[Source, PlainValidator(FunctionOf("xt", files=True).check), _AS_DATA]
+Forcing = Annotated[Source, PlainValidator(FunctionOf("xt", files=True, keyword=True).check), _AS_DATA]
+InUXT = Annotated[Source, PlainValidator(FunctionOf("uxt").check), _AS_NUMBER]
