@@ -1,0 +1,1 @@
+"""The commands: read arguments, call one study, hand the result to report."""

@@ -1,0 +1,69 @@
+"""Messages and progress on standard error, results on standard output, and exit statuses."""
+
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import TextIO
+
+import typer
+
+from ..core.errors import InputError, NonlocalError
+
+
+def _write(stream: TextIO, text: str) -> None:
+    """As plain text: no markup is read, no control character is obeyed, and no encoding makes it fail."""
+    safe = "".join(c if c == "\n" or c.isprintable() else " " for c in text)
+    encoding = stream.encoding or "utf-8"
+    print(safe.encode(encoding, "replace").decode(encoding), file=stream, flush=True)
+
+
+def show(text: str) -> None:
+    _write(sys.stdout, text)
+
+
+def tell(text: str) -> None:
+    _write(sys.stderr, text)
+
+
+def warn(warnings: Iterable[tuple[str, str]]) -> None:
+    for code, message in warnings:
+        tell(f"warning ({code}): {message}")
+
+
+@contextmanager
+def guarded() -> Iterator[None]:
+    """Turn every failure into one message and an exit status. NONLOCAL_TRACEBACK=1 shows the traceback instead."""
+    try:
+        yield
+    except (Exception, KeyboardInterrupt) as error:
+        if os.environ.get("NONLOCAL_TRACEBACK") or isinstance(error, BrokenPipeError):
+            raise
+        tell(f"error: {_explanation(error)}")
+        raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+
+
+def _explanation(error: BaseException) -> str:
+    if isinstance(error, NonlocalError):
+        return str(error)
+    if isinstance(error, KeyboardInterrupt):
+        return f"Interrupted. {error}".strip()
+    if isinstance(error, MemoryError):
+        return "Out of memory. Take a larger h or fewer saves; `nonlocal check` says how much is needed."
+    return f"Unexpected {type(error).__name__}: {error}. This is a bug; NONLOCAL_TRACEBACK=1 shows where."
+
+
+@contextmanager
+def progress_bar(total: float, quiet: bool) -> Iterator[Callable[[float, str], None]]:
+    """Yields update(completed, description)."""
+    if quiet:
+        yield lambda completed, description: None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    console = Console(stderr=True)
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=console, transient=console.is_terminal) as progress:
+        task = progress.add_task("starting", total=total)
+        yield lambda completed, description: progress.update(task, completed=completed, description=description)

@@ -1,0 +1,71 @@
+"""A sweep's error table, as CSV, Markdown, LaTeX and cells for the terminal."""
+
+import re
+from typing import Any
+
+from ..studies.records import Fit, Sweep
+from .formats import csv_rows, latex, markdown
+
+_COLUMNS = ("L", "h", "unknowns", "error_linf", "error_l2", "order", "reference", "seconds")
+_FORMATS = {"unknowns": "d", "error_linf": ".3e", "error_l2": ".3e", "order": ".2f", "seconds": ".2f"}
+_LATEX_HEADS = {"L": "$L$", "h": "$h$", "error_linf": r"$L^\infty$ error", "error_l2": "$L^2$ error"}
+
+
+def records(result: Sweep) -> list[dict[str, Any]]:
+    """One a row. `status` is there only if some run failed."""
+    failed = any(row.failure for row in result.rows)
+    return [
+        row.parameters
+        | {name: getattr(row.solution if name in ("unknowns", "seconds") else row, name, None) for name in _COLUMNS}
+        | ({"status": row.failure or "ok"} if failed else {})
+        for row in result.rows
+    ]
+
+
+def cells(result: Sweep) -> tuple[list[str], list[list[str]]]:
+    """The header and the rows, rounded for reading."""
+    rows = records(result)
+
+    def cell(name: str, value: Any) -> str:
+        return "" if value is None else value if isinstance(value, str) else format(value, _FORMATS.get(name, ".6g"))
+
+    return list(rows[0]), [[cell(name, value) for name, value in row.items()] for row in rows]
+
+
+def fit_line(fit: Fit, result: Sweep) -> str:
+    group = [row for row in result.rows if (row.parameters, row.L) == (fit.parameters, fit.L)]
+    place = ", ".join(f"{name} = {value:g}" for name, value in (fit.parameters | {"L": fit.L}).items())
+    left_out = f"; {len(group) - len(fit.h)} flattened or failed left out" if len(group) > len(fit.h) else ""
+    kind = "Estimated" if any(row.reference == "estimate" for row in group) else "Fitted"
+    return f"{kind} order at {place}: {fit.order:.2f} (h from {fit.h[0]:g} to {fit.h[-1]:g}{left_out})"
+
+
+def as_csv(result: Sweep) -> bytes:
+    rows = records(result)
+    return csv_rows(list(rows[0]), [list(row.values()) for row in rows])
+
+
+def as_markdown(result: Sweep) -> bytes:
+    header, rows = cells(result)
+    lines = [f"# {markdown(result.title)}", ""] if result.title else []
+    lines += ["| " + " | ".join(map(markdown, header)) + " |", "|" + " ---: |" * len(header)]
+    lines += ["| " + " | ".join(map(markdown, row)) + " |" for row in rows]
+    lines += ["", *(f"- {markdown(fit_line(fit, result))}" for fit in result.fits)]
+    return ("\n".join(lines).rstrip() + "\n").encode()
+
+
+def as_latex(result: Sweep) -> bytes:
+    """A table that needs no package."""
+    header, rows = cells(result)
+
+    def cell(text: str) -> str:
+        number = re.fullmatch(r"(-?[\d.]+)(?:e([-+]\d+))?", text)
+        if not number:
+            return latex(text[:60])
+        return f"${number[1]} \\times 10^{{{int(number[2])}}}$" if number[2] else f"${text}$"
+
+    lines = [r"\begin{table}", r"\centering", *([rf"\caption{{{latex(result.title)}}}"] if result.title else [])]
+    lines += [rf"\begin{{tabular}}{{{'r' * len(header)}}}", r"\hline"]
+    lines += [" & ".join(_LATEX_HEADS.get(name) or latex(name) for name in header) + r" \\", r"\hline"]
+    lines += [" & ".join(map(cell, row)) + r" \\" for row in rows]
+    return "\n".join([*lines, r"\hline", r"\end{tabular}", r"\end{table}", ""]).encode()

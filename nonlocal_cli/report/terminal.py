@@ -1,0 +1,132 @@
+"""Results as text for standard output."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from ..studies.records import Evolution, Outline, Solution, Spectrum, Sweep
+from . import tables
+from .formats import one_line
+
+if TYPE_CHECKING:
+    from ..studies.check import Diagnosis
+
+
+def _listing(title: str, entries: Sequence[tuple[str, str]]) -> str:
+    width = max(len(name) for name, _ in entries)
+    return "\n".join(
+        [*([one_line(title)] if title else []), *(f"  {name:<{width}}  {value}" for name, value in entries)]
+    )
+
+
+def _statistics(result: Outline) -> list[tuple[str, str]]:
+    step = "" if result.h is None else f", h = {result.h:.6g}"
+    entries = [
+        ("method", f"{result.method}, L = {result.L:g}{step}, {result.unknowns:,} unknowns, {result.seconds:.2g} s")
+    ]
+    if isinstance(result, Solution) and result.error_linf is not None:
+        entries.append(("error", f"{result.error_linf:.3e} (largest, against `exact`)"))
+    if result.error_estimate is not None:
+        entries.append(("error estimate", f"{result.error_estimate:.1e}"))
+    return entries
+
+
+def _values(result: Solution) -> list[tuple[str, str]]:
+    entries = [("u", f"from {result.u.min():.6g} to {result.u.max():.6g}")]
+    entries += [(name, f"{value:.12g}") for name, value in zip(("a1", "a2"), result.growth or (), strict=False)]
+    return entries + [(f"u({probe.x:g})", f"{probe.u:.13g}") for probe in result.probes]
+
+
+def solution_text(result: Solution) -> str:
+    return _listing(result.title, _statistics(result) + _values(result))
+
+
+def evolution_text(result: Evolution) -> str:
+    course = [
+        ("time", f"{result.t[-1]:g}, after {result.steps:,} steps"),
+        ("mass", f"{result.mass[0]:.10g} → {result.mass[-1]:.10g}"),
+    ]
+    return _listing(result.final.title, _statistics(result.final) + course + _values(result.final))
+
+
+def spectrum_text(result: Spectrum) -> str:
+    entries = _statistics(result)
+    for k, (value, isolated) in enumerate(zip(result.eigenvalues, result.isolated, strict=True), 1):
+        entries.append((f"eigenvalue {k}", f"{value:.12g}" + ("" if isolated else " (not isolated)")))
+    entries += [
+        (f"principal at L = {L:g}", f"{value:.12g}") for L, value in zip(result.lengths, result.principal, strict=True)
+    ]
+    if result.critical_L is not None:
+        entries.append(("critical L", f"{result.critical_L:.10g} (the patch is twice as long)"))
+    return _listing(result.title, entries)
+
+
+def sweep_text(result: Sweep) -> str:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    header, rows = tables.cells(result)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for name in header:
+        table.add_column(Text(name), justify="left" if name == "status" else "right")
+    for row in rows:
+        table.add_row(*(Text(one_line(cell)[:70]) for cell in row))
+    # Fitted to a narrow terminal, the table would lose the exponents of its numbers.
+    console = Console(width=10_000, color_system=None)
+    with console.capture() as captured:
+        console.print(table)
+    title = [one_line(result.title)] if result.title else []
+    lines = [line.rstrip() for line in captured.get().splitlines()]
+    return "\n".join([*title, *lines, *(tables.fit_line(fit, result) for fit in result.fits)])
+
+
+def _number(value: float) -> str:
+    return f"{value:.10g}" if math.isfinite(value) else "diverges"
+
+
+def _power(name: str, exponent: float) -> str:
+    return f"like |{name}|^{-exponent:.3g}" if math.isfinite(exponent) else "faster than any power"
+
+
+def diagnosis_text(result: "Diagnosis") -> str:
+    kernel, forcing = result.kernel, result.forcing
+    symbol = "positive" if kernel.symbol_positive else f"not positive: it falls to {kernel.symbol_min:.4g}"
+    entries = [
+        ("mass", _number(kernel.mass)),
+        ("second moment", _number(kernel.second_moment)),
+        ("sign", "nonnegative" if kernel.nonnegative else "negative somewhere"),
+        ("tail", kernel.tail + (f", {_power('y', kernel.tail_power)}" if kernel.tail == "algebraic" else "")),
+        *([("at 0", f"singular, {_power('y', kernel.singularity_power)}")] if kernel.singularity_power else []),
+        ("Fourier symbol", symbol),
+    ]
+    proofs = [
+        (
+            h.statement,
+            ("yes" if h.holds else "NO ") + ("  (both proofs)" if h.dirichlet else "  (whole-line and Neumann proof)"),
+        )
+        for h in result.hypotheses
+    ]
+    parts = [
+        one_line(result.title),
+        _listing("Kernel", entries),
+        _listing("The convergence proofs assume that it", proofs),
+    ]
+    if forcing:
+        entries = [("integral", _number(forcing.integral)), ("first moment", _number(forcing.first_moment))]
+        entries.append(("f falls", _power("x", forcing.decay)))
+        if forcing.implied_decay is not None and forcing.implied_decay > 0:
+            given = "a profile" if forcing.given_decay is None else f"{forcing.given_decay:g}"
+            entries.append(("so u falls", f"{_power('x', forcing.implied_decay)}; `decay` is {given}"))
+        parts.append(_listing("Forcing", entries))
+    size = (
+        "chosen as it runs"
+        if result.unknowns is None
+        else f"{result.unknowns:,}, in about {100 + (result.memory_bytes or 0) / 1e6:,.0f} MB"
+    )
+    parts += [
+        _listing("Size", [("method", result.method), ("unknowns", size), ("runs in a sweep", str(result.runs))]),
+        result.verdict,
+    ]
+    return "\n".join(part for part in parts if part)

@@ -1,0 +1,187 @@
+"""The theory as a tool: what can be said about a case without solving it."""
+
+import math
+from dataclasses import dataclass
+
+from ..case.build import Setup, require_steady, set_up
+from ..case.case import Case, blamed_on, finest_runs
+from ..case.fields import field_of
+from ..core.arrays import peak
+from ..core.fields import Field
+from ..core.moments import Moments
+from ..core.problem import Given, Open
+from ..core.quadrature.scheme import cell_count
+from ..core.symbol import symbol_range
+from .methods import fitted_step, order_of, require_integrable, unknowns_of
+from .notices import about_forcing, about_grid, exact_jumping_ends
+from .records import Notice
+from .solutions import choice_notes
+from .solve import forcing_moments
+from .sweep import planned_runs
+from .theory import Hypothesis, failed_moments, hypotheses, implied_decay, may_be_indefinite, obstacles, symbol_positive
+
+_BYTES_PER_UNKNOWN = 300
+
+
+@dataclass(frozen=True, kw_only=True)
+class KernelFacts:
+    mass: float
+    second_moment: float
+    nonnegative: bool
+    symbol_positive: bool
+    symbol_min: float
+    symbol_max: float
+    tail: str
+    tail_power: float  # ν ~ |y|^−tail_power far out
+    singularity_power: float  # ν ~ |y|^−singularity_power at 0
+    width: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class ForcingFacts:
+    integral: float
+    first_moment: float
+    decay: float  # f ~ |x|^−decay
+    implied_decay: float | None  # of u
+    given_decay: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Diagnosis:
+    """`well_posed` is None where the theory cannot tell. Infinite and divergent values are inf and NaN."""
+
+    title: str
+    method: str
+    well_posed: bool | None
+    verdict: str
+    kernel: KernelFacts
+    hypotheses: tuple[Hypothesis, ...]
+    forcing: ForcingFacts | None
+    unknowns: int | None
+    memory_bytes: int | None
+    runs: int
+    warnings: tuple[Notice, ...]
+    notes: tuple[str, ...]
+
+
+def check(case: Case) -> Diagnosis:
+    """Judge the run that `solve` or `evolve` would take. Raises `InputError` only for what is invalid."""
+    run = finest_runs(case)[-1]
+    with blamed_on(case):
+        runs = len(planned_runs(case))
+        setup = set_up(run, evolving=run.spec.time is not None)
+        problem, steady = setup.problem, run.spec.time is None
+        if steady:
+            require_steady(setup)
+        if run.method == "spectral":
+            require_integrable(run, problem)
+        fields = _evaluated_fields(setup)
+        moments = forcing_moments(problem) if steady else None
+        forcing = _forcing_facts(setup, moments) if moments else None
+        warnings = [*about_forcing(setup, moments), *_about_decay(setup, forcing)]
+        unknowns, memory = _size(setup)
+        if h := fitted_step(run, problem.span, run.h):
+            size = peak(setup.exact(setup.exact.probes(problem.a, problem.b))) if setup.exact else 0.0
+            ends = exact_jumping_ends(problem, setup.exact, size, 0.0) if setup.exact else []
+            warnings += about_grid(setup, h, fields, ends)
+        well_posed, verdict = (
+            _verdict(setup, moments)
+            if steady
+            else (True, "An initial-value problem has one solution, unless it blows up.")
+        )
+        return Diagnosis(
+            title=case.title,
+            method=run.method,
+            well_posed=well_posed,
+            verdict=verdict,
+            kernel=_kernel_facts(setup),
+            hypotheses=tuple(hypotheses(setup.kernel)),
+            forcing=forcing,
+            unknowns=unknowns,
+            memory_bytes=memory,
+            runs=runs,
+            warnings=tuple(warnings),
+            notes=choice_notes(case, run),
+        )
+
+
+def _evaluated_fields(setup: Setup) -> list[Field]:
+    """The data inside the domain. Evaluating them, and the exterior, brings out values that are not finite."""
+    problem, time = setup.problem, setup.run.spec.time
+    fields = [problem.forcing, problem.absorption]
+    if time and time.initial is not None:
+        fields.append(field_of(time.initial, setup.run.scope, "time.initial"))
+    for field in (*fields, setup.guess):
+        field(field.probes(problem.a, problem.b))
+    _ = problem.outsides
+    return fields
+
+
+def _kernel_facts(setup: Setup) -> KernelFacts:
+    kernel = setup.kernel
+    lowest, highest = symbol_range(kernel)
+    return KernelFacts(
+        mass=kernel.mass,
+        second_moment=kernel.moment(2),
+        nonnegative=kernel.nonnegative,
+        symbol_positive=symbol_positive(kernel),
+        symbol_min=min(lowest, 0.0),
+        symbol_max=max(highest, kernel.mass),
+        tail=kernel.survey.tail,
+        tail_power=kernel.survey.tail_power,
+        singularity_power=kernel.survey.head_power if kernel.survey.head_power > 0.03 else 0.0,
+        width=math.inf if kernel.endless and not kernel.integrable else kernel.width,
+    )
+
+
+def _forcing_facts(setup: Setup, moments: Moments) -> ForcingFacts:
+    given = next(rule.decay for rule, _, _ in setup.problem.ends if isinstance(rule, Open))
+    return ForcingFacts(
+        integral=float(moments.values[0]),
+        first_moment=float(moments.values[1]),
+        decay=moments.decay,
+        implied_decay=implied_decay(setup.problem, moments) if setup.problem.whole_line else None,
+        given_decay=None if isinstance(given, Field) else given,
+    )
+
+
+def _about_decay(setup: Setup, forcing: ForcingFacts | None) -> list[Notice]:
+    if not forcing or forcing.implied_decay is None or forcing.given_decay is None:
+        return []
+    implied, given = forcing.implied_decay, forcing.given_decay
+    if not 0 < implied < math.inf or abs(implied - given) < 0.1:
+        return []
+    message = (
+        f"f falls like |x|^-{forcing.decay:.3g}, so u falls like |x|^-{implied:.3g}, but `decay` is {given:g}. "
+        f"Set boundary.decay = {implied:.3g} for a smaller error at the same L."
+    )
+    return [Notice("decay-mismatch", message)]
+
+
+def _size(setup: Setup) -> tuple[int | None, int | None]:
+    run, problem = setup.run, setup.problem
+    unknowns = unknowns_of(run, problem.span)
+    if unknowns is None or run.h is None:
+        return None, None
+    if run.method == "spectral":
+        band = min(unknowns, (2 * problem.kernel.reach / run.h + 3) * order_of(run))
+        return unknowns, int(40 * unknowns * band)
+    ends = sum(isinstance(rule, Open) for rule, _, _ in problem.ends) - isinstance(problem.left, Given | Open)
+    unknowns = cell_count(problem.span, run.h) + ends
+    saves = run.number(run.spec.time.saves) if run.spec.time else 0
+    return unknowns, int(unknowns * (_BYTES_PER_UNKNOWN + 8 * saves))
+
+
+def _verdict(setup: Setup, moments: Moments | None) -> tuple[bool | None, str]:
+    problem = setup.problem
+    if problem.reaction is not None:
+        return None, "A nonlinear problem may have no steady state, or several. `equation.guess` chooses among them."
+    if refusals := obstacles(problem):
+        return False, "Not well posed. " + " ".join(map(str, refusals))
+    if moments and not setup.allow_growth and failed_moments(problem, moments):
+        return False, "Not well posed: no decaying solution exists."
+    if may_be_indefinite(problem):
+        return None, "The operator may be indefinite. It is well posed unless 0 is an eigenvalue: see `nonlocal eigen`."
+    if problem.conservative and problem.pure_diffusion:
+        return True, "Well posed: there is exactly one solution with zero mean."
+    return True, "Well posed: there is exactly one solution."

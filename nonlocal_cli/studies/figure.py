@@ -1,0 +1,120 @@
+"""The numbers behind each panel of a figure."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..case.case import Case, runs_of
+from ..case.figures import FigureFile, PanelCases
+from ..core.arrays import Array
+from .records import Sweep, curves_of
+from .solve import solve
+from .sweep import sweep_from
+
+
+@dataclass(frozen=True)
+class Curve:
+    """`label` is the user's text, or else `fixed` names the values that set this curve apart."""
+
+    x: Array
+    y: Array
+    label: str = ""
+    fixed: tuple[tuple[str, float], ...] = ()
+
+    @property
+    def name(self) -> str:
+        return ", ".join(filter(None, [self.label, *(f"{name} = {value:g}" for name, value in self.fixed)]))
+
+
+@dataclass(frozen=True)
+class Panel:
+    """`against` is x for a solution, and L, h, unknowns or a parameter for errors."""
+
+    title: str
+    against: str
+    curves: list[Curve]
+    estimated: bool = False
+    slope: float | None = None
+    is_error: bool = True
+
+
+@dataclass(frozen=True)
+class Drawing:
+    title: str
+    columns: int
+    panels: list[Panel]
+
+
+def drawing_of(figure: FigureFile, on_run: Callable[[], None]) -> Drawing:
+    return Drawing(figure.title, figure.columns, [_panel(panel, on_run) for panel in figure.panels])
+
+
+def convergence_panels(result: Sweep) -> list[Panel]:
+    """Error against h, against L, or both, as the sweep varies them; failing that, against a parameter."""
+    rows = result.rows
+    varies = {"h": len({row.requested_h for row in rows}) > 1, "L": len({row.L for row in rows}) > 1}
+    axes = [name for name in varies if varies[name]] or list(rows[0].parameters)[:1] or ["L"]
+    estimated = any(row.reference == "estimate" for row in rows)
+    panels = [Panel("", against, error_curves(result, against), estimated) for against in axes]
+    return [replace(panel, slope=_guide(result, panel)) for panel in panels]
+
+
+def _guide(result: Sweep, panel: Panel) -> float | None:
+    """The fitted order, rounded; against L, the rate at which the most accurate curve falls, if it does."""
+    if panel.against == "h" and result.fits:
+        order = max(fit.order for fit in result.fits)
+        return round(order) if order > 0.8 else round(order, 1)
+    best = min(panel.curves, key=lambda curve: curve.y.min(), default=None)
+    if panel.against != "L" or best is None or len(best.x) < 2:
+        return 2 if panel.against == "h" else None
+    slopes = np.diff(np.log(best.y)) / np.diff(np.log(best.x))
+    return round(float(np.median(slopes[slopes < -0.7]))) if (slopes < -0.7).any() else None
+
+
+def run_count(figure: FigureFile) -> int:
+    return sum(
+        1 if panel.show == "solution" else len(runs_of(case)) for panel in figure.panels for _, case in panel.cases
+    )
+
+
+def _panel(panel: PanelCases, on_run: Callable[[], None]) -> Panel:
+    if panel.show == "solution":
+        return Panel(
+            panel.title, "x", [c for label, case in panel.cases for c in _profiles(label, case, on_run)], is_error=False
+        )
+    against = panel.show.removeprefix("error-vs-")
+    sweeps = [(label, sweep_from(case, {}, lambda *_: on_run(), diagnose=False)) for label, case in panel.cases]
+    curves = [curve for label, result in sweeps for curve in error_curves(result, against, label)]
+    estimated = any(row.reference == "estimate" for _, result in sweeps for row in result.rows)
+    return Panel(panel.title, against, curves, estimated, panel.slope)
+
+
+def _profiles(label: str, case: Case, on_run: Callable[[], None]) -> list[Curve]:
+    curves = curves_of(solve(case))
+    on_run()
+    return [
+        Curve(*curves.outline(function), f"{name} {label}".strip())
+        for name, function in (("u", curves.u), ("f", curves.forcing))
+    ]
+
+
+def error_curves(result: Sweep, against: str, label: str = "") -> list[Curve]:
+    """One curve for each combination of the other quantities that vary."""
+    groups: dict[tuple[tuple[str, float], ...], list[tuple[float, float]]] = {}
+    for row in result.rows:
+        if row.solution and row.error_linf:
+            values = row.parameters | {"L": row.L} | ({"h": row.h} if row.h else {})
+            x = row.solution.unknowns if against == "unknowns" else values.get(against)
+            if row.requested_h and against != "h":
+                values["h"] = row.requested_h
+            others = () if against == "unknowns" else tuple(item for item in values.items() if item[0] != against)
+            if x is not None:
+                groups.setdefault(others, []).append((x, row.error_linf))
+    if len(groups) > 1 and all(len(points) == 1 for points in groups.values()):  # h follows L
+        groups = {(): [points[0] for points in groups.values()]}
+    varying = {name for key in groups for name, value in key if any(dict(other).get(name) != value for other in groups)}
+    return [
+        Curve(xy[:, 0], xy[:, 1], label, tuple(item for item in key if item[0] in varying))
+        for key, xy in ((key, np.array(sorted(points))) for key, points in groups.items())
+    ]

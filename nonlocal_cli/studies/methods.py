@@ -1,0 +1,113 @@
+"""Run one computation by either method."""
+
+from dataclasses import dataclass, replace
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from ..case.case import Run
+from ..core.arrays import Array
+from ..core.discretisation import Discretisation
+from ..core.errors import InputError
+from ..core.outcome import Outcome, Plan, Task
+from ..core.problem import Problem
+from ..core.quadrature.scheme import Quadrature, cell_count
+
+T = TypeVar("T")
+
+MOST_UNKNOWNS = 30_000_000
+MOST_PANEL_UNKNOWNS = 1_000_000
+_DEFAULT_DEGREE = 4
+
+
+@dataclass(frozen=True)
+class Computed(Generic[T]):
+    """`error` is what the method itself knows of its error: all of it if `adaptive`."""
+
+    outcome: Outcome[T]
+    h: float | None
+    error: float = 0.0
+    shortfall: str = ""
+
+    @property
+    def adaptive(self) -> bool:
+        return self.h is None
+
+
+def order_of(run: Run) -> int:
+    """Coefficients on each fixed panel."""
+    degree = run.spec.solver.degree
+    return 1 + (_DEFAULT_DEGREE if degree is None else int(run.number(degree)))
+
+
+def unknowns_of(run: Run, span: float) -> int | None:
+    """About how many unknowns a fixed grid has. Too many are refused before anything is allocated."""
+    if run.h is None:
+        return None
+    quadrature = run.method == "quadrature"
+    count, most = (span / run.h, MOST_UNKNOWNS) if quadrature else (span / run.h * order_of(run), MOST_PANEL_UNKNOWNS)
+    if count > most:
+        raise InputError(
+            "grid.h",
+            f"h = {run.h:g} makes {count:.3g} unknowns, and the limit is {most:,}. Take h above "
+            f"{1.01 * run.h * count / most:.3g}, or leave it out to let `spectral` choose.",
+        )
+    if quadrature and run.h > span / 2 * (1 + 1e-12):
+        raise InputError("grid.h", f"h = {run.h:g} leaves no node inside a domain of length {span:g}. Take it smaller.")
+    return round(count)
+
+
+def require_integrable(run: Run, problem: Problem) -> None:
+    if not problem.kernel.integrable:
+        raise InputError(
+            "grid.h" if run.h is None else "solver.method",
+            "this kernel is not integrable, so it needs the `quadrature` method and cannot use `spectral`. "
+            'Give a step, such as h = 0.01, and leave `method` out or set it to "quadrature".',
+        )
+
+
+def fitted_step(run: Run, span: float, h: float | None) -> float | None:
+    """The largest step up to h that divides the domain."""
+    if h is None:
+        return None
+    return span / (1 if run.method == "spectral" and h >= span else cell_count(span, h))
+
+
+def compute(run: Run, problem: Problem, h: float | None, plan: Plan, task: Task[T]) -> Computed[T]:
+    """With the run's method, on its own problem and step or on neighbouring ones."""
+    if run.method == "quadrature":
+        assert h is not None
+        grid = Quadrature(problem, cell_count(problem.span, h), local=problem.duration > 0)
+        return Computed(task(grid, None, plan.tolerance), grid.h)
+    require_integrable(run, problem)
+    from ..core.spectral.adapt import adapt
+
+    h = fitted_step(run, problem.span, h)
+    adapted = adapt(problem, replace(plan, fixed=None if h is None else (h, order_of(run))), task)
+    return Computed(adapted.outcome, h, adapted.error, adapted.shortfall)
+
+
+def sample_points(run: Run, problem: Problem, space: Discretisation) -> Array:
+    """Where results are written."""
+    if run.method == "quadrature":
+        return space.nodes
+    return np.linspace(problem.a, problem.b, int(run.number(run.spec.output.points)))
+
+
+def sampled(space: Discretisation, u: Array, x: Array) -> Array:
+    return u if x is space.nodes else space.evaluate(u, x)
+
+
+def in_window(space: Discretisation, problem: Problem) -> Array | slice:
+    """The nodes that are reported. `spectral` has more beyond an open end."""
+    if space.problem.span == problem.span:
+        return slice(None)
+    return np.asarray((space.nodes >= problem.a) & (space.nodes <= problem.b))
+
+
+def shortfall_message(computed: Computed[T], tolerance: float) -> str:
+    reached = computed.error / (computed.outcome.size or 1.0)
+    return (
+        f"The tolerance {tolerance:g} was not met. The error is about {reached:.1e} relative to the solution's size: "
+        f"{computed.shortfall}. The best result is kept; to accept it, raise solver.tolerance."
+    )

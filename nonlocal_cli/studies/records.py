@@ -1,0 +1,188 @@
+"""What the studies return."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core.arrays import EMPTY, Array, Function, merged
+
+
+class Notice(NamedTuple):
+    """A warning: its fixed code, and what is wrong and what to do."""
+
+    code: str
+    message: str
+
+
+class Probe(NamedTuple):
+    x: float
+    u: float
+
+
+@dataclass(frozen=True)
+class Curves:
+    """The functions behind a solution. u may jump at `jumps`, and is well drawn through the points `knots`."""
+
+    u: Function
+    forcing: Function
+    exact: Function | None
+    knots: Array
+    jumps: Array
+    given: tuple[Array, ...]  # points just beyond each end where u is given
+
+    def outline(self, function: Function, most: int = 20_000) -> tuple[Array, Array]:
+        """Points to plot, with NaN at each jump so that no line crosses it."""
+        x = self.knots
+        x = merged(x[:: len(x) // most + 1], x[-1:])
+        if len(self.jumps):
+            nudge = 1e-12 * np.maximum(np.abs(self.jumps), np.ptp(x))
+            near = np.searchsorted(self.jumps - nudge, x) != np.searchsorted(self.jumps + nudge, x)
+            x = merged(x[~near], self.jumps - nudge, self.jumps + nudge)
+        gaps = np.searchsorted(x, self.jumps)
+        return np.insert(x, gaps, self.jumps), np.insert(function(x), gaps, np.nan)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outline:
+    """What every result says about how it was computed."""
+
+    title: str
+    method: str
+    parameters: dict[str, float]
+    L: float
+    h: float | None
+    unknowns: int
+    iterations: int
+    residual: float | None
+    seconds: float
+    error_estimate: float | None
+    warnings: tuple[Notice, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solution(Outline):
+    """u at the points x. Call it to evaluate u anywhere else."""
+
+    x: Array
+    u: Array
+    exact: Array | None
+    error_linf: float | None
+    error_l2: float | None
+    error_estimate_l2: float | None
+    probes: tuple[Probe, ...]
+    growth: tuple[float, float] | None = None  # a₁ and a₂
+    time: float | None = None
+    _curves: Curves | None = field(default=None, repr=False, compare=False)
+
+    def __call__(self, x: Any) -> Any:
+        if self._curves is None:
+            raise TypeError("A solution from a sweep keeps only x and u. Use solve() to evaluate between them.")
+        values = self._curves.u(np.array(x, float).ravel())
+        return values.reshape(np.shape(x)) if np.ndim(x) else float(values[0])
+
+
+def curves_of(solution: Solution) -> Curves:
+    assert solution._curves is not None
+    return solution._curves
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evolution:
+    """u[i, j] at time t[i] and place x[j]. `final` is the last time reached, with the run's statistics."""
+
+    t: Array
+    x: Array
+    u: Array
+    mass: Array
+    minimum: Array
+    maximum: Array
+    steps: int
+    final: Solution
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spectrum(Outline):
+    """modes[k] belongs to eigenvalues[k]. With a list of L, `principal` is the lowest one at each of `lengths`."""
+
+    eigenvalues: Array
+    x: Array
+    modes: Array
+    isolated: Array
+    essential_edge: float
+    jumps: Array = field(default_factory=lambda: EMPTY)
+    lengths: Array = field(default_factory=lambda: EMPTY)
+    principal: Array = field(default_factory=lambda: EMPTY)
+    critical_L: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SweepRow:
+    """One run of a sweep. If it failed, `failure` says why, and `solution` is the best reached or None."""
+
+    parameters: dict[str, float]
+    L: float
+    h: float | None
+    requested_h: float | None
+    solution: Solution | None
+    failure: str = ""
+    order: float | None = None
+
+    @property
+    def reference(self) -> str:
+        return "" if self.solution is None else "estimate" if self.solution.exact is None else "exact"
+
+    @property
+    def error_linf(self) -> float | None:
+        found = self.solution
+        return None if found is None else found.error_estimate if found.exact is None else found.error_linf
+
+    @property
+    def error_l2(self) -> float | None:
+        found = self.solution
+        return None if found is None else found.error_estimate_l2 if found.exact is None else found.error_l2
+
+
+class Fit(NamedTuple):
+    """The slope of log error against log h over the steps `h`, for one L and one set of parameters."""
+
+    parameters: dict[str, float]
+    L: float
+    order: float
+    h: tuple[float, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sweep:
+    """The array properties have one entry a row, and NaN where a row has no value."""
+
+    title: str
+    rows: tuple[SweepRow, ...]
+    fits: tuple[Fit, ...]
+    warnings: tuple[Notice, ...]
+    seconds: float
+
+    def _column(self, name: str) -> Array:
+        return np.array([math.nan if (value := getattr(row, name)) is None else value for row in self.rows])
+
+    @property
+    def L(self) -> Array:
+        return self._column("L")
+
+    @property
+    def h(self) -> Array:
+        return self._column("h")
+
+    @property
+    def error_linf(self) -> Array:
+        return self._column("error_linf")
+
+    @property
+    def error_l2(self) -> Array:
+        return self._column("error_l2")
+
+    @property
+    def order(self) -> Array:
+        return self._column("order")

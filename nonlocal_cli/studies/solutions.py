@@ -1,0 +1,123 @@
+"""From a computed state to a `Solution`: samples, errors, probes and warnings. Shared by `solve` and `evolve`."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..case.build import Setup
+from ..case.case import Case, Run, runs_of
+from ..core.arrays import EPS, Array, inside, merged, peak
+from ..core.fields import ZERO, Field
+from ..core.problem import Given, Problem
+from .estimates import Estimate
+from .methods import Computed, in_window, sample_points, sampled
+from .notices import about_grid, data_jumps, exact_jumping_ends
+from .records import Curves, Notice, Probe, Solution
+
+
+@dataclass(frozen=True)
+class Final:
+    """A state at time t. u is what was computed plus `added`, and `fields` are the data that shaped it."""
+
+    setup: Setup
+    computed: Computed[Any]
+    values: Array
+    exact: Field | None
+    fields: Sequence[Field]
+    added: Field = ZERO
+    t: float | None = None
+
+
+def solution_of(final: Final, found: Estimate | None, *, diagnose: bool, **statistics: Any) -> Solution:
+    setup, computed, t = final.setup, final.computed, final.t or 0.0
+    run, problem, space = setup.run, setup.problem, computed.outcome.space
+
+    def anywhere(points: Array) -> Array:
+        return space.problem.extend(lambda x: space.evaluate(final.values, x), points, t) + final.added(points)
+
+    x = sample_points(run, problem, space)
+    u = sampled(space, final.values, x) + final.added(x)
+    jumps = data_jumps(problem, final.fields, space.breaks)
+    exact, error_linf, error_l2 = _errors(final, x, u, jumps)
+    warnings: list[Notice] = list(statistics.pop("warnings", ()))
+    if computed.h is not None and diagnose:
+        ends = (
+            found.jumping_ends if found else exact_jumping_ends(problem, final.exact, peak(u), t) if final.exact else ()
+        )
+        warnings += about_grid(setup, computed.h, final.fields, ends, found)
+    error = computed.error + (found.linf if found else 0.0) if found or computed.adaptive else None
+    knots = x if x is space.nodes else merged(x, inside(space.nodes, problem.a, problem.b))
+    known = final.exact
+    return Solution(
+        title=run.spec.title,
+        method=run.method,
+        parameters={name: run.scope[name] for name in run.spec.parameters},
+        L=run.scope["L"],
+        h=computed.h,
+        unknowns=len(space.nodes),
+        x=x,
+        u=u,
+        exact=exact,
+        error_linf=error_linf,
+        error_l2=error_l2,
+        error_estimate=error,
+        error_estimate_l2=None
+        if error is None
+        else computed.error * math.sqrt(problem.span) + (found.l2 if found else 0),
+        probes=tuple(map(Probe, setup.probes.tolist(), anywhere(setup.probes).tolist())) if len(setup.probes) else (),
+        warnings=tuple(warnings),
+        time=final.t,
+        _curves=Curves(
+            anywhere,
+            lambda x: problem.forcing(x, t),
+            known and (lambda x: known(x, t)),
+            knots,
+            jumps,
+            _margins(problem),
+        ),
+        **statistics,
+    )
+
+
+def _margins(problem: Problem) -> tuple[Array, ...]:
+    distances = min(problem.span / 10, problem.kernel.reach) * np.linspace(1e-6, 1, 100)
+    return tuple(end + direction * distances for rule, end, direction in problem.ends if isinstance(rule, Given))
+
+
+def _errors(final: Final, x: Array, u: Array, jumps: Array) -> tuple[Array | None, float | None, float | None]:
+    if final.exact is None:
+        return None, None, None
+    space, problem, t = final.computed.outcome.space, final.setup.problem, final.t or 0.0
+    if x is space.nodes:
+        exact = final.exact(x, t)
+        misfit = u - exact
+        return exact, peak(misfit), math.sqrt(float(space.weights @ misfit**2))
+    # At the ends and on a jump, u is a limit from one side, so the exact solution is read from that side too.
+    nudge = 16 * EPS * np.maximum(np.abs(x), problem.span)
+    exact = final.exact(np.clip(x, problem.a + nudge, problem.b - nudge), t)
+    on_jump = np.flatnonzero(np.searchsorted(jumps, x - nudge) != np.searchsorted(jumps, x + nudge))
+    for side in (-2, 2) if len(on_jump) else ():
+        beside = final.exact(x[on_jump] + side * nudge[on_jump], t)
+        exact[on_jump] = np.where(np.abs(beside - u[on_jump]) < np.abs(exact - u)[on_jump], beside, exact[on_jump])
+    window = in_window(space, problem)
+    nodes = space.nodes[window]
+    misfit = final.values[window] + final.added(nodes) - final.exact(nodes, t)
+    return exact, max(peak(u - exact), peak(misfit)), math.sqrt(float(space.weights[window] @ misfit**2))
+
+
+def choice_notes(case: Case, run: Run, every_L: bool = False) -> tuple[str, ...]:
+    """Say which values were taken from the lists."""
+    runs = runs_of(case)
+    chosen = [
+        f"{name} = {value:g} (the first)" for name, value in run.swept.items() if len({r.scope[name] for r in runs}) > 1
+    ]
+    if len({r.scope["L"] for r in runs}) > 1 and not every_L:
+        chosen.append(f"L = {run.scope['L']:g} (the largest)")
+    if len({r.h for r in runs if r.scope == run.scope}) > 1:
+        chosen.append(f"h = {run.h:g} (the smallest)")
+    return (
+        (f"The case has lists, so this takes {', '.join(chosen)}. `nonlocal sweep` runs them all.",) if chosen else ()
+    )

@@ -1,0 +1,122 @@
+"""Every combination of the lists in a case."""
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from itertools import pairwise
+
+from ..case.case import Case, Run, blamed_on, runs_of
+from ..core.errors import InputError, SolveError
+from .evolve import Interrupted, evolve_run
+from .methods import unknowns_of
+from .notices import adjusted_step
+from .orders import with_orders
+from .records import Evolution, Notice, Solution, Sweep, SweepRow
+from .solve import solve_run
+from .workers import Lost, run_all
+
+MOST_TOTAL_UNKNOWNS = 100_000_000
+
+
+def sweep(case: Case, jobs: int = 1, scheduler: str | None = None) -> Sweep:
+    """Solve, or evolve if the case has a [time] table, for every L, h and list-valued parameter.
+
+    `jobs` processes share the work, or the Dask cluster at `scheduler`. If any run fails, the rest still finish, and
+    then `SolveError` is raised with the whole sweep as its `result`.
+    """
+    return sweep_from(case, {}, lambda index, row: None, jobs, scheduler)
+
+
+def sweep_from(
+    case: Case,
+    done: Mapping[int, SweepRow],
+    on_row: Callable[[int, SweepRow], None],
+    jobs: int = 1,
+    scheduler: str | None = None,
+    diagnose: bool = True,
+) -> Sweep:
+    """Compute the rows that are not `done`, and hand each to `on_row` as it arrives."""
+    started = time.perf_counter()
+    with blamed_on(case):
+        runs = planned_runs(case)
+        # The finest step of each group is the one whose warnings matter.
+        finest = [run.scope != after.scope for run, after in pairwise(runs)] + [True]
+        work = {i: (run, diagnose and finest[i]) for i, run in enumerate(runs) if i not in done}
+        rows, refusals = dict(done), []
+        for index, found in run_all(compute_row, work, jobs, scheduler):
+            if isinstance(found, InputError):
+                refusals.append(found)
+            rows[index] = _row(runs[index], None, str(found)) if isinstance(found, InputError | Lost) else found
+            on_row(index, rows[index])
+        if len(refusals) == len(runs):
+            raise refusals[0]
+    ordered, fits = with_orders([rows[i] for i in range(len(runs))])
+    warnings = _warnings(runs, ordered)
+    result = Sweep(
+        title=case.title,
+        rows=tuple(ordered),
+        fits=tuple(fits),
+        warnings=warnings,
+        seconds=time.perf_counter() - started,
+    )
+    if failed := [row for row in ordered if row.failure]:
+        raise SolveError(
+            f"{len(failed)} of {len(runs)} runs failed. The first, at {describe(failed[0])}: {failed[0].failure}",
+            result,
+        )
+    return result
+
+
+def planned_runs(case: Case) -> list[Run]:
+    runs = runs_of(case)
+    total = sum(unknowns_of(run, 2 * run.scope["L"]) or run.number(run.spec.output.points) for run in runs)
+    if total > MOST_TOTAL_UNKNOWNS:
+        raise InputError(
+            "grid.h", f"the sweep has {total:,.0f} unknowns in all, and the limit is {MOST_TOTAL_UNKNOWNS:,}. Split it."
+        )
+    return runs
+
+
+def describe(row: SweepRow) -> str:
+    values = row.parameters | {"L": row.L} | ({} if row.h is None else {"h": row.h})
+    return ", ".join(f"{name} = {value:g}" for name, value in values.items())
+
+
+def compute_row(run: Run, diagnose: bool) -> SweepRow | InputError:
+    """Runs in a worker. It returns its failure, so that one bad run loses nothing else."""
+    try:
+        return _row(run, (evolve_run if run.spec.time else solve_run)(run, diagnose=diagnose))
+    except Interrupted:
+        raise KeyboardInterrupt from None
+    except InputError as error:
+        return error
+    except SolveError as error:
+        return _row(run, error.result, str(error))
+    except Exception as error:
+        return _row(run, None, f"{type(error).__name__}: {error}")
+
+
+def _row(run: Run, result: Solution | Evolution | None, failure: str = "") -> SweepRow:
+    solution = result.final if isinstance(result, Evolution) else result
+    return SweepRow(
+        parameters=run.swept,
+        L=run.scope["L"],
+        h=solution.h if solution else run.h,
+        requested_h=run.h,
+        solution=solution and replace(solution, _curves=None),
+        failure=failure,
+    )
+
+
+def _warnings(runs: list[Run], rows: list[SweepRow]) -> tuple[Notice, ...]:
+    """One of each kind, from the last row that has it, and which rows those are."""
+    found: dict[str, list[tuple[SweepRow, Notice]]] = {}
+    for run, row in zip(runs, rows, strict=True):
+        notices = row.solution.warnings if row.solution else ()
+        for notice in {notice.code: notice for notice in (*adjusted_step(run, row.h), *notices)}.values():
+            found.setdefault(notice.code, []).append((row, notice))
+    warnings = []
+    for code, (*others, (row, notice)) in found.items():
+        also = f" and in {len(others)} more" if others else ""
+        warnings.append(Notice(code, f"At {describe(row)}{also}: {notice.message}"))
+    return tuple(warnings)
