@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.arrays import EMPTY, Array, merged
+from ..core.arrays import EMPTY, Array, inside, merged
 from ..core.errors import InputError
 from ..core.fields import ZERO, Field, Glued
 from ..core.kernel import Kernel
@@ -56,6 +56,7 @@ def set_up(run: Run, evolving: bool = False) -> Setup:
         exact = left.value  # one function, so that a manufactured forcing sees no seam at the ends
     problem = replace(problem, forcing=_forcing(run, problem, exact))
     _require_data(problem, exact)
+    _require_bounded(problem, ends=run.method == "spectral")
     probes = np.array([run.number(point) for point in spec.output.probes])
     if left == "closed" and ((probes < a) | (probes > b)).any():
         raise InputError("output.probes", f"with no flux, u exists only from {a:g} to {b:g}. Move the probes inside.")
@@ -154,3 +155,17 @@ def _require_data(problem: Problem, exact: Field | None) -> None:
     for rule, end, direction in problem.ends:
         if isinstance(rule, Given) and isinstance(rule.value, DataField):
             rule.value.require(*sorted([end, end + direction * problem.kernel.reach]))
+
+
+def _require_bounded(problem: Problem, ends: bool) -> None:
+    """A pole between the nodes would give numbers that mean nothing. Evaluating at its place raises the error."""
+    if not problem.kernel.integrable:  # then L smooths, and mild singularities are legitimate
+        return
+    for field in (problem.forcing, problem.absorption):
+        places = merged(inside(field.landmarks(), problem.a, problem.b), [problem.a, problem.b] if ends else [])
+        if len(places):
+            field(places)
+    for rule, end, direction in problem.ends:
+        if isinstance(rule, Given):
+            reach = min(problem.kernel.reach, 100 * problem.span)
+            rule.value(inside(rule.value.landmarks(), *sorted([end, end + direction * reach])))

@@ -12,7 +12,7 @@ from ..core.errors import InputError
 from ..core.fields import Constant, Field, Table
 from ..core.problem import Reaction
 from .datafile import read_pairs
-from .formula.accurate import evaluate, evaluate_number, evaluate_reaction
+from .formula.accurate import Accurate, evaluate_number, evaluate_reaction
 from .formula.features import Features
 from .formula.parser import Program, parse
 from .values import DataFile, Scope, Source, number_of
@@ -24,9 +24,16 @@ class FormulaField(Field):
         self._scalars = {name: value for name, value in scalars.items() if name in program.names}
         self.varies_in_time = "t" in program.names
         self._features = Features(program, {**self._scalars, "t": 0.0}, variable)
+        self._steady = self._at(self._scalars)
 
     def __call__(self, x: Array, t: float = 0.0) -> Array:
-        return evaluate(self._program, {**self._scalars, "t": t}, self._variable, x, self.key, self._cuts)
+        scalars = {**self._scalars, "t": t}
+        if self._variable not in self._program.names:
+            return np.full(np.shape(x), evaluate_number(self._program, scalars, self.key))
+        return (self._at(scalars) if self.varies_in_time else self._steady)(x)
+
+    def _at(self, scalars: Mapping[str, float]) -> Accurate:
+        return Accurate(self._program, scalars, self._variable, self.key, self._cuts)
 
     def _cuts(self, points: Array) -> Array:
         return merged(self.landmarks(), self.breaks(float(points.min()), float(points.max())))

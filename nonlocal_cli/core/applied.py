@@ -2,18 +2,20 @@
 
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
-from .arrays import EMPTY, EPS, Array, in_chunks, inside, merged, peak, split
+from .arrays import EMPTY, EPS, Array, in_chunks, inside, merged, peak, pieces
 from .fields import Field
 from .kernel import Kernel
 from .legendre import coefficients_of, gauss, to_coefficients, vandermonde
 from .outside import Outside, look_outside
-from .piecewise import resolve_field
+from .piecewise import Piecewise, resolve_field
 from .sampling import sample_smoothly
 
 _NEAR = 20  # Gauss nodes across the neighbourhood of x
+_MOST_REMEMBERED = 20_000
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,8 @@ class Applied(Field):
         self._kernel, self._u, self._within = kernel, u, within
         self._window = window
         self._known: _Chart | None = None
+        self._fits: dict[tuple[float, float], Piecewise] = {}
+        self._values: dict[float, float] = {}
         self.key = u.key
 
     def _chart(self, low: float, high: float) -> _Chart:
@@ -59,11 +63,15 @@ class Applied(Field):
         a, b = self._window
         steps = [0.0]
         while not self._within and (a - steps[-1] > low - margin or b + steps[-1] < high + margin):
-            steps.append(2 * steps[-1] or margin)
+            steps += [2**k * (steps[-1] or margin / 2) for k in range(1, 4 if self._known else 2)]
         shells = merged(a - np.array(steps), b + np.array(steps))
-        fits = [resolve_field(self._u, shells[i : i + 2], 1e-14) for i in range(len(shells) - 1)]
+        for shell in pairwise(shells.tolist()):
+            if shell not in self._fits:
+                self._fits[shell] = resolve_field(self._u, np.array(shell), 1e-14)
+        fits = [self._fits[shell] for shell in pairwise(shells.tolist())]
         a, b = float(shells[0]), float(shells[-1])
-        seams = merged(*(self._u.breaks(x - 1e-9 * span, x + 1e-9 * span) for x in shells))
+        seams = shells[np.isin(shells, self._u.landmarks()) | np.isin(shells, self._window)]
+        seams = merged(EMPTY, *(self._u.breaks(x - 1e-9 * span, x + 1e-9 * span) for x in seams))
         ends = () if self._within else ((a, -1), (b, 1))
         outsides = tuple(look_outside(self._u, end, direction, self._kernel, b - a) for end, direction in ends)
         breaks = merged(seams, *(fit.breaks for fit in fits))
@@ -73,17 +81,26 @@ class Applied(Field):
 
     def __call__(self, x: Array, t: float = 0.0) -> Array:
         flat = np.ravel(x)
+        if len(flat) > _MOST_REMEMBERED:
+            return self._compute(flat, x.ndim == 1).reshape(np.shape(x))
+        # Adaptive callers come back to the same points again and again.
+        points = flat.tolist()
+        if new := [point for point in points if point not in self._values]:
+            self._values.update(zip(new, self._compute(np.array(new), x.ndim == 1).tolist(), strict=True))
+        return np.array([self._values[point] for point in points]).reshape(np.shape(x))
+
+    def _compute(self, flat: Array, against_largest: bool) -> Array:
         chart = self._chart(float(flat.min()), float(flat.max()))
 
         def direct(points: Array) -> Array:
             return in_chunks(lambda chunk: self._integrate(chart, chunk), points, 128)
 
         if len(flat) < 2000:
-            return direct(flat).reshape(np.shape(x))
+            return direct(flat)
         some = flat[:: len(flat) // 100]
-        floor = max(1e-14 * peak(direct(some)), float(np.median(self.noise(some)))) if x.ndim == 1 else 0.0
+        floor = max(1e-14 * peak(direct(some)), float(np.median(self.noise(some)))) if against_largest else 0.0
         cuts = merged(chart.edges, self.breaks(float(flat.min()), float(flat.max())))
-        return sample_smoothly(direct, flat, cuts, floor).reshape(np.shape(x))
+        return sample_smoothly(direct, flat, cuts, floor)
 
     def breaks(self, a: float, b: float) -> Array:
         chart = self._chart(a, b)
@@ -110,16 +127,16 @@ class Applied(Field):
         for side, (end, direction) in enumerate(((chart.a, -1), (chart.b, 1))):
             gap = direction * (end - x)
             kernel = chart.outsides[side].kernel if chart.outsides else self._kernel
-            length = np.maximum(np.minimum(gap, kernel.reach) - radius, 0.0)
-            point, low, width = split(direction * x + radius, length, direction * chart.edges[::direction])
-            piece, w, weights = kernel.rule(radius[point] + low, width, 20)
+            along = direction * x
+            stop = np.minimum(direction * end, along + kernel.reach)
+            point, start, width = pieces(along + radius, stop, direction * chart.edges[::direction])
+            piece, w, weights = kernel.rule(start - along[point], width, 20)
             if len(piece):
                 owner = point[piece]
-                values = self._u(x[owner, None] + direction * ((radius[point] + low)[piece, None] + w))
+                values = self._u(direction * (start[piece, None] + w))
                 total += np.bincount(owner, (weights * (centre[owner, None] - values)).sum(axis=1), len(x))
             if chart.outsides:
-                mass = kernel.moments(gap, np.maximum(kernel.reach - gap, 0.0), 1)[:, 0] + kernel.beyond(kernel.reach)
-                total += mass * centre - chart.outsides[side].pull(gap, gap, 0.0)
+                total += kernel.tails(gap) * centre - chart.outsides[side].pull(gap, gap, 0.0)
         return total
 
     def _near_part(self, chart: _Chart, x: Array, centre: Array) -> tuple[Array, Array]:
@@ -134,6 +151,8 @@ class Applied(Field):
         quotient = np.zeros((len(x), _NEAR))
         pending = np.flatnonzero(radius > smallest)
         while len(pending):
+            # With a radius that x ± radius holds exactly, the parts of the integral meet without a gap.
+            radius[pending] = (np.abs(x[pending]) + radius[pending] * (1 - 1e-9)) - np.abs(x[pending])
             y = radius[pending, None] * s
             values = self._u(x[pending, None] + y)
             second = 2 * centre[pending, None] - values - values[:, ::-1]

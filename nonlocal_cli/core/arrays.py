@@ -39,11 +39,18 @@ def ragged_range(counts: Array) -> tuple[Array, Array]:
     return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
 
 
-def split(start: Array, length: Array, cuts: Array) -> tuple[Array, Array, Array]:
-    """Cut each interval at the sorted `cuts`: the owner of each piece, its offset in the owner, and its length.
+def pieces(low: Array, high: Array, cuts: Array) -> tuple[Array, Array, Array]:
+    """Cut each interval at the sorted `cuts`: the owner of each piece, its start and its length."""
+    first = np.searchsorted(cuts, low, side="right")
+    counts = np.maximum(np.searchsorted(cuts, high, side="left") - first, 0) + 1
+    owner, position = ragged_range(counts)
+    padded, index = np.append(cuts, 0.0), first[owner] + position
+    start = np.where(position == 0, low[owner], padded[index - 1])
+    return owner, start, np.maximum(np.where(position == counts[owner] - 1, high[owner], padded[index]) - start, 0.0)
 
-    Offsets keep their digits when an interval is tiny and far from the origin.
-    """
+
+def split(start: Array, length: Array, cuts: Array) -> tuple[Array, Array, Array]:
+    """As `pieces`, but with offsets from `start`, which keep their digits for a tiny interval far from the origin."""
     first = np.searchsorted(cuts, start, side="right")
     counts = np.maximum(np.searchsorted(cuts, start + length, side="left") - first, 0) + 1
     owner, position = ragged_range(counts)

@@ -15,6 +15,7 @@ from .linear import ShiftedSystem
 from .problem import Problem
 from .symbol import lowest_symbol
 
+SEPARATION = 1e-11  # relatively closer to the essential spectrum than this, an eigenvalue cannot be told from it
 _BLOCK = 2
 _CONVERGED = 1e-11
 
@@ -51,7 +52,7 @@ def lowest_modes(discretisation: Discretisation, count: int, edge: float) -> Mod
     floor -= float(problem.kernel.strength(problem.span)) + 1e-9 * abs(floor)
     system = ShiftedSystem(discretisation, absorption - floor)
     root = np.sqrt(discretisation.weights)
-    limit = edge - 1e-9 * (edge - floor) if np.isfinite(edge) else np.inf
+    limit = edge - SEPARATION * (edge - floor) if np.isfinite(edge) else np.inf
     gains, vectors, residuals = _largest(lambda v: root * system.solve(v / root).u, root, count, 1 / (limit - floor))
     values, vectors = floor + 1 / gains, vectors / root
     isolated = values < limit

@@ -6,11 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Array, in_chunks, inside, merged, split
+from .arrays import Array, inside, merged, split
 from .errors import InputError
 from .fields import Field
-from .legendre import gauss, vandermonde
+from .legendre import gauss, monomials, vandermonde
 from .survey import FARTHEST, NEAREST, ORDER, survey
+
+_TAYLOR_TERMS = 16
 
 
 class Kernel:
@@ -94,15 +96,17 @@ class Kernel:
         if distance <= self.reach:
             return self
         longer = copy.copy(self)
+        vars(longer).pop("_tails", None)
         steps = self.reach * 2.0 ** (np.arange(8 * math.log2(distance / self.reach)) / 8)
         longer.edges = merged(self.edges, inside(steps, 0, distance), [distance])
         return longer
 
-    def rule(self, start: Array, length: Array, count: int) -> tuple[Array, Array, Array]:
-        """Gauss rules for ∫ ν(start + w) φ(w) dw over 0 < w < length: each row's interval, nodes w and weights."""
+    def rule(self, start: Array, length: Array, count: int, skip: Array | float = 0.0) -> tuple[Array, Array, Array]:
+        """Gauss rules for ∫ ν(start + w) φ(w) dw over skip < w < length: each row's interval, nodes w and weights."""
         owner, low, width = split(start, length, self.edges)
         middle = start[owner] + low + width / 2
         used = (width > 0) & (middle < self.reach) & (middle > self.edges[0])
+        used &= low >= np.broadcast_to(skip, start.shape)[owner]
         owner, low, width = owner[used], low[used, None], width[used, None]
         nodes, weights = gauss(count)
         w = low + width * nodes
@@ -110,29 +114,42 @@ class Kernel:
 
     def moments(self, start: Array, length: Array, count: int, power: int = 0) -> Array:
         """∫ ν(start + w) w^power Pₖ(2w/length − 1) dw over 0 < w < length, for k < count: one row an interval."""
-
-        def batch(index: Array) -> Array:
-            owner, w, weights = self.rule(start[index], length[index], (count + power + ORDER) // 2 + 1)
+        result, skip = np.zeros((len(start), count)), np.zeros(len(start))
+        if self.singular and (heads := (start == 0) & (length > NEAREST)).any():
+            skip[heads], result[heads] = self._head(length[heads], count, power)
+        pieces = np.searchsorted(self.edges, start + length) - np.searchsorted(self.edges, start + skip) + 1
+        batches = np.cumsum(pieces) * count // 20_000  # each small enough for the cache
+        for index in np.split(np.arange(len(start)), np.flatnonzero(np.diff(batches)) + 1):
+            owner, w, weights = self.rule(start[index], length[index], (count + power + ORDER) // 2 + 1, skip[index])
             basis = vandermonde(w / length[index][owner, None], count)
-            result = np.zeros((len(index), count))
-            np.add.at(result, owner, np.einsum("kpq,pq->pk", basis, weights * w**power))
-            return result
-
-        pieces = np.searchsorted(self.edges, start + length) - np.searchsorted(self.edges, start) + 1
-        result = (
-            in_chunks(batch, np.arange(len(start)), max(1, int(20_000 / count / pieces.mean())))
-            if len(start)
-            else np.zeros((0, count))
-        )
-        if self.singular and (start == 0).any():
-            result[start == 0] += self._head(power) * (-1.0) ** np.arange(count)
+            np.add.at(result, index[owner], np.einsum("kpq,pq->pk", basis, weights * w**power))
         return result
 
-    def _head(self, power: int) -> float:
-        """∫ y^power ν below the first edge."""
-        exponent = power + 1 - self.survey.head_power
-        value = float(self(np.array([NEAREST]))[0])
-        return value * NEAREST ** (power + 1) / exponent if exponent > 1e-9 else math.copysign(math.inf, value)
+    def _head(self, length: Array, count: int, power: int) -> tuple[Array, Array]:
+        """An edge a thousandth of the way along each interval, and the moments up to it by Taylor series.
+
+        This spares every integral the hundreds of panels that close in on the singularity.
+        """
+        edge = np.maximum(np.searchsorted(self.survey.fit.edges, length / 1024, side="right") - 1, 0)
+        end, terms = self.survey.fit.edges[edge], np.arange(min(count, _TAYLOR_TERMS))
+        powers = self._head_moments[edge][:, power + terms] * (end / length)[:, None] ** terms
+        return end, self.factor * end[:, None] ** power * (powers @ monomials(count)[: len(terms)])
+
+    @cached_property
+    def _head_moments(self) -> Array:
+        """∫ shape(y) (y/e)^p dy from 0 up to each edge e."""
+        fit, powers = self.survey.fit, np.arange(_TAYLOR_TERMS + 4)
+        nodes, weights = gauss(ORDER)
+        y = fit.edges[:-1, None] + fit.widths[:, None] * nodes
+        panels = np.einsum(
+            "eq,eqp->ep", self.shape(y) * weights * fit.widths[:, None], (y / fit.edges[1:, None])[..., None] ** powers
+        )
+        exponents = powers + 1 - self.survey.head_power
+        first = float(self.shape(np.array([NEAREST]))[0]) * NEAREST
+        table = [np.where(exponents > 1e-9, first / np.maximum(exponents, 1e-9), math.copysign(math.inf, first))]
+        for ratio, panel in zip(fit.edges[:-1] / fit.edges[1:], panels, strict=True):
+            table.append(table[-1] * ratio**powers + panel)
+        return np.array(table)
 
     def remainder(self, power: float = 0) -> float:
         """∫ y^power ν beyond `reach`, on one side."""
@@ -147,8 +164,19 @@ class Kernel:
         """∫ ν from `distance` outward, on one side."""
         if distance >= self.reach:
             return self.remainder() * (self.reach / distance) ** (self.survey.tail_power - 1) if self.endless else 0.0
-        within = self.moments(np.array([distance]), np.array([self.reach - distance]), 1)
-        return float(within[0, 0]) + (self.remainder() if self.endless else 0.0)
+        return float(self.tails(np.array([distance]))[0])
+
+    def tails(self, distances: Array) -> Array:
+        """`beyond` for many positive distances."""
+        edge = np.minimum(np.searchsorted(self.edges, distances), len(self.edges) - 1)
+        return np.asarray(
+            self.moments(distances, np.maximum(self.edges[edge] - distances, 0), 1)[:, 0] + self._tails[edge]
+        )
+
+    @cached_property
+    def _tails(self) -> Array:
+        masses = np.append(self.moments(self.edges[:-1], np.diff(self.edges), 1)[:, 0], self.beyond(self.reach))
+        return np.cumsum(masses[::-1])[::-1]
 
     def moment(self, power: int) -> float:
         """∫ |y|^power ν over the whole line, or ±inf."""

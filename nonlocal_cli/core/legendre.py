@@ -1,5 +1,6 @@
 """Legendre polynomials and Gauss rules on the unit interval (0, 1)."""
 
+import math
 from functools import cache
 
 import numpy as np
@@ -26,6 +27,15 @@ def divided_differences(s: Array, r: Array | float, count: int) -> Array:
     for k in range(1, count - 1):
         table[k + 1] = ((2 * k + 1) * ((2 * s - 1) * table[k] + 2 * at_r[k]) - k * table[k - 1]) / (k + 1)
     return table[:count]
+
+
+@cache
+def monomials(count: int) -> Array:
+    """Entry (m, k) is the coefficient of sᵐ in Pₖ(2s − 1)."""
+    degrees = range(count)
+    return np.array(
+        [[(-1) ** (k + m) * math.comb(k, m) * math.comb(k + m, m) for k in degrees] for m in degrees], float
+    )
 
 
 @cache

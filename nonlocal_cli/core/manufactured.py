@@ -1,16 +1,15 @@
 """The forcing that makes a chosen function the solution."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
 from .applied import Applied
-from .arrays import Array, peak
+from .arrays import EMPTY, Array
 from .fields import Derived, Field, Glued, at_time
-from .legendre import coefficients_of, gauss, vandermonde
 from .problem import Given, Problem
-
-_TIME_NODES = 16
+from .timeline import Timeline
 
 
 def manufactured_forcing(problem: Problem, exact: Field) -> Field:
@@ -32,7 +31,7 @@ def manufactured_forcing(problem: Problem, exact: Field) -> Field:
         reacted = problem.reaction(known.ravel(), x.ravel(), t).reshape(x.shape) if problem.reaction else 0.0
         return np.asarray(values + problem.absorption(x) * known - reacted)
 
-    field = Derived(forcing, [at_start, problem.absorption])
+    field = Derived(forcing, [at_start, problem.absorption, *([exact] if history else [])])
     field.key = exact.key
     field.varies_in_time = u.varies_in_time or (problem.reaction is not None and problem.duration > 0)
     return field
@@ -48,32 +47,20 @@ def _continued(problem: Problem, exact: Field) -> Field:
 
 
 class _History:
-    """u_t + L u at the points last asked for, read off polynomials in t, since L u is too costly for every step."""
+    """u_t + L u. Once a time stepper keeps asking for the same points, L u is interpolated in t."""
 
     def __init__(self, applied: Callable[[float], Field], exact: Field, duration: float) -> None:
-        self._applied, self._exact, self._duration = applied, exact, duration or 1.0
-        self._x = np.empty(0)
-        self._pieces: dict[tuple[float, float], Array | None] = {}
-        self._operators: dict[float, Field] = {}
+        self._applied, self._exact, self._duration = lru_cache(32)(applied), exact, duration
+        self._events = exact.events(duration)
+        self._start(EMPTY)
+
+    def _start(self, x: Array) -> None:
+        self._x, self._calls = x, 0
+        self._u = Timeline(lambda t: self._exact(x, t), self._duration, self._events)
+        self._operator = Timeline(lambda t: self._applied(t)(x), self._duration, self._events, 1e-12)
 
     def __call__(self, x: Array, t: float) -> Array:
         if not np.array_equal(x, self._x):
-            self._x, self._pieces = x.copy(), {}
-        start, stop = 0.0, self._duration
-        while (coefficients := self._piece(start, stop)) is None:
-            middle = (start + stop) / 2
-            start, stop = (start, middle) if t < middle else (middle, stop)
-        return np.asarray(coefficients @ vandermonde(np.array((t - start) / (stop - start)), _TIME_NODES))
-
-    def _piece(self, start: float, stop: float) -> Array | None:
-        """Legendre coefficients in t, or None if one polynomial does not resolve u over this stretch."""
-        if (start, stop) not in self._pieces:
-            times = (start + (stop - start) * gauss(_TIME_NODES)[0]).tolist()
-            u = coefficients_of(np.stack([self._exact(self._x, t) for t in times], axis=-1))
-            found = None
-            if peak(u[..., -2:]) <= 1e-13 * peak(u) or stop - start < 1e-6 * self._duration:
-                operators = [self._operators.setdefault(t, self._applied(t)) for t in times]
-                found = coefficients_of(np.stack([operator(self._x) for operator in operators], axis=-1))
-                found[..., :-1] += np.polynomial.legendre.legder(u, scl=2 / (stop - start), axis=-1)
-            self._pieces[start, stop] = found
-        return self._pieces[start, stop]
+            self._start(x.copy())
+        self._calls += 1
+        return np.asarray(self._u.rate(t) + (self._operator(t) if self._calls > 8 else self._applied(t)(x)))

@@ -12,7 +12,8 @@ from .outside import taper
 from .piecewise import Piecewise, resolve_field
 
 _MOST_SHELLS = 60
-_SHELL_BUDGET = 2000
+_SHELL_BUDGET = 200
+_CONVERGENT = np.array([1.01, 2.01])  # the decay that each moment needs
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,13 @@ def _tail(field: Field, start: float, direction: int, core_sizes: Array) -> Mome
     for k in range(_MOST_SHELLS):
         near, far = start * 2.0**k, start * 2.0 ** (k + 1)
         size = float(sizes[1]) / near**2 if sizes[1] else 0.0
-        fit = resolve_field(field, np.sort([near, far]), 1e-14, size=size, budget=_SHELL_BUDGET)
+        fit = resolve_field(
+            field,
+            np.sort([near, far]),
+            1e-14,
+            size=size,
+            budget=_SHELL_BUDGET * (100 if abs(near) < at_least or k < 3 else 1),
+        )
         if not fit.complete and k > 2:
             break
         whole, magnitude = _integrals(fit)
@@ -73,19 +80,27 @@ def _tail(field: Field, start: float, direction: int, core_sizes: Array) -> Mome
         if magnitude[1] > 1e-13 * sizes[1] and (marked or growing):
             extent = abs(far)
         limits.append(_aitken(sums))
-        settled = k > 2 and (np.abs(limits[-1] - limits[-2]) <= 1e-14 * sizes).all()
+        settled = k > 2 and ((np.abs(limits[-1] - limits[-2]) <= 1e-14 * sizes) | _outgrows(shell_sizes)).all()
         if abs(far) >= at_least and k > 0 and (magnitude[1] <= 1e-16 * sizes[1] or settled):
             break
     decay = _decay(shell_sizes, bool(magnitude[1] <= 1e-16 * sizes[1]))
     noise = 4 * np.abs(limits[-1] - limits[-2]) + 1e-11 * (sizes - core_sizes)
     # Where the magnitudes diverge, only cancellation between oscillations can give the sum a limit.
-    diverges = (decay <= np.array([1.01, 2.01])) & (np.abs(sums[-1] - sums[-2]) > 1e-9 * magnitude)
+    diverges = (decay < _CONVERGENT) & (np.abs(sums[-1] - sums[-2]) > 1e-9 * magnitude)
     return Moments(
         np.where(diverges, np.nan, limits[-1]),
         np.where(diverges, 0.0, noise),
         decay,
         min(extent, at_least) if diverges[0] else extent,
     )
+
+
+def _outgrows(shell_sizes: list[float]) -> Array:
+    """For each moment, whether f has settled on a power that is too slow for it to converge."""
+    if len(shell_sizes) < 12 or min(shell_sizes[-3:]) == 0:
+        return np.zeros(2, bool)
+    first, second = 1 - np.diff(np.log2(shell_sizes[-3:]))
+    return np.asarray((abs(second - first) < 1e-4) & (second < _CONVERGENT))
 
 
 def _aitken(sums: list[Array]) -> Array:

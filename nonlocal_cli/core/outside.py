@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .arrays import EMPTY, Array, inside, merged, peak, split
+from .arrays import EMPTY, Array, inside, merged, peak, pieces
 from .errors import InputError
 from .fields import Field, at_time
 from .kernel import Kernel
 from .legendre import gauss
 from .piecewise import Piecewise, resolve
 
-_HORIZON = 2.0**52  # in domain lengths; from there the whole domain looks like one point
+HORIZON = 2.0**52  # in domain lengths; from there the whole domain looks like one point
 _SHELL_BUDGET = 300
 
 
@@ -73,10 +73,9 @@ class Outside:
 
     def pull(self, gap: Array, start: Array, t: float) -> Array:
         """∫ ν(y) field(x + direction · y) dy over y > start ≥ gap, for points x that lie `gap` inside the end."""
-        first = start - gap
-        point, low, width = split(first, np.maximum(self.extent - first, 0.0), self.distances)
-        piece, w, weights = self.kernel.rule(start[point] + low, width, 20)
-        values = self((first[point] + low)[piece, None] + w, t) if len(piece) else w
+        point, low, width = pieces(start - gap, np.full(len(gap), self.extent), self.distances)
+        piece, w, weights = self.kernel.rule(gap[point] + low, width, 20)
+        values = self(low[piece, None] + w, t) if len(piece) else w
         return np.bincount(point[piece], (weights * values).sum(axis=1), len(gap)) + self.remainder(t)
 
 
@@ -85,7 +84,7 @@ def look_outside(
 ) -> Outside:
     """Survey the field beyond an end of a domain of length `span`, at each of the `times` if it changes."""
     if field.constant is not None:
-        return Outside(field, end, direction, kernel, np.array([0.0, min(kernel.reach, _HORIZON * span)]), EMPTY)
+        return Outside(field, end, direction, kernel, np.array([0.0, min(kernel.reach, HORIZON * span)]), EMPTY)
     moments = times if times is not None and field.varies_in_time else np.zeros(1)
     views = [_follow(at_time(field, float(t)), end, direction, kernel, span) for t in moments]
     longest = max(views, key=lambda view: view.extent)
@@ -109,7 +108,7 @@ def _diverges(field: Field) -> InputError:
 def _follow(field: Field, end: float, direction: int, kernel: Kernel, span: float) -> Outside:
     """Resolve the field on shells that double in thickness, until its product with ν has died."""
     heavy = kernel.survey.tail in ("algebraic", "subexponential")
-    limit = kernel.reach if kernel.survey.tail == "compact" else _HORIZON * span
+    limit = kernel.reach if kernel.survey.tail == "compact" else HORIZON * span
     at_least = min(kernel.reach, max(4 * span, 2 * peak(field.landmarks() - end))) if heavy else kernel.reach
     low, high = 0.0, min(span, kernel.reach)
     shells: list[Piecewise] = []

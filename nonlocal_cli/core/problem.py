@@ -12,6 +12,7 @@ from .errors import InputError
 from .fields import ZERO, Constant, Derived, Field
 from .kernel import Kernel
 from .outside import Outside, look_outside
+from .timeline import Timeline
 
 # (u, x, t) -> r
 Reaction = Callable[[Array, Array, float], Array]
@@ -111,6 +112,14 @@ class Problem:
         known = merged(EMPTY, self.breakpoints, *(f.breaks(self.a, self.b) for f in (self.forcing, self.absorption)))
         margin = 1e-14 * self.span
         return without_near_twins(inside(known, self.a + margin, self.b - margin))
+
+    def over_time(self, function: Callable[[float], Array]) -> Callable[[float], Array]:
+        """A cheap stand-in for a function of t that depends on it only through the exterior data."""
+        changing = [side.field for side in self.outsides if side and side.field.varies_in_time]
+        if changing:
+            return Timeline(function, self.duration, merged(*(field.events(self.duration) for field in changing)))
+        fixed = function(0.0)
+        return lambda t: fixed
 
     def local_rate(self, x: Array) -> Array:
         """c(x) + ∫ ν, the factor on u(x) itself, for an integrable kernel. Its range is the essential spectrum."""

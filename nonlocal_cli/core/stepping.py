@@ -13,6 +13,7 @@ from .discretisation import Discretisation
 from .errors import InputError
 from .steady import reaction_slope
 
+TIME_SHARE = 1 / 30  # of the tolerance, for the error of time stepping
 _RK4_LIMIT = 2.785  # of dt times the fastest decay rate
 _STIFF = 4000  # explicit steps cost about twice this many products
 _OVERFLOW = 1e100
@@ -73,7 +74,7 @@ def march(discretisation: Discretisation, initial: Array, schedule: Schedule, to
     failure, interrupted = "", False
     try:
         with np.errstate(all="ignore"):
-            stepper = _Fixed(equation, schedule.dt) if schedule.dt else _Adaptive(equation, tolerance, float(saves[-1]))
+            stepper = _Fixed(equation, schedule.dt) if schedule.dt else _Adaptive(equation, tolerance, schedule)
             for start, stop in pairwise(saves.tolist()):
                 margin = 1e-12 * stop
                 for begin, end in pairwise(
@@ -89,7 +90,8 @@ def march(discretisation: Discretisation, initial: Array, schedule: Schedule, to
                 kept[count], count, size = u, count + 1, max(size, peak(u))
                 roughness = np.maximum(roughness, discretisation.roughness(u))
     except _Stuck:
-        failure = _diagnosis(t, u, size, steps)
+        count -= count > 1 and saves[count - 1] > t * (1 - 1e-6)  # a save that fell on the blow-up itself means nothing
+        failure = _diagnosis(t, u, peak(kept[:count]), steps)
     except KeyboardInterrupt:
         failure, interrupted = f"Interrupted at t = {t:.6g}.", True
     return History(kept[:count], roughness, steps, t, failure, interrupted)
@@ -142,16 +144,21 @@ class _Fixed:
 class _Adaptive:
     """scipy's DOP853, or its Radau where the problem is stiff. Each stops exactly on the saves."""
 
-    def __init__(self, equation: _Equation, tolerance: float, duration: float) -> None:
-        self._equation, self._duration = equation, duration
-        self._tolerance = tolerance / 30  # scipy bounds the error of one step, and in the mean
+    def __init__(self, equation: _Equation, tolerance: float, schedule: Schedule) -> None:
+        self._equation, self._duration = equation, float(schedule.saves[-1])
+        rest = np.zeros(len(equation.space.nodes))
+        times = merged(schedule.events[:50], np.linspace(0, self._duration, 8)).tolist()
+        # While u is still nothing, errors are measured against a small part of what the data will make of it.
+        push = max(peak(np.nan_to_num(equation.rate(t, rest))) for t in times)
+        self._least_size = 1e-6 * push * min(self._duration, 1 / equation.space.radius)
+        self._tolerance = tolerance * TIME_SHARE  # scipy bounds the error of one step, and in the mean
         self._step: float | None = None
 
     def advance(self, start: float, stop: float, u: Array) -> Iterator[tuple[float, Array]]:
         t = start
         while t < stop:
             solver = self._solver(t, start, stop, u)
-            size = peak(u)
+            size = max(peak(u), self._least_size)
             # Starting afresh now and then lets the method and the error scale follow the solution.
             for _ in range(200):
                 solver.step()
@@ -160,7 +167,7 @@ class _Adaptive:
                 t, u = float(solver.t), solver.y
                 self._step = max(solver.step_size, self._step or 0) if solver.status == "finished" else solver.step_size
                 yield t, u
-                if solver.status == "finished" or not size / 100 < peak(u) < 100 * size:
+                if solver.status == "finished" or not size / 100 < max(peak(u), self._least_size) < 100 * size:
                     break
 
     def _solver(self, t: float, start: float, stop: float, u: Array) -> Any:
@@ -173,14 +180,16 @@ class _Adaptive:
         def rate(time: float, v: Array) -> Array:
             return equation.rate(min(max(time, first), last), v)
 
-        speed = peak(rate(t, u))
-        if not math.isfinite(speed):
+        if not np.isfinite(rate(t, u)).all():
             raise _Stuck
         fastest = equation.space.radius + max(float(equation.damping(t, u).max()), 0.0)
-        size = peak(u) or max(speed, peak(rate((t + stop) / 2, u)), peak(rate(stop, u))) * min(stop - t, 1 / fastest)
+        size = max(peak(u), self._least_size) or max(peak(rate((t + stop) / 2, u)), peak(rate(stop, u))) / fastest
+        tolerance = self._tolerance
+        if equation.space.problem.reaction:  # errors may grow, and the faint leading edge of a front sets its speed
+            size, tolerance = size / 1000, tolerance / 10
         stiff = fastest * self._duration > _STIFF and fastest * (stop - start) > 50
         # Radau's error estimate is of lower order than its result.
-        tolerance = max(self._tolerance**0.8 if stiff else self._tolerance, 3e-14)
+        tolerance = max(self._tolerance**0.8 if stiff else tolerance, 3e-14)
         step = min(2 * self._step, stop - t) if self._step else min(stop - t, 0.1 / fastest)
         options: dict[str, Any] = {"rtol": tolerance, "atol": tolerance * size + 1e-290, "first_step": step}
         return _radau(equation, rate, t, u, stop, options) if stiff else DOP853(rate, t, u, stop, **options)

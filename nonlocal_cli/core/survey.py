@@ -53,7 +53,7 @@ def survey(shape: Field, support: float) -> Survey:
     def allowed(low: Array, high: Array) -> Array:
         return np.asarray(1e-16 * np.interp(high, y, strength) / high)
 
-    edges = _first_edges(y, magnitude, head_power, reach)
+    edges = _first_edges(y, values, head_power, reach)
     breaks = shape.breaks(edges[0], reach)
     fit = resolve(shape, edges, allowed, breaks=breaks, samples=(y, values), order=ORDER, budget=6000)
     unresolved = fit.errors > 1e-11 * fit.sizes
@@ -122,9 +122,10 @@ def _tail(shape: Field, y: Array, envelope: Array, last: int, support: float) ->
     return "algebraic", round(float(a - c) / 40, 2)
 
 
-def _first_edges(y: Array, magnitude: Array, head_power: float, reach: float) -> Array:
-    """Octaves, down to the singularity if there is one and otherwise to the kernel's own scale."""
+def _first_edges(y: Array, values: Array, head_power: float, reach: float) -> Array:
+    """Octaves, down to the singularity if there is one and otherwise to where ν first changes much."""
+    octaves = 2.0 ** np.arange(-200, 101)
     if head_power:
-        return merged(inside(2.0 ** np.arange(-200, 101), 0, 0.9 * reach), [reach])
-    scale = float(y[np.argmax(np.minimum(y, 1e6 * y[np.argmax(magnitude < magnitude.max() / 2)]) * magnitude)])
-    return merged([0.0], inside(2.0 ** np.arange(-200, 101), 2 * scale, 0.9 * reach), [reach])
+        return merged(inside(octaves, 0, 0.9 * reach), [reach])
+    changed = np.append(y[np.abs(values - values[0]) > 0.5 * np.abs(values).max()], reach)
+    return merged([0.0], inside(octaves, 2 * changed[0], 0.9 * reach), [reach])

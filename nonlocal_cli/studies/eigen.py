@@ -1,5 +1,6 @@
 """The lowest eigenvalues of L + c on a bounded domain."""
 
+import math
 import time
 from dataclasses import replace
 
@@ -9,13 +10,13 @@ from ..case.build import set_up
 from ..case.case import Case, Run, blamed_on, finest_runs
 from ..core.arrays import EPS, Array, inside, merged, peak
 from ..core.discretisation import Discretisation
-from ..core.eigen import Modes, essential_edge, lowest_modes
+from ..core.eigen import SEPARATION, Modes, essential_edge, lowest_modes
 from ..core.errors import InputError, SolveError
 from ..core.fields import ZERO
 from ..core.outcome import Outcome, Plan
 from ..core.problem import Given, Problem
 from .estimates import observed_order
-from .methods import Computed, compute, order_of, sample_points, sampled, shortfall_message, unknowns_of
+from .methods import Computed, compute, highest_order, sample_points, sampled, shortfall_message, unknowns_of
 from .notices import about_grid, data_jumps
 from .records import Notice, Spectrum
 from .solutions import choice_notes
@@ -80,12 +81,14 @@ def _spectrum(run: Run, count: int, diagnose: bool = True) -> tuple[Spectrum, st
     computed = _modes(run, problem, run.h, count, edge, place)
     space, modes = computed.outcome.space, computed.outcome.result
     x = sample_points(run, problem, space)
-    warnings = list(_not_isolated(modes, edge))
+    warnings: list[Notice] = []
     error = computed.error if computed.adaptive else None
     if computed.h is not None and diagnose:
         ends = [end for rule, end, _ in problem.ends if isinstance(rule, Given)]
         warnings += about_grid(replace(setup, problem=problem), computed.h, [problem.absorption], ends)
         error = _estimate(run, problem, computed, edge, place)
+        modes = replace(modes, isolated=modes.isolated & (modes.values + error < edge))
+    warnings += _not_isolated(modes, edge)
     ignored = "The reaction is not part of L + c. To study growth from u = 0, put −∂r/∂u into `absorption`."
     spectrum = Spectrum(
         title=run.spec.title,
@@ -113,12 +116,14 @@ def _spectrum(run: Run, count: int, diagnose: bool = True) -> tuple[Spectrum, st
 def _modes(run: Run, problem: Problem, h: float | None, count: int, edge: float, place: float) -> Computed[Modes]:
     def task(space: Discretisation, previous: Outcome[Modes] | None, accuracy: float) -> Outcome[Modes]:
         modes = lowest_modes(space, count, edge - _grid_deficit(space))
-        proper = modes.vectors[modes.isolated]
-        roughness = np.max([space.roughness(vector) for vector in (*proper, 0 * modes.vectors[0])], axis=0)
+        roughness = space.roughness(np.zeros(len(space.nodes)))
+        for value, vector in zip(modes.values[modes.isolated], modes.vectors[modes.isolated], strict=True):
+            noise = 100 * EPS * abs(edge) / (edge - value) if math.isfinite(edge) else 0.0
+            roughness = np.maximum(roughness, space.roughness(vector) - noise)
         # By the min-max principle, every value past the isolated eigenvalues is the edge itself.
         values = np.minimum(modes.values, edge)
         size = max(peak(values), float(problem.kernel.strength(problem.span)))
-        roundoff = 16 * EPS * size + problem.kernel.uncertainty
+        roundoff = (16 * EPS if modes.isolated.all() else SEPARATION) * size + problem.kernel.uncertainty
         return Outcome(space, modes, modes.vectors, roughness, roundoff, values, size)
 
     # A mode just below the edge is sharply peaked at the place where the edge is reached.
@@ -165,6 +170,6 @@ def _estimate(run: Run, problem: Problem, computed: Computed[Modes], edge: float
         for ratio in ((0.5, 0.25) if finer else (2, 4))
     )
     first, second = peak(values - near), peak(near - far)
-    highest = 2 if run.method == "quadrature" else 2 * order_of(run)
+    highest = highest_order(run, problem) * (1 if run.method == "quadrature" else 2)
     order = observed_order(*((second, first) if finer else (first, second)), 2, highest)
     return first / (1 - 2**-order if finer else 2**order - 1) + computed.outcome.roundoff

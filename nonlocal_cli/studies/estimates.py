@@ -34,9 +34,20 @@ def observed_order(fine: float, coarse: float, ratio: float, highest: float) -> 
 
 
 def estimate(
-    problem: Problem, h: float, state: State, recompute: Recompute, highest: float, *, cheap: bool, t: float = 0.0
+    problem: Problem,
+    h: float,
+    state: State,
+    recompute: Recompute,
+    highest: float,
+    *,
+    cheap: bool,
+    extent: float,
+    t: float = 0.0,
 ) -> Estimate:
-    """Richardson extrapolation with the observed order. `cheap` says that solving is, so finer grids may be used."""
+    """Richardson extrapolation with the observed order. `cheap` says that solving is, so finer grids may be used.
+
+    Open ends are moved out at least to `extent`, where the data end.
+    """
     unknowns, cells = len(state[0].nodes), round(problem.span / h)
     finer = (cheap and unknowns <= _CHEAP) or cells < 32
     ratio = 4 if unknowns > _HUGE and problem.kernel.integrable else 2
@@ -59,11 +70,11 @@ def estimate(
     from_length = np.zeros(len(x))
     if problem.unbounded and not state[0].cheap_solves:
         # On each of two grids, the change with L; their extrapolation leaves out what is only the step's doing.
-        longer = _lengthened(problem, h if finer else steps[1])
+        longer = _lengthened(problem, h if finer else steps[1], min(extent, _HUGE * h / 8))
         changes = [
             np.subtract(*at(x, recompute(longer, step), short)) for step, short in zip(steps, others, strict=True)
         ]
-        from_length = 1.3 * np.abs(changes[0] + (changes[0] - changes[1]) / (ratio**order - 1))
+        from_length = 1.5 * np.abs(changes[0] + (changes[0] - changes[1]) / (ratio**order - 1))
     total = from_step + from_length + 4 * EPS * peak(own)
     l2 = math.sqrt(float(np.trapezoid(total**2, x))) if len(x) > 1 else peak(total)
     return Estimate(
@@ -71,10 +82,10 @@ def estimate(
     )
 
 
-def _lengthened(problem: Problem, h: float) -> Problem:
-    """Open ends twice as far out, by whole cells, so that the nodes stay where they were."""
+def _lengthened(problem: Problem, h: float, extent: float) -> Problem:
+    """Open ends at least twice as far out, by whole cells, so that the nodes stay where they were."""
     a, b = (
-        end + direction * h * math.ceil(abs(end) / h) if isinstance(rule, Open) else end
+        end + direction * h * math.ceil(max(abs(end), extent - abs(end)) / h) if isinstance(rule, Open) else end
         for rule, end, direction in problem.ends
     )
     return replace(problem, a=a, b=b)

@@ -18,14 +18,14 @@ from ..core.moments import line_moments
 from ..core.outcome import Outcome, Plan
 from ..core.problem import Given, Open, Problem
 from ..core.steady import reaction_slope
-from ..core.stepping import History, Schedule, march
+from ..core.stepping import TIME_SHARE, History, Schedule, march
 from .estimates import Estimate, State, estimate
 from .methods import (
     Computed,
     compute,
     fitted_step,
+    highest_order,
     in_window,
-    order_of,
     sample_points,
     sampled,
     shortfall_message,
@@ -70,9 +70,9 @@ class _Passes:
         if progress:
             schedule = replace(schedule, report=lambda t: progress(self._count, t / end))
         history = march(space, self._initial(space.nodes), schedule, accuracy)
-        outcome = Outcome(
-            space, history, history.u, history.roughness, 4 * EPS * peak(history.u) * (8 + history.steps**0.5)
-        )
+        # Where the saves set the steps, a second pass takes the same ones and cannot see their error.
+        floor = 4 * EPS * (8 + history.steps**0.5) + (0 if schedule.dt else TIME_SHARE * accuracy)
+        outcome = Outcome(space, history, history.u, history.roughness, floor * peak(history.u))
         if self.kept is None or not history.interrupted:
             self.kept = outcome
         if history.interrupted:
@@ -174,9 +174,11 @@ def _with_errors(
             raise SolveError(outcome.result.failure)
         return outcome.space, outcome.profiles[-1]
 
-    highest = 2 if run.method == "quadrature" else order_of(run)
+    highest = highest_order(run, problem)
     try:
-        found = estimate(problem, computed.h, (space, last), recompute, highest, cheap=False, t=problem.duration)
+        found = estimate(
+            problem, computed.h, (space, last), recompute, highest, cheap=False, extent=plan.extent, t=problem.duration
+        )
     except NonlocalError:  # a neighbouring grid blew up or was unstable, which says nothing against this one
         return computed, None
     return replace(computed, error=computed.error + plan.tolerance * found.size), found

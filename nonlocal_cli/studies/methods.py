@@ -40,6 +40,11 @@ def order_of(run: Run) -> int:
     return 1 + (_DEFAULT_DEGREE if degree is None else int(run.number(degree)))
 
 
+def highest_order(run: Run, problem: Problem) -> float:
+    """Of the error in h. Against |y|^(−1−α), the scheme's linear interpolation leaves only h^(2−α)."""
+    return min(2.0, 3 - problem.kernel.survey.head_power) if run.method == "quadrature" else order_of(run)
+
+
 def unknowns_of(run: Run, span: float) -> int | None:
     """About how many unknowns a fixed grid has. Too many are refused before anything is allocated."""
     if run.h is None:

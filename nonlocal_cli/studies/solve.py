@@ -18,7 +18,7 @@ from ..core.piecewise import resolve_field
 from ..core.problem import Open, Problem
 from ..core.steady import Steady, steady_state
 from .estimates import Estimate, State, estimate
-from .methods import Computed, compute, order_of, shortfall_message, unknowns_of
+from .methods import Computed, compute, highest_order, shortfall_message, unknowns_of
 from .notices import about_forcing
 from .records import Solution
 from .solutions import Final, choice_notes, solution_of
@@ -107,9 +107,10 @@ def _estimate(run: Run, problem: Problem, computed: Computed[Steady], plan: Plan
 
     assert computed.h is not None
     state = computed.outcome.space, computed.outcome.result.u
-    quadrature = run.method == "quadrature"
-    cheap = quadrature or len(state[1]) < 1500
-    found = estimate(problem, computed.h, state, recompute, 2 if quadrature else order_of(run), cheap=cheap)
+    cheap = run.method == "quadrature" or len(state[1]) < 1500
+    found = estimate(
+        problem, computed.h, state, recompute, highest_order(run, problem), cheap=cheap, extent=plan.extent
+    )
     if found.from_step > peak(state[1]) / 2 > 0 and problem.reaction is None and may_be_indefinite(problem):
         raise SolveError(
             "The operator is singular or nearly so: the solution changes entirely with h. Take a smaller "

@@ -1,10 +1,10 @@
 """A formula's values to near machine precision: floating point where its error bound allows, balls elsewhere."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
-from ...core.arrays import EPS, Array, peak
+from ...core.arrays import EMPTY, EPS, Array, Function, peak
 from ...core.errors import InputError
 from ...core.sampling import sample_smoothly
 from .floats import run, run_with_bound
@@ -12,67 +12,85 @@ from .parser import Program
 
 _OF_WHOLE, _OF_ROW = 256 * EPS, 8192 * EPS  # bounds run some ten times above the true error
 _MANY = 500
+_MOST_REMEMBERED = 500_000
 
 
-def evaluate(
-    program: Program, scalars: Mapping[str, float], variable: str, x: Array, key: str, cuts: Callable[[Array], Array]
-) -> Array:
-    """Accurate relative to the largest value, and for 2-D x also to the largest value of each row.
+class Accurate:
+    """A program as a function of one variable. `cuts(points)` are places among the points where it may be rough."""
 
-    `cuts(points)` are places among the points where the formula may not be smooth.
-    """
-    flat = np.ravel(x)
-    values, bounds = np.empty(len(flat)), np.empty(len(flat))
-    chunk = min(8192, max(256, 2**22 // len(program.steps)))
-    for start in range(0, len(flat), chunk):
-        part = slice(start, start + chunk)
-        values[part], bounds[part] = run_with_bound(program, {**scalars, variable: flat[part]})
-    with np.errstate(invalid="ignore"):
-        trusted = np.where(bounds < 1e-3 * np.abs(values), np.abs(values), 0.0).reshape(np.shape(x))
-    size = float(trusted.max(initial=0.0))
-    allowed = _OF_WHOLE * size
-    if np.ndim(x) == 2:
-        allowed = np.minimum(allowed, _OF_ROW * trusted.max(axis=1, keepdims=True))
-    doubtful = np.flatnonzero(~(bounds.reshape(np.shape(x)) <= allowed + 1e-300).ravel() | ~np.isfinite(values))
-    if not len(doubtful):
+    def __init__(
+        self,
+        program: Program,
+        scalars: Mapping[str, float],
+        variable: str,
+        key: str,
+        cuts: Function = lambda points: EMPTY,
+    ) -> None:
+        self._program, self._scalars, self._variable, self._key, self._cuts = program, scalars, variable, key, cuts
+        self._known: dict[float, float] = {}
+
+    def __call__(self, x: Array) -> Array:
+        """Accurate relative to the largest value, and for 2-D x also to the largest value of each row."""
+        flat = np.ravel(x)
+        values, bounds, trusted = np.empty((3, len(flat)))
+        chunk = min(8192, max(256, 2**22 // len(self._program.steps)))
+        for start in range(0, len(flat), chunk):
+            part = slice(start, start + chunk)
+            values[part], bounds[part] = run_with_bound(self._program, {**self._scalars, self._variable: flat[part]})
+            magnitude = np.abs(values[part])
+            bounds[part][~np.isfinite(magnitude)] = np.inf
+            trusted[part] = np.where(bounds[part] < 1e-3 * magnitude, magnitude, 0.0)
+        size = float(trusted.max(initial=0.0))
+        allowed = _OF_WHOLE * size
+        if np.ndim(x) == 2 and len(flat):
+            allowed = np.minimum(allowed, _OF_ROW * trusted.reshape(x.shape).max(axis=1, keepdims=True))
+        doubtful = np.flatnonzero(~(bounds.reshape(np.shape(x)) <= allowed + 1e-300))
+        if len(doubtful):
+            floor = 0.0 if np.ndim(x) == 2 else EPS * size
+            values[doubtful] = self._redone(flat[doubtful], values[doubtful], bounds[doubtful], floor, EPS * size)
         return values.reshape(np.shape(x))
-    floor = 0.0 if np.ndim(x) == 2 else EPS * size
 
-    def exactly(points: Array) -> Array:
-        return _exactly(program, scalars, variable, points, key, floor / 4, EPS * size)
+    def _redone(self, x: Array, rough: Array, bounds: Array, floor: float, last_resort: float) -> Array:
+        def exactly(points: Array) -> Array:
+            return self._exactly(points, floor / 4, last_resort)
 
-    points = flat[doubtful]
-    undefined = doubtful[~np.isfinite(values[doubtful])]
-    if len(undefined) > 8:  # if they are truly undefined, find out before working on them all
-        exactly(flat[undefined[[0, len(undefined) // 2, -1]]])
-    if len(points) < _MANY:
-        better = exactly(points)
-    else:
-        better = sample_smoothly(exactly, points, cuts(points), 4 * floor)
+        undefined = x[~np.isfinite(rough)]
+        if len(undefined) > 8:  # if they are truly undefined, find out before working on them all
+            exactly(undefined[[0, len(undefined) // 2, -1]])
+        if len(x) < _MANY:
+            return exactly(x)
+        better = sample_smoothly(exactly, x, self._cuts(x), 4 * floor)
         with np.errstate(invalid="ignore", over="ignore"):
-            missed = np.abs(better - values[doubtful]) > 2 * bounds[doubtful] + 32 * floor + 1e-11 * np.abs(better)
+            missed = np.abs(better - rough) > 2 * bounds + 32 * floor + 1e-11 * np.abs(better)
         if missed.any():
-            better[missed] = exactly(points[missed])
-    values[doubtful] = better
-    return values.reshape(np.shape(x))
+            better[missed] = exactly(x[missed])
+        return better
 
+    def _exactly(self, x: Array, floor: float, last_resort: float) -> Array:
+        """Integrals come back to the same points many times, so values that are good to every digit are kept."""
+        from .balls import NoValue, run_exactly
 
-def _exactly(
-    program: Program, scalars: Mapping[str, float], variable: str, x: Array, key: str, floor: float, last_resort: float
-) -> Array:
-    from .balls import NoValue, run_exactly
+        known = self._known if floor == 0 and len(self._known) < _MOST_REMEMBERED else {}
+        if new := [point for point in dict.fromkeys(x.tolist()) if point not in known]:
+            names = {**self._scalars, self._variable: np.array(new)}
+            try:
+                known.update(
+                    zip(new, run_exactly(self._program, names, self._variable, floor, last_resort), strict=True)
+                )
+            except NoValue as failure:
+                raise self._refusal(new[failure.index], str(failure)) from None
+        return np.array([known[point] for point in x.tolist()])
 
-    try:
-        return run_exactly(program, {**scalars, variable: x}, variable, floor, last_resort)
-    except NoValue as failure:
-        used = {variable: x[failure.index], "t": scalars.get("t", 0.0)}
-        place = ", ".join(f"{name} = {value:.12g}" for name, value in used.items() if name in program.names)
-        advice = "Rewrite it, or guard that place with where(condition, a, b)." if place else "Correct the formula."
-        raise InputError(key, f"its value {f'at {place} ' if place else ''}{failure}. {advice}") from None
+    def _refusal(self, x: float, reason: str) -> InputError:
+        used = {self._variable: x, "t": self._scalars.get("t", 0.0)}
+        place = ", ".join(f"{name} = {value:.12g}" for name, value in used.items() if name in self._program.names)
+        if not place:
+            return InputError(self._key, f"its value {reason}. Correct the formula.")
+        return InputError(self._key, f"its value at {place} {reason}. Rewrite it, or guard that place with where().")
 
 
 def evaluate_number(program: Program, scalars: Mapping[str, float], key: str) -> float:
-    return float(evaluate(program, scalars, "", np.zeros(1), key, lambda points: points)[0])
+    return float(Accurate(program, scalars, "", key)(np.zeros(1))[0])
 
 
 def evaluate_reaction(program: Program, scalars: Mapping[str, float], u: Array, x: Array, t: float) -> Array:

@@ -75,6 +75,8 @@ def _sech(a: Any) -> Any:
 
 def _expint(p: Any, x: Any) -> Any:
     """scipy's `expn` truncates the order, so other orders are left to ball arithmetic."""
+    if np.ndim(p) == 0 and p == 1:
+        return _special("exp1")(x)
     whole = (p == np.floor(p)) & (p >= 0) & (p < 1e6)
     return np.where(whole, _special("expn")(np.where(whole, p, 0).astype(int), x), np.nan)
 

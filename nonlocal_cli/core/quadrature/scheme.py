@@ -1,6 +1,7 @@
 """The scheme on a uniform grid: Σⱼ (uᵢ − uᵢ₋ⱼ) wⱼ + A uᵢ − Bᵢ, a Toeplitz matrix plus a column for each open end."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -68,16 +69,15 @@ class Quadrature:
         return sum((self._exterior(side, t) for side in sides), np.zeros(len(self.nodes)))
 
     @cached_property
-    def _fixed_inflow(self) -> Array | None:
-        changing = any(outside and outside.field.varies_in_time for outside in self.problem.outsides)
-        return None if changing else self._inflow_at(0.0)
+    def _inflow(self) -> Callable[[float], Array]:
+        return self.problem.over_time(self._inflow_at)
 
     def apply(self, u: Array, t: float | None = None) -> Array:
         result = self._matrix.apply(u) if u.any() else np.zeros_like(u)
         for index, column in self._columns.items():
             result -= u[index] * column
         if t is not None:
-            result -= self._inflow_at(t) if self._fixed_inflow is None else self._fixed_inflow
+            result -= self._inflow(t)
         return result
 
     def solver(self, shift: Array) -> Function:

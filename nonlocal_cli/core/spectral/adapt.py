@@ -18,7 +18,8 @@ from .mesh import Mesh
 
 T = TypeVar("T")
 
-_MOST_ROUNDS = 60
+_NARROWEST = 1e-45
+_MOST_ROUNDS = 80
 _MOST_UNKNOWNS = 1_000_000
 _MOST_WIDENINGS = 24
 
@@ -34,7 +35,9 @@ def adapt(problem: Problem, plan: Plan, task: Task[T]) -> Adapted[T]:
     try:
         return _Search(problem, plan, task).run()
     except TooLarge as error:
-        raise SolveError(f"The data need too many panels: {error}. Use `quadrature`, or a larger grid.h.") from None
+        raise SolveError(
+            f"`spectral` would need too many panels: {error}. Simplify the data, or use `quadrature`."
+        ) from None
 
 
 class _Search(Generic[T]):
@@ -110,11 +113,14 @@ class _Search(Generic[T]):
 
     def _resolve(self, layout: Layout, outcome: Outcome[T]) -> tuple[Layout, Outcome[T]]:
         """Cut the panels whose last coefficients are large, for as long as that helps."""
+        singular = self._window.kernel.singular
         record, record_panels, idle = math.inf, len(layout.mesh), 0
         for _ in range(0 if self._plan.fixed else _MOST_ROUNDS):
             size, worst = peak(outcome.profiles), peak(outcome.roughness)
-            marked = outcome.roughness > max(self._aim, 16 * EPS) * size
-            marked &= layout.mesh.widths > 1e-45 * self._window.span
+            marked = outcome.roughness > max(self._aim * size, 16 * EPS * size, worst / (100 if singular else 3000))
+            if (marked & (layout.mesh.widths < _NARROWEST * self._window.span)).any():
+                self._obstacle = "the kernel's singularity makes u steeper at a boundary or jump than panels can follow"
+                break
             if worst < record / 2:
                 record, record_panels, idle = worst, len(layout.mesh), 0
             idle += 1
@@ -123,7 +129,7 @@ class _Search(Generic[T]):
                 break
             magnitudes = np.abs(_coefficients(outcome.profiles, layout)).max(axis=0)
             stubborn = magnitudes[:, -2:].sum(axis=1) > 0.02 * magnitudes[:, layout.order // 2 - 1 :].sum(axis=1)
-            finer = layout.refined(marked, stubborn & self._window.kernel.singular)
+            finer = layout.refined(marked, stubborn & singular)
             try:
                 layout, outcome = finer, self._compute(outcome.space.problem, finer, outcome)
             except TooLarge as large:
@@ -138,9 +144,9 @@ class _Search(Generic[T]):
         for _ in range(_MOST_WIDENINGS):
             near = outcome.space.problem
             far = max(abs(end) for rule, end, _ in near.ends if isinstance(rule, Open))
-            problem, wider = self._lay_out(self._plan.stride * far)
-            wider = _keeping(wider, layout, near)
             try:
+                problem, wider = self._lay_out(self._plan.stride * far)
+                wider = _keeping(wider, layout, near)
                 wider, result = self._resolve(wider, self._compute(problem, wider, outcome))
             except SolveError:
                 if best is None:

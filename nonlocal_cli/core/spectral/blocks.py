@@ -13,7 +13,7 @@ from ..arrays import Array, in_chunks
 from ..kernel import Kernel
 from ..legendre import gauss, vandermonde
 from ..survey import ORDER
-from .tables import edge_table, own_table, pair_table, signs
+from .tables import edge_table, own_table, pair_blocks, signs
 
 
 def _rounded(values: Array) -> Array:
@@ -45,7 +45,7 @@ class Blocks:
         keys = list(map(tuple, _rounded(exact[first]).tolist()))
         new = [i for i, key in enumerate(keys) if key not in known]
         if new:
-            results = in_chunks(lambda rows: compute(*rows.T), exact[first[new]], 4096)
+            results = in_chunks(lambda rows: compute(*rows.T), exact[first[new]], 1024)
             known.update(zip((keys[i] for i in new), results, strict=True))
         return np.array([known[key] for key in keys]), which
 
@@ -125,7 +125,4 @@ class Blocks:
             * (gap > 0)[:, None]
             * np.outer(signs(n), signs(n)).ravel()
         )
-        first, which = _distinct(_rounded(narrow / wide)[:, None])
-        for index, pair in enumerate(first):
-            flat[which == index] += moments[which == index] @ pair_table(n, float(narrow[pair] / wide[pair]))
-        return np.reshape(flat, (-1, n, n))
+        return np.reshape(flat + pair_blocks(moments, narrow / wide, n), (-1, n, n))

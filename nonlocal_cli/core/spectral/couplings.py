@@ -65,7 +65,7 @@ class Interior:
                     turn, turn
                 )
                 self._edges.append((direction, panels, neighbours, blocks.stiffness(np.minimum(widths, beside))))
-        self._on_means = data[:, :, 0].copy()
+        self._on_means = bsr_array((data[:, :, :1].copy(), np.arange(len(data)), self._starts))
         self._matrix = bsr_array((data, self._columns, self._starts), shape=(count * self._n,) * 2)
 
     def _off_diagonal(
@@ -82,9 +82,7 @@ class Interior:
         means, rest = c[:, 0], c.copy()
         rest[:, 0] = 0
         result: Array = (self._matrix @ rest.ravel()).reshape(c.shape)
-        result += np.add.reduceat(
-            self._on_means * (means[self._columns] - means[self._rows])[:, None], self._starts[:-1]
-        )
+        result += (self._on_means @ (means[self._columns] - means[self._rows])).reshape(c.shape)
         for direction, panels, neighbours, stiffness in self._edges:
             here, there = facing(self._n, -direction), facing(self._n, direction)
             jumps = (means[panels] - means[neighbours]) + (rest[panels] @ here - rest[neighbours] @ there)
@@ -123,15 +121,15 @@ class Exterior:
         )
         self._data = -data[:, :n] * turn[:, None]
         self._stiffness = float(blocks.stiffness(np.minimum(mesh.widths[[self.last]], widths[:1]))[0])
-        self._far_loss = kernel.beyond(float(distances[-1]))
+        self._far_loss = kernel.beyond(float(distances[-1])) * mesh.widths[:, None] / (2 * np.arange(n) + 1)
         self._widths = mesh.widths
         self._near = np.flatnonzero(counts)
         total = np.full(len(self._near), distances[-1])
         losses = blocks.loss(mesh.widths[self._near], gaps[self._near], total, widths[:1])
         self._losses = losses[:, :n, :n] * np.outer(turn, turn)
 
-    def apply(self, c: Array, data: Array, far_inflow: float) -> Array:
-        """With `data` as the ghosts' coefficients, and ∫ ν · data beyond them."""
+    def apply(self, c: Array, data: Array) -> Array:
+        """With `data` laid out as `Ghosts.data`."""
         means, rest = c[:, 0], c.copy()
         rest[:, 0] = 0
         relative = data[self._columns].astype(c.dtype)
@@ -140,16 +138,13 @@ class Exterior:
         result[self._near] += np.einsum("pij,pj->pi", self._losses, rest[self._near])
         inner, outer = rest[self.last] @ self.end_values, data[0, 1:] @ signs(self.ghosts.order)[1:]
         result[self.last] += self._stiffness * ((means[self.last] - data[0, 0]) + (inner - outer)) * self.end_values
-        result += self._far_loss * self._masses() * c
-        result[:, 0] -= far_inflow * self._widths
+        result += self._far_loss * c
+        result[:, 0] -= data[-1, 0] * self._widths
         return result
-
-    def _masses(self) -> Array:
-        return np.asarray(self._widths[:, None] / (2 * np.arange(self._n) + 1))
 
     def diagonal(self) -> Array:
         """The blocks of this form with zero data."""
-        blocks = self._far_loss * self._masses()[:, :, None] * np.eye(self._n)
+        blocks = self._far_loss[:, :, None] * np.eye(self._n)
         blocks[self._near] += self._losses
         blocks[self.last] += self._stiffness * np.outer(self.end_values, self.end_values)
         return blocks

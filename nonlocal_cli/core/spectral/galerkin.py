@@ -1,7 +1,6 @@
 """The `Discretisation` on panels. Its unknowns are the values at each panel's Gauss nodes."""
 
 import warnings
-from functools import cached_property
 
 import numpy as np
 from scipy.linalg import LinAlgWarning, lu_factor, lu_solve
@@ -43,7 +42,7 @@ class Galerkin:
         self._sides: list[tuple[Exterior, bool]] = []
         for (rule, _, _), outside in zip(problem.ends, problem.outsides, strict=True):
             if outside:
-                ghosts = Ghosts.beyond(outside, problem, order)
+                ghosts = Ghosts(outside, problem, order)
                 self._sides.append((Exterior(ghosts, mesh, order, blocks(ghosts.order)), isinstance(rule, Open)))
         self.radius = 2 * min(kernel.absolute_mass, 4 * order**2 * self._largest_rate(blocks(order)))
 
@@ -54,18 +53,12 @@ class Galerkin:
             self.problem.kernel.strength(narrowest) + abs(blocks.stiffness(np.array([narrowest]))[0]) / narrowest
         )
 
-    @cached_property
-    def _fixed_data(self) -> list[tuple[Array, float]]:
-        return [(side.ghosts.coefficients(0.0), side.ghosts.outside.remainder(0.0)) for side, _ in self._sides]
-
-    def _data(self, index: int, c: Array, t: float | None) -> tuple[Array, float]:
-        """The ghosts' coefficients on one side, and the inflow from beyond them."""
-        (side, is_open), (data, far) = self._sides[index], self._fixed_data[index]
-        if is_open or t is None:
-            factor = c[side.last] @ side.end_values if is_open else 0.0
-            return factor * data, factor * far
-        outside = side.ghosts.outside
-        return (side.ghosts.coefficients(t), outside.remainder(t)) if outside.field.varies_in_time else (data, far)
+    def _data(self, index: int, c: Array, t: float | None) -> Array:
+        """What lies beyond one side, as `Ghosts.data` gives it."""
+        side, is_open = self._sides[index]
+        if is_open:
+            return np.asarray(c[side.last] @ side.end_values * side.ghosts.data(0.0))
+        return side.ghosts.nothing if t is None else side.ghosts.data(t)
 
     def coefficients(self, u: Array) -> Array:
         return coefficients_of(u.reshape(*u.shape[:-1], len(self.mesh), self.order))
@@ -74,7 +67,7 @@ class Galerkin:
         c = self.coefficients(u)
         result = self._interior.apply(c)
         for index, (side, _) in enumerate(self._sides):
-            result += side.apply(c, *self._data(index, c, t))
+            result += side.apply(c, self._data(index, c, t))
         return np.ravel((result * self._inverse_mass) @ to_values(self.order))
 
     def _matrix(self, shift: Array) -> bsr_array:
@@ -84,9 +77,9 @@ class Galerkin:
         for side, _ in self._sides:
             diagonal += side.diagonal()
         matrix = self._interior.assembled(diagonal, self._inverse_mass)
-        for index, (side, is_open) in enumerate(self._sides):
+        for side, is_open in self._sides:
             if is_open:
-                response = side.apply(np.zeros_like(self._inverse_mass), *self._fixed_data[index]) * self._inverse_mass
+                response = side.apply(np.zeros_like(self._inverse_mass), side.ghosts.data(0.0)) * self._inverse_mass
                 rows = response.any(axis=1)
                 column = (
                     response[rows, :, None] * side.end_values,

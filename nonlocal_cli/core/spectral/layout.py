@@ -11,6 +11,7 @@ from ..arrays import EMPTY, Array, inside, merged, ragged_range, without_near_tw
 from ..fields import Field
 from ..piecewise import resolve_field
 from ..problem import Open, Problem
+from .couplings import TooLarge
 from .mesh import Mesh
 
 _MOST_ECHOES = 4000
@@ -127,6 +128,9 @@ def _resolved(field: Field, edges: Array, shells: Array, tolerance: float, order
         weight = ((parts[0][1] - parts[0][0]) / max(abs(low), abs(high), parts[0][1] - parts[0][0])) ** 2
         start = merged([low, high], inside(edges, low, high))
         fits.append(resolve_field(field, start, tolerance, size=size * weight, order=order, budget=_DATA_BUDGET))
+        if not fits[-1].complete:
+            place = fits[-1].edges[np.argmax(fits[-1].errors)]
+            raise TooLarge(f"{field.key} is unbounded or oscillates too fast near x = {place:.6g}")
         size = max(size, float(fits[-1].sizes.max()))
     return merged(*(fit.edges for fit in fits)), merged(*(fit.breaks for fit in fits))
 

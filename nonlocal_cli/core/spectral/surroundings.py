@@ -1,12 +1,10 @@
 """What lies beyond the ends of the mesh, as further panels whose coefficients are not unknowns."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..arrays import Array, merged
 from ..legendre import coefficients_of, gauss
-from ..outside import Outside
+from ..outside import HORIZON, Outside
 from ..problem import Problem
 from .mesh import Mesh
 from .tables import signs
@@ -14,28 +12,25 @@ from .tables import signs
 DATA_ORDER = 16
 
 
-@dataclass(frozen=True)
 class Ghosts:
-    """Panels that carry an `Outside`, by their distance from the end, out to where the kernel has died."""
+    """Panels that carry an `Outside`, by their distance from the end, out to where the kernel has died.
 
-    outside: Outside
-    distances: Array
-    order: int
+    `data(t)` has a row of coefficients for each, in polynomials that start at its inner edge. One more row holds, in
+    its first entry, the integral of ν times the data beyond them all.
+    """
 
-    @classmethod
-    def beyond(cls, outside: Outside, problem: Problem, order: int) -> "Ghosts":
-        limit = min(outside.kernel.reach, 2.0**52 * problem.span)
-        return cls(outside, merged(outside.distances, [max(limit, outside.extent)]), max(order, DATA_ORDER))
+    def __init__(self, outside: Outside, problem: Problem, order: int) -> None:
+        self.outside, self.order = outside, max(order, DATA_ORDER)
+        limit = min(outside.kernel.reach, HORIZON * problem.span)
+        self.distances = merged(outside.distances, [max(limit, outside.extent)])
+        self.nothing = np.zeros((len(self.distances), self.order))
+        self.data = problem.over_time(self._data_at)
 
-    def coefficients(self, t: float) -> Array:
-        """In polynomials that start at each panel's inner edge. A last panel past the data is zero."""
-        result = np.zeros((len(self.distances) - 1, self.order))
-        known = self.outside.distances
-        if self.outside.field.constant is not None:
-            result[:, 0] = self.outside.field.constant
-        else:
-            values = self.outside(known[:-1, None] + np.diff(known)[:, None] * gauss(self.order)[0], t)
-            result[: len(values)] = coefficients_of(values)
+    def _data_at(self, t: float) -> Array:
+        result, known = self.nothing.copy(), self.outside.distances
+        values = self.outside(known[:-1, None] + np.diff(known)[:, None] * gauss(self.order)[0], t)
+        result[: len(values)] = coefficients_of(values)
+        result[-1, 0] = self.outside.remainder(t)
         return result
 
 

@@ -4,9 +4,10 @@ Each table holds Legendre coefficients in the scaled distance τ, along the firs
 is the kernel's Legendre moments times a table. Pₖ is the Legendre polynomial on (0, 1).
 """
 
-from functools import cache, lru_cache
+from functools import cache
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebvander
 
 from ..arrays import Array
 from ..legendre import divided_differences, gauss, to_coefficients, vandermonde
@@ -52,8 +53,7 @@ def _narrow_panel(n: int) -> tuple[Array, Array, Array]:
     return slopes, vandermonde(sigma, n), (1 - tau) * vandermonde(tau + (1 - tau) * sigma, n)
 
 
-@lru_cache(maxsize=256)
-def pair_table(n: int, ratio: float) -> Array:
+def _pair_table(n: int, ratio: float) -> Array:
     """∫ Pᵢ(ξ/a) Pⱼ((w − ξ)/b) dξ / a for panels of widths a = ratio · b, in its three pieces, stacked.
 
     They are 0 < w < a, then a < w < b, then b < w < a + b. From the first, the term w Pᵢ(0) Pⱼ(0) / a is taken out
@@ -66,3 +66,17 @@ def pair_table(n: int, ratio: float) -> Array:
     slopes = ratio * (1 - sigma) * divided_differences(near, 0.0, n)
     first = first + _table(np.broadcast_to(signs(n)[:, None, None], slopes.shape), slopes)
     return np.concatenate([first, middle, last])
+
+
+@cache
+def _pair_tables(n: int) -> Array:
+    """The table is a polynomial of degree n − 1 in the ratio too. These are its Chebyshev coefficients, stacked."""
+    t = np.cos(np.pi * np.arange(n) / max(n - 1, 1))
+    values = np.array([_pair_table(n, ratio).ravel() for ratio in (t + 1) / 2])
+    return np.reshape(np.linalg.inv(chebvander(t, n - 1)) @ values, (-1, n * n))
+
+
+def pair_blocks(moments: Array, ratios: Array, n: int) -> Array:
+    """Each row of `moments` times the pair table of its ratio."""
+    weights = chebvander(2 * ratios - 1, n - 1)[:, :, None] * moments[:, None, :]
+    return np.asarray(weights.reshape(len(ratios), -1) @ _pair_tables(n))

@@ -1,0 +1,72 @@
+"""Seeded manufactured problems over every kind of kernel, boundary and roughness."""
+
+import numpy as np
+
+from nonlocal_cli import Case
+
+
+def kernel(rng):
+    s = round(float(10 ** rng.uniform(-1, 0.4)), 3)
+    return [
+        {"type": "exponential", "scale": s},
+        {"type": "gaussian", "scale": s, "strength": 3},
+        {"type": "tophat", "scale": s + 0.3},
+        {"type": "exponential-sum", "amplitudes": [1.5, -2], "rates": [1 / s, 2 / s]},
+        {"type": "formula", "formula": f"1/(1 + (y/{s})^2)", "normalize": True},
+        {"type": "formula", "formula": f"1/(1 + y/{s})^6"},
+        {"type": "formula", "formula": f"1 - (y/{s + 0.5})^2", "support": s + 0.5},
+        {"type": "formula", "formula": f"expint(1, y/{s})/2"},
+        {"type": "formula", "formula": f"exp(-y/{s})/sqrt(y)"},
+        {"type": "formula", "formula": f"exp(-(y - 1)^2/{s})"},
+        {"type": "exponential", "scale": s * 1e-3},
+    ][rng.integers(11)]
+
+
+def solution(rng, periodic):
+    c, w = round(rng.uniform(-0.7, 0.7), 3), round(rng.uniform(0.3, 2), 2)
+    if periodic:
+        return [f"exp(sin(pi*(x - {c})/L))", f"abs(sin(pi*(x - {c})/L))", "cos(5*pi*x/L)"][rng.integers(3)]
+    return [
+        f"sech((x - {c})/{w})",
+        f"exp(-((x - {c})/{w / 50:.4f})^2) + exp(-x^2)",
+        f"(x - {c})/(1 + x^2)^1.5",
+        f"cos({5 * w:.1f}*x)*exp(-x^2/4)",
+        f"exp(-abs(x - {c}))",
+        f"where(x > {c}, 1, -0.5)*exp(-x^2)",
+    ][rng.integers(6)]
+
+
+def boundary(rng, exact):
+    return [
+        {"type": "dirichlet", "value": exact},
+        {"type": "dirichlet", "value": "0"},
+        {"type": "dirichlet", "value": "atan(x)"},
+        {"type": "real-line"},
+        {"type": "neumann", "half_width": 0.9},
+        {"type": "no-flux"},
+        {"type": "periodic"},
+        {"type": "mixed", "half_width": 0.9, "left": {"type": "dirichlet"}, "right": {"type": "neumann", "decay": 2}},
+    ][rng.integers(8)]
+
+
+def tables(seed):
+    rng = np.random.default_rng(seed)
+    chosen = kernel(rng)
+    exact = solution(rng, False)
+    rule = boundary(rng, exact)
+    exact = solution(rng, True) if rule["type"] == "periodic" else exact
+    return {
+        "kernel": chosen,
+        "equation": {
+            "exact": exact,
+            "forcing": "manufactured",
+            "absorption": ["0", "0", "1 + sin(x)^2"][rng.integers(3)],
+        },
+        "boundary": rule,
+        "grid": {"L": round(rng.uniform(1, 6), 2)},
+        "solver": {"tolerance": 10.0 ** -int(rng.integers(4, 11))},
+    }
+
+
+def problem(seed):
+    return Case(**tables(seed))
