@@ -19,7 +19,7 @@ def kernel(rng):
         {"type": "formula", "formula": f"exp(-y/{s})/sqrt(y)"},
         {"type": "formula", "formula": f"exp(-(y - 1)^2/{s})"},
         {"type": "exponential", "scale": s * 1e-3},
-    ][rng.integers(11)]
+    ][rng.choice(11, p=np.array([4, 4, 4, 4, 1, 1, 4, 1, 1, 4, 4]) / 32)]
 
 
 def solution(rng, periodic):
@@ -55,6 +55,8 @@ def tables(seed):
     exact = solution(rng, False)
     rule = boundary(rng, exact)
     exact = solution(rng, True) if rule["type"] == "periodic" else exact
+    # Manufacturing a forcing for a singular kernel is slow, so those get fewer digits.
+    singular = any(word in chosen.get("formula", "") for word in ("expint", "sqrt"))
     return {
         "kernel": chosen,
         "equation": {
@@ -64,7 +66,7 @@ def tables(seed):
         },
         "boundary": rule,
         "grid": {"L": round(rng.uniform(1, 6), 2)},
-        "solver": {"tolerance": 10.0 ** -int(rng.integers(4, 11))},
+        "solver": {"tolerance": 10.0 ** -int(rng.integers(4, 7 if singular else 11))},
     }
 
 

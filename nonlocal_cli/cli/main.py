@@ -1,5 +1,7 @@
 """The `nonlocal` command. Each command imports its work when it runs, so that --help is instant."""
 
+import atexit
+import gc
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -190,4 +192,7 @@ def init(
 
 
 def main() -> None:
+    # Most of a short run is imports, whose objects the collector would scan again and again, and once more at exit.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     app(prog_name="nonlocal")

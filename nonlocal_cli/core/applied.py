@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from .arrays import EMPTY, EPS, Array, in_chunks, inside, merged, peak, pieces
-from .fields import Field
+from .fields import PROBES, Field
 from .kernel import Kernel
 from .legendre import coefficients_of, gauss, to_coefficients, vandermonde
 from .outside import Outside, look_outside
@@ -116,7 +116,7 @@ class Applied(Field):
     def landmarks(self) -> Array:
         return self._u.landmarks()
 
-    def probes(self, a: float, b: float) -> Array:
+    def probes(self, a: float, b: float, count: int = PROBES) -> Array:
         """L u has features only where u has them, or a kernel's width away."""
         edges = merged([a, b], inside(self._chart(a, b).edges, a, b))
         return np.ravel(edges[:-1, None] + np.diff(edges)[:, None] * gauss(3)[0])

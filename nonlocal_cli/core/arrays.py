@@ -22,10 +22,18 @@ def inside(points: Array, a: float, b: float) -> Array:
     return points[(points > a) & (points < b)]
 
 
+def run_starts(values: Array) -> Array:
+    """Whether each entry, or each row, differs from the one before."""
+    fresh = np.ones(len(values), bool)
+    changed = values[1:] != values[:-1]
+    fresh[1:] = changed.any(axis=1) if changed.ndim > 1 else changed
+    return fresh
+
+
 def merged(*parts: Any) -> Array:
     """The sorted distinct numbers of all the parts."""
-    values = np.sort(np.concatenate([np.ravel(part) for part in parts]).astype(float))
-    return values[np.diff(values, prepend=-np.inf) > 0]
+    values = np.sort(np.concatenate(parts, axis=None, dtype=float))
+    return np.asarray(values[run_starts(values)])
 
 
 def without_near_twins(points: Array, gap: float = 0.0) -> Array:
@@ -44,9 +52,13 @@ def pieces(low: Array, high: Array, cuts: Array) -> tuple[Array, Array, Array]:
     first = np.searchsorted(cuts, low, side="right")
     counts = np.maximum(np.searchsorted(cuts, high, side="left") - first, 0) + 1
     owner, position = ragged_range(counts)
-    padded, index = np.append(cuts, 0.0), first[owner] + position
-    start = np.where(position == 0, low[owner], padded[index - 1])
-    return owner, start, np.maximum(np.where(position == counts[owner] - 1, high[owner], padded[index]) - start, 0.0)
+    index = first[owner] + position
+    start = np.where(position == 0, low[owner], cuts[index - 1])
+    return (
+        owner,
+        start,
+        np.maximum(np.where(position == counts[owner] - 1, high[owner], cuts.take(index, mode="clip")) - start, 0.0),
+    )
 
 
 def split(start: Array, length: Array, cuts: Array) -> tuple[Array, Array, Array]:
@@ -54,10 +66,9 @@ def split(start: Array, length: Array, cuts: Array) -> tuple[Array, Array, Array
     first = np.searchsorted(cuts, start, side="right")
     counts = np.maximum(np.searchsorted(cuts, start + length, side="left") - first, 0) + 1
     owner, position = ragged_range(counts)
-    padded = np.append(cuts, 0.0)
-    index = first[owner] + position
-    low = np.where(position == 0, 0.0, padded[index - 1] - start[owner])
-    high = np.where(position == counts[owner] - 1, length[owner], padded[index] - start[owner])
+    index, origin = first[owner] + position, start[owner]
+    low = np.where(position == 0, 0.0, cuts[index - 1] - origin)
+    high = np.where(position == counts[owner] - 1, length[owner], cuts.take(index, mode="clip") - origin)
     return owner, low, np.maximum(high - low, 0.0)
 
 

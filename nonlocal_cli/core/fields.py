@@ -6,6 +6,7 @@ import numpy as np
 
 from .arrays import EMPTY, EPS, Array, inside, merged
 
+PROBES, FAR_PROBES = 4096, 512  # across the domain, and across each stretch beyond it
 _OFFSETS = 2.0 ** -np.arange(0, 44, 0.5)
 
 
@@ -35,10 +36,10 @@ class Field:
         """The error in its values, where that is more than their own round-off."""
         return np.zeros(np.shape(x))
 
-    def probes(self, a: float, b: float) -> Array:
-        """Points in (a, b) dense enough to notice every feature."""
+    def probes(self, a: float, b: float, count: int = PROBES) -> Array:
+        """Points in (a, b) at which to look for features: `count` evenly spaced, and more near landmarks."""
         # The irrational offset keeps probes off the round numbers where formulas are singular.
-        even = a + (b - a) * (np.arange(4096) + 0.381966) / 4096
+        even = a + (b - a) * (np.arange(count) + 0.381966) / count
         return inside(merged(even, around(self.landmarks(), a, b)), a, b)
 
 
@@ -86,9 +87,9 @@ class Derived(Field):
     def noise(self, x: Array) -> Array:
         return sum((part.noise(x) for part in self._parts), np.zeros(np.shape(x)))
 
-    def probes(self, a: float, b: float) -> Array:
-        varying = [part.probes(a, b) for part in self._parts if part.constant is None]
-        return merged(*varying) if varying else super().probes(a, b)
+    def probes(self, a: float, b: float, count: int = PROBES) -> Array:
+        varying = [part.probes(a, b, count) for part in self._parts if part.constant is None]
+        return merged(*varying) if varying else super().probes(a, b, count)
 
 
 class Glued(Derived):
@@ -128,8 +129,8 @@ class Glued(Derived):
     def breaks(self, a: float, b: float) -> Array:
         return merged(inside(self._cuts, a, b), *(f.breaks(low, high) for f, low, high in self._overlaps(a, b)))
 
-    def probes(self, a: float, b: float) -> Array:
-        return merged(EMPTY, *(field.probes(low, high) for field, low, high in self._overlaps(a, b)))
+    def probes(self, a: float, b: float, count: int = PROBES) -> Array:
+        return merged(EMPTY, *(field.probes(low, high, count) for field, low, high in self._overlaps(a, b)))
 
 
 class Table(Field):

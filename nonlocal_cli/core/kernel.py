@@ -3,10 +3,11 @@
 import copy
 import math
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
-from .arrays import Array, inside, merged, split
+from .arrays import Array, inside, merged, run_starts, split
 from .errors import InputError
 from .fields import Field
 from .legendre import gauss, monomials, vandermonde
@@ -53,7 +54,7 @@ class Kernel:
         """Whether the tail still matters beyond `reach`."""
         return self.reach >= FARTHEST
 
-    @property
+    @cached_property
     def breaks(self) -> Array:
         """Where ν jumps or kinks, the end of its support included."""
         return merged(self.survey.fit.breaks, [self.survey.fit.edges[-1]] if self.survey.tail == "compact" else [])
@@ -62,7 +63,7 @@ class Kernel:
     def nonnegative(self) -> bool:
         return self.survey.nonnegative and self.factor > 0
 
-    @property
+    @cached_property
     def mass(self) -> float:
         return self.moment(0)
 
@@ -101,12 +102,13 @@ class Kernel:
         longer.edges = merged(self.edges, inside(steps, 0, distance), [distance])
         return longer
 
-    def rule(self, start: Array, length: Array, count: int, skip: Array | float = 0.0) -> tuple[Array, Array, Array]:
+    def rule(self, start: Array, length: Array, count: int, skip: Array | None = None) -> tuple[Array, Array, Array]:
         """Gauss rules for ∫ ν(start + w) φ(w) dw over skip < w < length: each row's interval, nodes w and weights."""
         owner, low, width = split(start, length, self.edges)
         middle = start[owner] + low + width / 2
         used = (width > 0) & (middle < self.reach) & (middle > self.edges[0])
-        used &= low >= np.broadcast_to(skip, start.shape)[owner]
+        if skip is not None:
+            used &= low >= skip[owner]
         owner, low, width = owner[used], low[used, None], width[used, None]
         nodes, weights = gauss(count)
         w = low + width * nodes
@@ -118,11 +120,12 @@ class Kernel:
         if self.singular and (heads := (start == 0) & (length > NEAREST)).any():
             skip[heads], result[heads] = self._head(length[heads], count, power)
         pieces = np.searchsorted(self.edges, start + length) - np.searchsorted(self.edges, start + skip) + 1
-        batches = np.cumsum(pieces) * count // 20_000  # each small enough for the cache
-        for index in np.split(np.arange(len(start)), np.flatnonzero(np.diff(batches)) + 1):
+        batches = np.flatnonzero(run_starts(np.cumsum(pieces) * count // 20_000))  # each small enough for the cache
+        for index in (slice(*bounds) for bounds in pairwise([*batches, len(start)])):
             owner, w, weights = self.rule(start[index], length[index], (count + power + ORDER) // 2 + 1, skip[index])
             basis = vandermonde(w / length[index][owner, None], count)
-            np.add.at(result, index[owner], np.einsum("kpq,pq->pk", basis, weights * w**power))
+            firsts = np.flatnonzero(run_starts(owner))
+            result[index][owner[firsts]] += np.add.reduceat(np.einsum("kpq,pq->pk", basis, weights * w**power), firsts)
         return result
 
     def _head(self, length: Array, count: int, power: int) -> tuple[Array, Array]:

@@ -14,7 +14,10 @@ def vandermonde(s: Array, count: int) -> Array:
     table = np.empty((max(count, 2), *t.shape), t.dtype)
     table[0], table[1] = 1, t
     for k in range(1, count - 1):
-        table[k + 1] = ((2 * k + 1) * t * table[k] - k * table[k - 1]) / (k + 1)
+        raised = t * table[k]
+        step = raised - table[k - 1]
+        step *= t.dtype.type(k) / (k + 1)
+        np.add(raised, step, out=table[k + 1, ...])
     return table[:count]
 
 

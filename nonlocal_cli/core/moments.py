@@ -68,6 +68,7 @@ def _tail(field: Field, start: float, direction: int, core_sizes: Array) -> Mome
             1e-14,
             size=size,
             budget=_SHELL_BUDGET * (100 if abs(near) < at_least or k < 3 else 1),
+            far=True,
         )
         if not fit.complete and k > 2:
             break

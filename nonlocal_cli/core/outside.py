@@ -7,7 +7,7 @@ import numpy as np
 
 from .arrays import EMPTY, Array, inside, merged, peak, pieces
 from .errors import InputError
-from .fields import Field, at_time
+from .fields import FAR_PROBES, Field, at_time
 from .kernel import Kernel
 from .legendre import gauss
 from .piecewise import Piecewise, resolve
@@ -110,7 +110,7 @@ def _follow(field: Field, end: float, direction: int, kernel: Kernel, span: floa
     heavy = kernel.survey.tail in ("algebraic", "subexponential")
     limit = kernel.reach if kernel.survey.tail == "compact" else HORIZON * span
     at_least = min(kernel.reach, max(4 * span, 2 * peak(field.landmarks() - end))) if heavy else kernel.reach
-    low, high = 0.0, min(span, kernel.reach)
+    low, high = 0.0, min(span * (1 if heavy else 8), kernel.reach)
     shells: list[Piecewise] = []
     felt: list[float] = []
     while True:
@@ -166,7 +166,7 @@ def _resolve_shell(
     """The field on one shell, as a function of the distance, to an accuracy weighted by the mass that sees it."""
     a, b = sorted(end + direction * d for d in shell)
     try:
-        probes = field.probes(a, b)[:: 1 if shell[0] == 0 or len(felt) < 4 else 7]
+        probes = field.probes(a, b, FAR_PROBES * (2 if shell[0] == 0 else 1))
         values = field(probes) if len(probes) else EMPTY
     except InputError:
         if len(felt) > 1 and felt[-1] > 1e-3 * total and shell[0] > min(kernel.reach, 10 * kernel.width):

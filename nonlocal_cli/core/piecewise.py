@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .arrays import EMPTY, EPS, Array, Function, in_chunks, inside, merged, peak, without_near_twins
-from .fields import Field
+from .arrays import EMPTY, EPS, Array, Function, in_chunks, inside, merged, peak, run_starts, without_near_twins
+from .fields import FAR_PROBES, PROBES, Field
 from .legendre import coefficients_of, gauss, series
 
 # (left edges, right edges) -> the absolute error allowed on each panel
@@ -79,11 +79,18 @@ def resolve(
 
 
 def resolve_field(
-    field: Field, edges: Array, tolerance: float, *, size: float = 0.0, order: int = 16, budget: int = 20_000
+    field: Field,
+    edges: Array,
+    tolerance: float,
+    *,
+    size: float = 0.0,
+    order: int = 16,
+    budget: int = 20_000,
+    far: bool = False,
 ) -> Piecewise:
     """`resolve` to a tolerance relative to the field's own size, or to `size` if that is larger."""
     a, b = float(edges[0]), float(edges[-1])
-    probes = EMPTY if field.constant is not None else field.probes(a, b)
+    probes = EMPTY if field.constant is not None else field.probes(a, b, FAR_PROBES if far else PROBES)
     values = field(probes) if len(probes) else EMPTY
     target = tolerance * max(size, peak(values))
 
@@ -142,7 +149,8 @@ def _fit(function: Function, low: Array, high: Array, order: int) -> tuple[Array
     errors = np.maximum(magnitude[:, -2:].max(axis=1), np.abs(ends - values[:, order:]).max(axis=1) / 8)
     size = np.abs(values).max(axis=1)
     noise = EPS * (32 * size + 16 * far / width * (magnitude @ np.arange(order))) + 1e-300
-    noise = np.minimum(noise, 1e-6 * size + 1e-300)
+    # Rounding x explains an error on a steep slope, but must not explain away a jump.
+    noise = np.minimum(noise, np.maximum(1e-6 * size, 1e-2 * magnitude[:, 1]) + 1e-300)
     flat_tail = magnitude[:, -2:].max(axis=1) > 0.1 * magnitude[:, -6:-2].max(axis=1)
     return coefficients, errors, np.where(flat_tail, np.maximum(noise, 5e-13 * size), noise)
 
@@ -151,13 +159,16 @@ def _misfit(low: Array, high: Array, coefficients: Array, chosen: Array, samples
     """How far each chosen panel's polynomial is from the samples that fall inside it."""
     x, values = samples
     worst = np.zeros(len(low))
+    if not chosen.any():
+        return worst
     panel = np.maximum(np.searchsorted(low, x, side="right") - 1, 0)
     margin = 8 * EPS * np.abs(x)
     held = chosen[panel] & (x > low[panel] + margin) & (x < high[panel] - margin)
     if held.any():
         panel = panel[held]
         fitted = series(coefficients[panel], (x[held] - low[panel]) / (high - low)[panel])
-        np.maximum.at(worst, panel, np.abs(fitted - values[held]))
+        firsts = np.flatnonzero(run_starts(panel))
+        worst[panel[firsts]] = np.maximum.reduceat(np.abs(fitted - values[held]), firsts)
     return worst
 
 

@@ -128,4 +128,4 @@ def _first_edges(y: Array, values: Array, head_power: float, reach: float) -> Ar
     if head_power:
         return merged(inside(octaves, 0, 0.9 * reach), [reach])
     changed = np.append(y[np.abs(values - values[0]) > 0.5 * np.abs(values).max()], reach)
-    return merged([0.0], inside(octaves, 2 * changed[0], 0.9 * reach), [reach])
+    return merged([0.0], inside(octaves, 8 * changed[0], 0.9 * reach), [reach])

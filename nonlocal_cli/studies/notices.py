@@ -7,7 +7,7 @@ import numpy as np
 from ..case.build import Setup
 from ..case.case import Run
 from ..core.arrays import Array, inside, merged, peak
-from ..core.fields import Field, jumps_of
+from ..core.fields import FAR_PROBES, PROBES, Field, jumps_of
 from ..core.moments import Moments
 from ..core.problem import Given, Problem
 from .estimates import Estimate
@@ -123,7 +123,10 @@ def _resolution(problem: Problem, h: float, fields: Sequence[Field], jumps: Arra
 
 def _missed_feature(problem: Problem, h: float, field: Field, jumps: Array) -> float | None:
     """A place where the field is far from the straight line between the nodes on either side."""
-    x = merged(field.probes(problem.a, problem.b), field.breaks(problem.a, problem.b)[:4096])
+    x = merged(
+        field.probes(problem.a, problem.b, PROBES if h > problem.span / PROBES else FAR_PROBES),
+        field.breaks(problem.a, problem.b)[:4096],
+    )
     left = problem.a + h * np.floor((x - problem.a) / h)
     nodes = np.array([left, left + h]).clip(problem.a + 1e-6 * h, problem.b - 1e-6 * h)
     # A cell with one jump is as good as it can be, but two jumps may hide a whole feature.

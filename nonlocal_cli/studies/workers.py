@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from ..core.errors import InputError, SolveError
+from ..core.threads import one_thread
 
 T = TypeVar("T")
 Work = Mapping[int, tuple[Any, ...]]
@@ -36,9 +37,8 @@ def run_all(function: Callable[..., T], work: Work, jobs: int, scheduler: str | 
 def _on_one_thread(function: Callable[..., T], *arguments: Any) -> T:
     """One BLAS thread a call: parallel calls do not oversubscribe the cores, and they round as serial ones do."""
     import scipy.linalg  # noqa: F401  (it brings a second BLAS, which must be loaded to be limited)
-    from threadpoolctl import threadpool_limits
 
-    with threadpool_limits(1):
+    with one_thread():
         return function(*arguments)
 
 

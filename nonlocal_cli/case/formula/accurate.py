@@ -57,7 +57,7 @@ class Accurate:
         undefined = x[~np.isfinite(rough)]
         if len(undefined) > 8:  # if they are truly undefined, find out before working on them all
             exactly(undefined[[0, len(undefined) // 2, -1]])
-        if len(x) < _MANY:
+        if len(x) < _MANY or (floor == 0 and len(x) < 10**6 and len(set(x.tolist()) - self._known.keys()) < 8 * _MANY):
             return exactly(x)
         better = sample_smoothly(exactly, x, self._cuts(x), 4 * floor)
         with np.errstate(invalid="ignore", over="ignore"):

@@ -23,9 +23,9 @@ class Features:
         self._program, self._scalars, self._variable = program, scalars, variable
 
     @cached_property
-    def _switches(self) -> list[Program]:
-        """Programs whose value changes exactly where the formula switches branch."""
-        steps, found = self._program.steps, []
+    def _switches(self) -> tuple[Array, list[Program]]:
+        """Where the formula switches branch on a linear condition; and for the others, programs that change there."""
+        steps, places, found = self._program.steps, [], []
         for index, step in enumerate(steps):
             tail: tuple[Step, ...]
             if step.operation in _ON_DIFFERENCE:
@@ -38,8 +38,17 @@ class Features:
                 continue
             if self._degrees[index] > 0:
                 whole = Program(self._program.text, steps + tail, self._program.names)
-                found.append(whole.up_to(len(whole.steps) - 1))
-        return found
+                tested = step.inputs if step.operation in _ON_DIFFERENCE else step.inputs[:1]
+                if tail[-1].operation == "sign" and max(self._degrees[i] for i in tested) == 1:
+                    places.append(self._zero_of(whole.up_to(tail[-1].inputs[0])))
+                else:
+                    found.append(whole.up_to(len(whole.steps) - 1))
+        return inside(merged(places), -1e100, 1e100), found
+
+    def _zero_of(self, linear: Program) -> float:
+        at_zero, far = self._at(linear, np.array([0.0, 2.0**200]))
+        with np.errstate(all="ignore"):
+            return float(-at_zero / (far - at_zero) * 2.0**200)
 
     @cached_property
     def _degrees(self) -> list[int]:
@@ -61,29 +70,26 @@ class Features:
     @cached_property
     def _roots(self) -> Array:
         """The zeros of the linear parts, such as the centre c of exp(−((x − c)/w)²)."""
-        roots = []
-        for index in [i for i, degree in enumerate(self._degrees) if degree == 1][:500]:
-            at_zero, far = self._at(self._program.up_to(index), np.array([0.0, 2.0**200]))
-            with np.errstate(all="ignore"):
-                roots.append(-at_zero / (far - at_zero) * 2.0**200)
-        return inside(merged(roots), -1e100, 1e100)
+        linear = [index for index, degree in enumerate(self._degrees) if degree == 1][:500]
+        return inside(merged([self._zero_of(self._program.up_to(index)) for index in linear]), -1e100, 1e100)
 
     @cached_property
     def landmarks(self) -> Array:
         wide = 2.0 ** np.arange(-40, 40, 1 / 32)
-        switches = self._search(merged(-wide, wide, self._roots), most=64) if self._switches else EMPTY
-        return merged(self._roots, switches)
+        switches = self._search(merged(-wide, wide, self._roots), most=64) if self._switches[1] else EMPTY
+        return merged(self._roots, self._switches[0], switches)
 
     def breaks(self, a: float, b: float) -> Array:
-        if not self._switches:
-            return EMPTY
-        points = merged(np.linspace(a, b, 4099), inside(self._roots, a, b), around(self._roots, a, b))
-        return inside(self._search(points, _MOST_BREAKS), a, b)
+        places, others = self._switches
+        if others:
+            points = merged(np.linspace(a, b, 4099), inside(self._roots, a, b), around(self._roots, a, b))
+            places = merged(places, self._search(points, _MOST_BREAKS))
+        return inside(places, a, b)
 
     def _search(self, points: Array, most: int) -> Array:
         """Every change of a switch between the points, to the last bit; none for a switch with over `most`."""
         found = [EMPTY]
-        for switch in self._switches:
+        for switch in self._switches[1]:
             grid = merged(points, *found)[None, :]
             for _ in range(14):
                 state = np.nan_to_num(self._at(switch, grid), nan=0.5)

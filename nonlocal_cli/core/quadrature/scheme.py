@@ -38,7 +38,12 @@ class Quadrature:
         self._matrix = Toeplitz(self._w, 2 * kernel.beyond(problem.span), len(self.nodes), layout, local)
         self.radius = self._matrix.radius
         # The exterior on the right belongs to u(b). The paper prints these two pairings swapped.
-        self._columns = {-side: self._exterior(side, 0.0) for side in (0, 1) if isinstance(problem.ends[side][0], Open)}
+        self._columns = {0: self._exterior(0, 0.0)} if isinstance(problem.left, Open) else {}
+        if isinstance(problem.right, Open):
+            mirrored = (
+                problem.left == problem.right and problem.a == -problem.b and isinstance(problem.right.decay, float)
+            )
+            self._columns[-1] = self._columns[0][::-1] if mirrored else self._exterior(1, 0.0)
 
     @property
     def iterations(self) -> int:

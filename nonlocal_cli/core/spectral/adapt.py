@@ -11,9 +11,10 @@ from ..errors import SolveError
 from ..legendre import coefficients_of, gauss, series
 from ..outcome import Outcome, Plan, Task
 from ..problem import Open, Problem
+from ..threads import one_thread
 from .couplings import TooLarge
 from .galerkin import Galerkin, Library
-from .layout import Layout, even_layout, first_layout
+from .layout import Charts, Layout, even_layout, first_layout
 from .mesh import Mesh
 
 T = TypeVar("T")
@@ -33,7 +34,8 @@ class Adapted(Generic[T]):
 
 def adapt(problem: Problem, plan: Plan, task: Task[T]) -> Adapted[T]:
     try:
-        return _Search(problem, plan, task).run()
+        with one_thread(spare_scipy=True):  # only large factorisations gain from more
+            return _Search(problem, plan, task).run()
     except TooLarge as error:
         raise SolveError(
             f"`spectral` would need too many panels: {error}. Simplify the data, or use `quadrature`."
@@ -44,6 +46,7 @@ class _Search(Generic[T]):
     def __init__(self, problem: Problem, plan: Plan, task: Task[T]) -> None:
         self._window, self._plan, self._task = problem, plan, task
         self._library: Library = {}
+        self._charts = Charts(plan.fields, plan.tolerance, (problem.a, problem.b))
         self._aim = plan.tolerance / 2
         self._obstacle = ""
 
@@ -101,7 +104,7 @@ class _Search(Generic[T]):
         if plan.fixed:
             return problem, even_layout(problem, plan.fields, merged(shells), window, *plan.fixed)
         widest = max(plan.widest, problem.span / 1000)
-        layout = first_layout(problem, plan.fields, plan.tolerance, merged(shells), widest)
+        layout = first_layout(problem, self._charts, merged(shells), widest)
         extra = Mesh.at(inside(plan.extra, problem.a, problem.b))
         return problem, replace(layout, mesh=layout.mesh.joined(extra))
 

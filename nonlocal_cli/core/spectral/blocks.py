@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Array, in_chunks
+from ..arrays import Array, in_chunks, run_starts
 from ..kernel import Kernel
 from ..legendre import gauss, vandermonde
 from ..survey import ORDER
@@ -24,7 +24,7 @@ def _rounded(values: Array) -> Array:
 def _distinct(columns: Array) -> tuple[Array, Array]:
     """Where each distinct row first stands, and which of them every row is. Faster than `unique` by rows."""
     order = np.lexsort(columns.T)
-    fresh = np.append(True, (np.diff(columns[order], axis=0) != 0).any(axis=1))
+    fresh = run_starts(columns[order])
     which = np.empty(len(order), int)
     which[order] = np.cumsum(fresh) - 1
     return order[fresh], which
@@ -40,9 +40,10 @@ class Blocks:
     def _shared(self, compute: Callable[..., Array], *lengths: Array) -> tuple[Array, Array]:
         """`compute` for each distinct set of lengths, and which result each entry takes."""
         exact = np.column_stack(lengths)
-        first, which = _distinct(_rounded(exact))
+        rounded = _rounded(exact)
+        first, which = _distinct(rounded)
         known = self._known.setdefault(compute.__name__, {})
-        keys = list(map(tuple, _rounded(exact[first]).tolist()))
+        keys = list(map(tuple, rounded[first].tolist()))
         new = [i for i, key in enumerate(keys) if key not in known]
         if new:
             results = in_chunks(lambda rows: compute(*rows.T), exact[first[new]], 1024)
@@ -85,10 +86,12 @@ class Blocks:
     def _loss(self, widths: Array, gap: Array, length: Array, narrower: Array) -> Array:
         n, moments, count = self.n, self.kernel.moments, len(widths)
         second = self._second_moments(np.append(gap, gap + length), np.tile(widths, 2))
-        at_edge = moments(gap + narrower, widths - narrower, 1, 1) - moments(gap + length, widths, 1, 1)
-        at_edge += narrower[:, None] * moments(narrower, (widths - narrower) * (gap == 0), 1)
+        extra = widths - narrower
+        first = moments(np.append(gap + narrower, gap + length), np.append(extra, widths), 1, 1)
+        zeroth = moments(np.append(narrower, gap + widths), np.append(extra * (gap == 0), length), 1)
+        at_edge = first[:count] - first[count:] + narrower[:, None] * zeroth[:count]
         flat = (second[:count] - second[count:]) @ edge_table(n) + at_edge * np.outer(signs(n), signs(n)).ravel()
-        flat += widths[:, None] * moments(gap + widths, length, 1) * np.diag(1 / (2 * np.arange(n) + 1)).ravel()
+        flat += widths[:, None] * zeroth[count:] * np.diag(1 / (2 * np.arange(n) + 1)).ravel()
         return np.reshape(flat, (-1, n, n))
 
     def _between(self, narrow: Array, wide: Array, gap: Array) -> Array:

@@ -5,12 +5,12 @@ exactly, and round-off does not grow with the square of the domain's length over
 """
 
 import numpy as np
-from scipy.sparse import bsr_array
 
-from ..arrays import Array, ragged_range
+from ..arrays import Array, ragged_range, run_starts
 from ..errors import SolveError
 from ..problem import Problem
 from .blocks import Blocks
+from .factor import BlockMatrix
 from .mesh import Mesh
 from .surroundings import Ghosts, facing, with_images
 from .tables import signs
@@ -27,12 +27,12 @@ def _check_size(entries: int) -> None:
         raise TooLarge(f"the matrix would have {entries:,} entries, and the limit is {MOST_ENTRIES:,}")
 
 
-def _row_sums(rows: Array, values: Array, count: int) -> Array:
-    """Sums of `values` by their sorted `rows`."""
-    sums = np.zeros((count, *values.shape[1:]), values.dtype)
-    starts = np.flatnonzero(np.diff(rows, prepend=-1))
-    if len(starts):
-        sums[rows[starts]] = np.add.reduceat(values, starts)
+def _on_differences(blocks: Array, rows: Array, sources: Array, means: Array) -> Array:
+    """For each panel, the sum of its blocks times their sources, less its own mean. `rows` are sorted."""
+    sources[:, 0] -= means[rows]
+    starts = np.flatnonzero(run_starts(rows))
+    sums = np.zeros((len(means), blocks.shape[1]), sources.dtype)
+    sums[rows[starts]] = np.add.reduceat((blocks @ sources[:, :, None])[:, :, 0], starts)
     return sums
 
 
@@ -49,8 +49,7 @@ class Interior:
         _check_size(int((stop - first).sum()) * self._n**2)
         self._rows, step = ragged_range(stop - first)
         other = first[self._rows] + step
-        self._columns, self._starts = source[other], np.append(0, np.cumsum(stop - first))
-        self._diagonal = self._starts[:-1] + own - first
+        self._columns, self._diagonal = source[other], np.flatnonzero(other == own[self._rows])
         data = self._off_diagonal(every, source, mesh.widths, own[self._rows], other, blocks)
         data[self._diagonal] = blocks.own(mesh.widths)
         self._edges = []
@@ -65,8 +64,7 @@ class Interior:
                     turn, turn
                 )
                 self._edges.append((direction, panels, neighbours, blocks.stiffness(np.minimum(widths, beside))))
-        self._on_means = bsr_array((data[:, :, :1].copy(), np.arange(len(data)), self._starts))
-        self._matrix = bsr_array((data, self._columns, self._starts), shape=(count * self._n,) * 2)
+        self._data = data
 
     def _off_diagonal(
         self, every: Mesh, source: Array, widths: Array, own: Array, other: Array, blocks: Blocks
@@ -81,24 +79,22 @@ class Interior:
     def apply(self, c: Array) -> Array:
         means, rest = c[:, 0], c.copy()
         rest[:, 0] = 0
-        result: Array = (self._matrix @ rest.ravel()).reshape(c.shape)
-        result += (self._on_means @ (means[self._columns] - means[self._rows])).reshape(c.shape)
+        result = _on_differences(self._data, self._rows, c[self._columns], means)
         for direction, panels, neighbours, stiffness in self._edges:
             here, there = facing(self._n, -direction), facing(self._n, direction)
             jumps = (means[panels] - means[neighbours]) + (rest[panels] @ here - rest[neighbours] @ there)
             result[panels] += np.outer(stiffness * jumps, here)
         return result
 
-    def assembled(self, diagonal: Array, row_scale: Array) -> bsr_array:
-        """As one matrix, with further diagonal blocks and with its rows scaled."""
-        data = self._matrix.data.astype(diagonal.dtype)
+    def assembled(self, diagonal: Array) -> BlockMatrix:
+        """As one matrix, with further diagonal blocks."""
+        data = self._data.astype(diagonal.dtype)
         data[self._diagonal] += diagonal
         for direction, panels, _, stiffness in self._edges:
             here, there = facing(self._n, -direction), facing(self._n, direction)
             data[self._diagonal[panels]] += stiffness[:, None, None] * np.outer(here, here)
             data[self._diagonal[panels] + direction] -= stiffness[:, None, None] * np.outer(here, there)
-        data *= row_scale[self._rows, :, None]
-        return bsr_array((data, self._columns, self._starts), shape=self._matrix.shape)
+        return BlockMatrix(self._rows, self._columns, data)
 
 
 class Exterior:
@@ -132,9 +128,7 @@ class Exterior:
         """With `data` laid out as `Ghosts.data`."""
         means, rest = c[:, 0], c.copy()
         rest[:, 0] = 0
-        relative = data[self._columns].astype(c.dtype)
-        relative[:, 0] -= means[self._rows]
-        result = _row_sums(self._rows, np.einsum("pij,pj->pi", self._data, relative), len(c))
+        result = _on_differences(self._data, self._rows, data[self._columns].astype(c.dtype), means)
         result[self._near] += np.einsum("pij,pj->pi", self._losses, rest[self._near])
         inner, outer = rest[self.last] @ self.end_values, data[0, 1:] @ signs(self.ghosts.order)[1:]
         result[self.last] += self._stiffness * ((means[self.last] - data[0, 0]) + (inner - outer)) * self.end_values

@@ -1,17 +1,13 @@
 """The `Discretisation` on panels. Its unknowns are the values at each panel's Gauss nodes."""
 
-import warnings
-
 import numpy as np
-from scipy.linalg import LinAlgWarning, lu_factor, lu_solve
-from scipy.sparse import bsr_array, csc_array
 
 from ..arrays import Array, Function, in_chunks, merged
-from ..errors import SolveError
 from ..legendre import coefficients_of, gauss, series, to_values
 from ..problem import Open, Problem
 from .blocks import Blocks
 from .couplings import Exterior, Interior
+from .factor import BlockMatrix
 from .mesh import Mesh
 from .surroundings import Ghosts
 
@@ -70,27 +66,22 @@ class Galerkin:
             result += side.apply(c, self._data(index, c, t))
         return np.ravel((result * self._inverse_mass) @ to_values(self.order))
 
-    def _matrix(self, shift: Array) -> bsr_array:
+    def _matrix(self, shift: Array) -> BlockMatrix:
         """From coefficients to coefficients."""
         basis = to_values(self.order)
         diagonal = (basis * (shift * self.weights).reshape(-1, 1, self.order)) @ basis.T
         for side, _ in self._sides:
             diagonal += side.diagonal()
-        matrix = self._interior.assembled(diagonal, self._inverse_mass)
+        matrix = self._interior.assembled(diagonal)
         for side, is_open in self._sides:
             if is_open:
-                response = side.apply(np.zeros_like(self._inverse_mass), side.ghosts.data(0.0)) * self._inverse_mass
-                rows = response.any(axis=1)
-                column = (
-                    response[rows, :, None] * side.end_values,
-                    np.full(rows.sum(), side.last),
-                    np.append(0, np.cumsum(rows)),
-                )
-                matrix = matrix + bsr_array(column, shape=matrix.shape)
+                response = side.apply(np.zeros_like(self._inverse_mass), side.ghosts.data(0.0))
+                matrix.add_to_column(side.last, response[:, :, None] * side.end_values)
+        matrix.blocks *= self._inverse_mass[matrix.rows, :, None]
         return matrix
 
     def solver(self, shift: Array) -> Function:
-        solve = _factorised(self._matrix(shift))
+        solve = self._matrix(shift).factorised()
 
         def solve_for_values(rhs: Array) -> Array:
             self.iterations += 1
@@ -109,20 +100,3 @@ class Galerkin:
 
     def roughness(self, u: Array) -> Array:
         return np.asarray(np.abs(self.coefficients(u)[:, -2:]).sum(axis=1))
-
-
-def _factorised(matrix: bsr_array) -> Function:
-    singular = SolveError("The operator is singular. Run `nonlocal check`, and check `absorption` and `decay`.")
-    size = matrix.shape[0]
-    if size < 500 or matrix.nnz > size * size / 4:
-        with warnings.catch_warnings(action="ignore", category=LinAlgWarning):
-            factors = lu_factor(matrix.toarray().T, overwrite_a=True, check_finite=False)  # LAPACK's own layout
-        if not np.diag(factors[0]).all():
-            raise singular
-        return lambda rhs: lu_solve(factors, rhs, trans=1, check_finite=False)
-    from scipy.sparse.linalg import splu
-
-    try:
-        return splu(csc_array(matrix), permc_spec="NATURAL").solve
-    except RuntimeError:
-        raise singular from None

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..arrays import EMPTY, Array, inside, merged, ragged_range, without_near_twins
+from ..arrays import EMPTY, Array, inside, merged, peak, ragged_range, without_near_twins
 from ..fields import Field
 from ..piecewise import resolve_field
 from ..problem import Open, Problem
@@ -77,18 +77,13 @@ def even_layout(
     return Layout(_no_wider_than(mesh, widest), order, merged(_snap(breaks, mesh.edges)), EMPTY, ())
 
 
-def first_layout(
-    problem: Problem, fields: Sequence[Field], tolerance: float, shells: Array, widest: float = math.inf
-) -> Layout:
-    """Panels that resolve the fields and the boundary layers. `shells` cut the domain into parts of like scale."""
-    known = _known_breaks(problem, fields)
+def first_layout(problem: Problem, charts: "Charts", shells: Array, widest: float) -> Layout:
+    """Panels that resolve the data and the boundary layers. `shells` cut the domain into parts of like scale."""
+    known = _known_breaks(problem, charts.fields)
     # Many short panels, as from a data file, need no high degree, and could not afford one.
     order = 16 if len(known) < 60 else 10 if len(known) < 200 else 6
-    edges, breaks = merged(shells, _apart(known, shells)), [known]
-    for field in fields:
-        edges, found = _resolved(field, edges, shells, max(tolerance, 1e-14), order)
-        breaks.append(found)
-    all_breaks = inside(merged(_snap(merged(*breaks), edges)), problem.a, problem.b)
+    edges, all_breaks = charts.over(shells, known, order)
+    all_breaks = inside(all_breaks, problem.a, problem.b)
     walls = [end for rule, end, _ in problem.ends if not isinstance(rule, Open)]
     corners = merged(all_breaks, walls)
     echoes = _echoes(problem, corners, order)
@@ -117,22 +112,38 @@ def _apart(points: Array, edges: Array) -> Array:
     return np.asarray(points[np.abs(points - _snap(points, edges)) > 1e-14 * np.abs(points) + 1e-300])
 
 
-def _resolved(field: Field, edges: Array, shells: Array, tolerance: float, order: int) -> tuple[Array, Array]:
-    """The edges, refined until they resolve the field, and the breaks that came to light."""
-    if field.constant is not None:
-        return edges, EMPTY
-    fits, size = [], 0.0
-    parts = sorted(pairwise(shells.tolist()), key=lambda part: abs(part[0] + part[1]))
-    for low, high in parts:
+class Charts:
+    """Panels that resolve the fields, shell by shell. They are kept, since the domain may grow by further shells."""
+
+    def __init__(self, fields: Sequence[Field], tolerance: float, window: tuple[float, float]) -> None:
+        self.fields, self._tolerance, self._window = fields, max(tolerance, 1e-14), window
+        self._fits: dict[tuple[float, float], tuple[Array, Array]] = {}
+        self._sizes = [0.0] * len(fields)
+
+    def over(self, shells: Array, known: Array, order: int) -> tuple[Array, Array]:
+        """The edges, and the breaks among them: the `known` ones and those that came to light."""
+        parts = sorted(pairwise(shells.tolist()), key=lambda part: abs(sum(part) - sum(self._window)))
+        for part in parts:
+            if part not in self._fits:
+                self._fits[part] = self._resolve(part, known, order)
+        edges = merged(*(self._fits[part][0] for part in parts))
+        return edges, merged(_snap(merged(known, *(self._fits[part][1] for part in parts)), edges))
+
+    def _resolve(self, part: tuple[float, float], known: Array, order: int) -> tuple[Array, Array]:
+        edges, breaks = merged(part, _apart(inside(known, *part), np.array(part))), EMPTY
+        far = part != self._window
         # Far out an error in f is amplified by the square of the distance.
-        weight = ((parts[0][1] - parts[0][0]) / max(abs(low), abs(high), parts[0][1] - parts[0][0])) ** 2
-        start = merged([low, high], inside(edges, low, high))
-        fits.append(resolve_field(field, start, tolerance, size=size * weight, order=order, budget=_DATA_BUDGET))
-        if not fits[-1].complete:
-            place = fits[-1].edges[np.argmax(fits[-1].errors)]
-            raise TooLarge(f"{field.key} is unbounded or oscillates too fast near x = {place:.6g}")
-        size = max(size, float(fits[-1].sizes.max()))
-    return merged(*(fit.edges for fit in fits)), merged(*(fit.breaks for fit in fits))
+        weight = (peak(np.array(self._window)) / peak(np.array(part))) ** 2
+        for index, field in enumerate(self.fields):
+            if field.constant is None:
+                size = self._sizes[index] * weight
+                fit = resolve_field(field, edges, self._tolerance, size=size, order=order, budget=_DATA_BUDGET, far=far)
+                if not fit.complete:
+                    place = fit.edges[np.argmax(fit.errors)]
+                    raise TooLarge(f"{field.key} is unbounded or oscillates too fast near x = {place:.6g}")
+                edges, breaks = fit.edges, merged(breaks, fit.breaks)
+                self._sizes[index] = max(self._sizes[index], peak(fit.sizes))
+        return edges, breaks
 
 
 def _no_wider_than(mesh: Mesh, widest: Array | float) -> Mesh:
@@ -161,7 +172,7 @@ def _echoes(problem: Problem, corners: Array, order: int) -> tuple[Array, ...]:
 def _with_layers(layout: Layout, problem: Problem) -> Layout:
     """Grade toward each corner down to the kernel's scale. A wide panel cannot even see that it has a thin layer."""
     kernel, mesh = problem.kernel, layout.mesh
-    scale = kernel.width if kernel.singular else min(kernel.width, 4 * float(kernel.edges[1]))
+    scale = kernel.width if kernel.singular else min(kernel.width, float(kernel.edges[1]))
     offsets = 4 * scale * 4.0 ** np.arange(max(0, math.ceil(math.log(problem.span / scale, 4))))
     room = np.diff(merged([problem.a, problem.b], layout.corners))
     starts = merged([problem.a, problem.b], layout.corners)

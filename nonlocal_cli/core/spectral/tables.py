@@ -13,6 +13,7 @@ from ..arrays import Array
 from ..legendre import divided_differences, gauss, to_coefficients, vandermonde
 
 
+@cache
 def signs(n: int) -> Array:
     """Pₖ(0), which is also the factor that mirrors Pₖ."""
     return np.asarray((-1.0) ** np.arange(n))

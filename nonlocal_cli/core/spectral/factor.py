@@ -1,0 +1,62 @@
+"""Direct solves with a matrix of blocks."""
+
+import warnings
+from contextlib import nullcontext
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Function
+from ..errors import SolveError
+from ..threads import one_thread
+
+_WORTH_THREADS = 1500
+_TINY = 160  # up to this size an explicit inverse costs less than importing scipy
+
+
+@dataclass
+class BlockMatrix:
+    """blocks[k] stands at (rows[k], columns[k]). Rows are sorted, and blocks at the same place add up."""
+
+    rows: Array
+    columns: Array
+    blocks: Array
+
+    def add_to_column(self, column: int, blocks: Array) -> None:
+        """One block for each row. Those that have no place in the matrix are out of the kernel's reach."""
+        places = np.flatnonzero(self.columns == column)
+        self.blocks[places] += blocks[self.rows[places]]
+
+    def factorised(self) -> Function:
+        count, n = int(self.rows[-1]) + 1, self.blocks.shape[1]
+        try:
+            if count * n <= _TINY:
+                return np.linalg.inv(self._dense(count, n)).dot
+            return self._dense_lu(count, n) if len(self.rows) > count * count / 3 else self._sparse_lu()
+        except (np.linalg.LinAlgError, RuntimeError, RuntimeWarning):
+            raise SolveError(
+                "The operator is singular. Run `nonlocal check`, and check `absorption` and `decay`."
+            ) from None
+
+    def _dense(self, count: int, n: int) -> Array:
+        matrix = np.zeros((count, n, count, n), self.blocks.dtype)
+        if (np.diff(self.rows * count + self.columns) > 0).all():
+            matrix[self.rows, :, self.columns] = self.blocks
+        else:
+            np.add.at(matrix.transpose(0, 2, 1, 3), (self.rows, self.columns), self.blocks)
+        return matrix.reshape(count * n, count * n)
+
+    def _dense_lu(self, count: int, n: int) -> Function:
+        from scipy.linalg import LinAlgWarning, lu_factor, lu_solve
+
+        threads = one_thread() if count * n < _WORTH_THREADS else nullcontext()
+        with threads, warnings.catch_warnings(action="error", category=LinAlgWarning):
+            factors = lu_factor(self._dense(count, n).T, overwrite_a=True, check_finite=False)  # LAPACK's own layout
+        return lambda rhs: lu_solve(factors, rhs, trans=1, check_finite=False)
+
+    def _sparse_lu(self) -> Function:
+        from scipy.sparse import bsr_array
+        from scipy.sparse.linalg import splu
+
+        starts = np.searchsorted(self.rows, np.arange(self.rows[-1] + 2))
+        return splu(bsr_array((self.blocks, self.columns, starts)).tocsc(), permc_spec="NATURAL").solve

@@ -1,0 +1,68 @@
+import math
+
+import numpy as np
+import pytest
+from cases import NO_FLUX, PERIODIC, REAL_LINE, case, codes, dirichlet, shipped
+from pytest import approx
+from scipy.optimize import brentq
+
+from nonlocal_cli import InputError, eigen
+
+
+def frequencies(L, count):
+    """For the exponential kernel the modes are cos or sin of ωx, with ωL + atan ω = nπ/2 and λ = ω²/(1 + ω²)."""
+    return np.array(
+        [brentq(lambda w, n=n: L * w + math.atan(w) - n * math.pi / 2, 0, 99, xtol=1e-17) for n in range(1, count + 1)]
+    )
+
+
+@pytest.mark.parametrize("L", [0.5, 5, 2000])
+def test_values_and_modes_to_the_tolerance(L):
+    found, w = eigen(case(boundary=dirichlet("1 + x"), L=L, forcing=1), 6), frequencies(L, 6)
+    assert found.eigenvalues == approx(w * w / (1 + w * w), rel=1e-11)
+    assert found.modes[0] == approx(np.cos(w[0] * found.x), abs=1e-6)
+    assert not found.warnings
+
+
+def test_a_large_grid_is_first_order_and_says_so():
+    w = frequencies(5, 2)
+    found = eigen(case(L=5, h="10/2^15"), 2)
+    error = abs(found.eigenvalues - w * w / (1 + w * w)).max()
+    assert error < 2e-5 and found.error_estimate == approx(error, rel=0.2)
+    assert codes(found) == {"jump"}
+
+
+@pytest.mark.parametrize(("h", "bound"), [(None, 1e-11), ("pi/1024", 1e-4)])
+def test_double_eigenvalues_are_all_found(h, bound):
+    found = eigen(case({"type": "gaussian", "scale": 0.5}, PERIODIC, "pi", h), 7)
+    assert found.eigenvalues == approx(-np.expm1(-(np.array([0, 1, 1, 2, 2, 3, 3]) ** 2) / 8), abs=bound)
+
+
+def test_the_local_limit_is_the_harmonic_oscillator():
+    found = eigen(case({"type": "gaussian", "scale": 1e-5, "strength": 2e10}, L=10, absorption="x^2"), 4)
+    assert found.eigenvalues == approx([1, 3, 5, 7], abs=1e-8)
+
+
+def test_the_fractional_laplacian():
+    """Kulczycki, Kwaśnicki, Małecki and Stós, "Spectral properties of the Cauchy process on half-line and interval"."""
+    found = eigen(case({"type": "fractional", "alpha": 1}, L=1, h="1/4096"), 2)
+    assert found.eigenvalues == approx([1.1577738837, 2.7547547422], abs=4e-4)
+
+
+@pytest.mark.parametrize("h", [None, 0.02])
+def test_the_essential_spectrum_is_flagged(h):
+    found = eigen(case(boundary=NO_FLUX, h=h), 4)
+    assert found.essential_edge == approx((1 - math.exp(-4)) / 2, rel=1e-12)
+    assert found.isolated.tolist() == [True, True, True, False] and "not-isolated" in codes(found)
+
+
+def test_gallery_critical_patch():
+    w = math.sqrt(0.2 / 0.8)
+    found = eigen(shipped("patch", "grid.L=[1, 2, 3]"), 1)
+    assert found.critical_L == approx((math.pi / 2 - math.atan(w)) / w, rel=1e-9)
+    assert np.sign(found.principal).tolist() == [1, 1, -1]
+
+
+def test_an_unbounded_domain_is_refused():
+    with pytest.raises(InputError, match=r"boundary\.type"):
+        eigen(case(boundary=REAL_LINE))

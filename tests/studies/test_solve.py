@@ -1,0 +1,141 @@
+import numpy as np
+import pytest
+from cases import CAUCHY, NO_FLUX, PERIODIC, REAL_LINE, SIGN_CHANGING, case, codes, dirichlet, formula, sech, shipped
+from pytest import approx
+
+import nonlocal_cli
+from nonlocal_cli import InputError, SolveError, check, solve
+
+UNSTABLE = {"type": "exponential-sum", "amplitudes": [2, -0.3], "rates": [2, 0.5]}
+
+
+def test_the_public_names_exist_and_the_studies_are_silent(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert all(getattr(nonlocal_cli, name) for name in nonlocal_cli.__all__)
+    found = solve(case(formula(lambda y: np.exp(-y) / 2), dirichlet(np.cos), forcing=lambda x: np.cos(x) / 2))
+    assert found([[0.3, 5]]) == approx(np.cos([[0.3, 5]]), abs=1e-10)
+    assert capsys.readouterr() == ("", "") and not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("name", "grid"),
+    [
+        ("sech", "L=5, h=0.1"),
+        ("sech", "L=5, h='10/100003'"),
+        ("uniform-load", "L=2, h=0.025"),
+        ("uniform-load", "L=2, h='4/70001'"),
+        ("real-line", "L=4, h=0.01"),
+        ("real-line", "L=40, h=0.1"),
+        ("real-line", "L=10, h=0.0005"),
+        ("neumann", "L=10, h='1/32'"),
+        ("fractional", "L=1, h='1/128'"),
+    ],
+)
+def test_the_estimate_is_within_a_factor_two(name, grid):
+    known = shipped(name, f"grid={{{grid}}}")
+    forcing = known._spec.equation.forcing
+    blind = solve(shipped(name, f"grid={{{grid}}}", f"equation={{forcing='''{forcing}'''}}"))
+    assert blind.error_linf is None
+    assert 0.5 < blind.error_estimate / solve(known).error_linf < 2
+
+
+@pytest.mark.parametrize(
+    ("problem", "expected"),
+    [
+        (lambda: shipped("sech"), set()),
+        (lambda: shipped("sign-changing"), set()),
+        (lambda: shipped("real-line", "grid={L=40, h=0.1}"), set()),
+        (lambda: shipped("sech", "grid.h=0.3"), {"h-adjusted"}),
+        (lambda: shipped("uniform-load"), {"jump"}),
+        (lambda: shipped("neumann", "grid.h=1/16"), {"jump"}),
+        (lambda: shipped("real-line", "grid={L=4, h=0.01}"), {"truncation"}),
+        (lambda: shipped("fractional"), {"unproven-kernel"}),
+        (lambda: case(h=0.05, forcing=1), {"jump"}),
+        (lambda: case(h=0.05, forcing="cos(x)/2", boundary=dirichlet("cos(x)")), set()),
+        (lambda: case(h=0.05, forcing="abs(x) - 1", boundary=PERIODIC), set()),
+        (lambda: case(h=0.05, forcing="x", boundary=PERIODIC), {"jump"}),
+        (lambda: case(h=0.05, forcing="(x - 0.31)*exp(-1e6*(x - 0.31)^2)", boundary=NO_FLUX), {"under-resolved"}),
+        (lambda: case({"type": "gaussian", "scale": 1e-3}, PERIODIC, h=0.1, forcing="sin(pi*x)"), {"under-resolved"}),
+        (lambda: case(boundary=REAL_LINE, L=10, h=0.1, forcing="x*exp(-x^2)"), {"incompatible-forcing", "truncation"}),
+        (lambda: case(boundary=REAL_LINE, L=30, h=0.1, forcing="exp(-x^2)", absorption=1), set()),
+        (lambda: case(SIGN_CHANGING, REAL_LINE, 30, 0.1, exact="sech(x)", forcing="manufactured"), {"unproven-kernel"}),
+        (lambda: case(forcing=1), set()),
+    ],
+)
+def test_warnings_are_given_only_where_true(problem, expected):
+    assert codes(solve(problem())) == expected
+
+
+@pytest.mark.parametrize(
+    ("problem", "message"),
+    [
+        (lambda: case(boundary=NO_FLUX, forcing="x^2"), "mean is 1.3333.*no steady"),
+        (lambda: case(boundary=PERIODIC, h=0.1, forcing=1), "no steady"),
+        (lambda: case(UNSTABLE, REAL_LINE, h=0.1), "symbol"),
+        (lambda: case(boundary=REAL_LINE | {"decay": 0}), "boundary.decay"),
+        (lambda: case(absorption="x", forcing=1), "equation.absorption.*singular"),
+        (lambda: case(forcing="1/(x - 0.123)", h=0.1), "x = 0.123"),
+        (lambda: case(forcing="sin(t)"), "equation.forcing.*evolve"),
+        (lambda: case(h=1e-12), "grid.h.*limit"),
+        (lambda: case(h=3), "grid.h"),
+        (lambda: case(boundary={"type": "neumann", "half_width": 2}), "boundary.half_width"),
+        (lambda: case(CAUCHY, REAL_LINE | {"allow_growth": True}), "second moment"),
+        (lambda: case(boundary=NO_FLUX, output={"probes": [3]}), "output.probes"),
+        (lambda: case(forcing=lambda x: "text"), "callable"),
+    ],
+)
+def test_problems_without_an_answer_are_refused(problem, message):
+    with pytest.raises(InputError, match=message):
+        solve(problem())
+
+
+@pytest.mark.parametrize(("h", "bound"), [(None, 1e-10), (0.01, 2e-5)])
+def test_newton(h, bound):
+    forcing = "sech(x) - abs(x)*exp(-abs(x)) - cosh(x)*log1p(exp(-2*abs(x))) + sech(x)^3 + x^2*sech(x)"
+    found = solve(case(boundary=dirichlet("sech(x)"), L=5, h=h, forcing=forcing, reaction="-u^3", absorption="x^2"))
+    assert found.u == approx(sech(found.x), abs=bound)
+
+
+@pytest.mark.parametrize("h", [None, 0.1])
+def test_the_guess_chooses_the_state_and_failure_says_what_to_try(h):
+    for guess, state in ((0.1, 0), (0.9, 1)):
+        assert solve(case(boundary=NO_FLUX, h=h, reaction="u*(1 - u)*(u - 0.5)", guess=guess)).u == approx(
+            state, abs=1e-10
+        )
+    assert solve(case(boundary=PERIODIC, h=h, reaction=lambda u: 8 - u**3)).u == approx(2, abs=1e-10)
+    with pytest.raises(SolveError, match=r"guess.*evolve"):
+        solve(case(L=10, h=h, reaction="exp(u)"))
+
+
+def test_probes_read_each_side_of_a_jump_and_beyond_the_ends():
+    found = solve(shipped("uniform-load", "grid.h=0.001", "output.probes=[0.1234, 2, 2.5]"))
+    assert [probe.u for probe in found.probes] == approx([5 - 0.1234**2 / 2, 3, 0], abs=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("forcing", "integral", "first_moment", "decay"),
+    [
+        ("exp(-(x - 1)^2)", np.sqrt(np.pi), np.sqrt(np.pi), np.inf),
+        ("1/(1 + (x - 2)^2)^2", np.pi / 2, np.pi, 4),
+        ("1/(1 + x^2)", np.pi, np.nan, 2),
+        ("cos(x)/(1 + x^2)^2", np.pi / np.e, 0, 4),
+        ("where(abs(x - 500) < 1, 1, 0)", 2, 1000, np.inf),
+        ("1", np.nan, np.nan, 0),
+    ],
+)
+def test_check_finds_the_moments_and_the_decay(forcing, integral, first_moment, decay):
+    found = check(case(boundary=REAL_LINE, forcing=forcing))
+    assert (found.forcing.integral, found.forcing.first_moment) == approx(
+        (integral, first_moment), abs=1e-9, nan_ok=True
+    )
+    assert found.forcing.decay == approx(decay, abs=0.1)
+    assert found.well_posed is False
+
+
+def test_check_judges_the_kernel_the_decay_and_the_size():
+    found = check(shipped("real-line", "boundary.decay=3"))
+    assert (found.well_posed, found.unknowns, codes(found)) == (True, 1601, {"decay-mismatch"})
+    assert found.forcing.implied_decay == approx(2, abs=0.01)
+    assert all(hypothesis.holds for hypothesis in found.hypotheses)
+    found = check(case(UNSTABLE, REAL_LINE))
+    assert (found.kernel.symbol_positive, found.kernel.nonnegative, found.well_posed) == (False, False, False)

@@ -1,0 +1,113 @@
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from cases import case, codes, shipped
+from pytest import approx
+
+from nonlocal_cli import InputError, SolveError, sweep
+from nonlocal_cli.studies.sweep import sweep_from
+from nonlocal_cli.studies.workers import Lost, run_all
+
+
+def test_every_combination_is_run_and_orders_are_within_groups():
+    found = sweep(shipped("real-line", "parameters.a=[2, 1]", "grid={L=[60, 50], h=[0.05, 0.1]}"))
+    assert [(row.parameters["a"], row.L, row.h) for row in found.rows] == [
+        (a, L, h) for a in (2, 1) for L in (50, 60) for h in (0.1, 0.05)
+    ]
+    assert np.isnan(found.order[::2]).all()
+    assert found.order[1::2] == approx(np.log2(found.error_linf[::2] / found.error_linf[1::2]))
+
+
+def test_points_flattened_by_truncation_are_left_out_of_the_fit():
+    found = sweep(shipped("real-line", "grid={L=50, h=[0.04, 0.02, 0.01, 0.005, 0.001, 0.0005, 0.0002]}"))
+    assert found.fits[0].order == approx(2, abs=0.1)
+    assert min(found.fits[0].h) >= 0.005 and "truncation" in codes(found)
+
+
+def test_round_off_has_no_order():
+    found = sweep(case(boundary={"type": "dirichlet", "value": "x"}, h=[0.2, 0.1, 0.05], exact="x"))
+    assert np.isnan(found.order).all() and not found.fits
+
+
+def test_estimates_are_labelled_and_show_the_order():
+    found = sweep(case(h=[0.1, 0.05, 0.025], forcing=1))
+    assert {row.reference for row in found.rows} == {"estimate"}
+    assert found.error_linf[-1] == approx(3.739e-2, rel=0.05)
+    assert found.fits[0].order == approx(1, abs=0.05)
+
+
+def test_a_failing_run_loses_nothing_else():
+    with pytest.raises(SolveError, match="1 of 3") as failure:
+        sweep(case(h=0.1, forcing="log(a)", parameters={"a": [2, -1, 3]}))
+    rows = failure.value.result.rows
+    assert [bool(row.solution) for row in rows] == [True, False, True]
+    assert "equation.forcing" in rows[1].failure
+
+
+def test_input_that_is_wrong_for_every_run_is_an_input_error():
+    with pytest.raises(InputError, match=r"equation\.forcing"):
+        sweep(case(h=[0.1, 0.2], forcing="log(x)"))
+    with pytest.raises(InputError, match="in all"):
+        sweep(case(h=2e-7, parameters={"a": list(range(9))}))
+    with pytest.raises(InputError, match="lambda"):
+        sweep(case(h=[0.1, 0.2], forcing=lambda x: x), jobs=2)
+
+
+def assert_same(first, second):
+    assert all(np.array_equal(a.solution.u, b.solution.u) for a, b in zip(first.rows, second.rows, strict=True))
+
+
+def test_parallel_results_are_the_serial_ones():
+    problem = shipped("measured")
+    assert_same(sweep(problem, jobs=2), sweep(problem))
+
+
+def test_a_killed_process_loses_only_its_own_call():
+    found = dict(
+        run_all(signal.raise_signal, {0: (signal.SIGKILL,), 1: (signal.SIGCONT,), 2: (signal.SIGCONT,)}, 2, None)
+    )
+    assert [isinstance(found[i], Lost) for i in range(3)] == [True, False, False]
+
+
+def test_a_cluster_that_loses_a_worker_and_shares_no_files(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    source = shipped("measured").path
+    for name in ("measured.toml", "dispersal.csv"):
+        (tmp_path / name).write_bytes(source.with_name(name).read_bytes())
+    from nonlocal_cli import load_case
+
+    problem = load_case(tmp_path / "measured.toml", ["grid.L=[3, 4, 5]"])
+    (tmp_path / "dispersal.csv").unlink()
+    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with distributed.LocalCluster(n_workers=0, **local) as cluster, distributed.Client(cluster) as client:
+        words = [
+            sys.executable,
+            "-m",
+            "distributed.cli.dask_worker",
+            cluster.scheduler_address,
+            "--nthreads=1",
+            "--no-nanny",
+        ]
+        words += ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+        workers = [subprocess.Popen(words, stderr=subprocess.DEVNULL, cwd=tmp_path) for _ in range(2)]
+        try:
+            client.wait_for_workers(2, timeout=90)
+            arrivals = []
+
+            def on_row(index, row):
+                arrivals.append(time.monotonic())
+                if len(arrivals) == 2:
+                    os.kill(workers[0].pid, signal.SIGKILL)
+
+            found = sweep_from(problem, {}, on_row, scheduler=cluster.scheduler_address)
+            assert workers[0].wait(10) == -signal.SIGKILL
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.wait()
+    assert_same(found, sweep(problem))
