@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import EMPTY, Array, inside, merged
-from ..core.errors import InputError
+from ..core.errors import InputError, Overflow
 from ..core.fields import Constant, Field, Table
 from ..core.problem import Reaction
 from .datafile import read_pairs
@@ -83,7 +83,8 @@ class CallableField(Field):
             raise InputError(self.key, f"the callable must map a numpy array to real numbers ({error}).") from error
         if not np.isfinite(values).all():
             place = np.ravel(x)[~np.isfinite(values)][0]
-            raise InputError(self.key, f"its value at {self._variable} = {place:.12g} is not finite. Guard that place.")
+            kind = Overflow if np.isinf(values).any() else InputError
+            raise kind(self.key, f"its value at {self._variable} = {place:.12g} is not finite. Guard that place.")
         return values.reshape(np.shape(x))
 
 

@@ -57,7 +57,7 @@ class Applied(Field):
     def _chart(self, low: float, high: float) -> _Chart:
         """A chart that covers the points from low to high, with a margin unless the domain is closed."""
         span = self._window[1] - self._window[0]
-        margin = min(span / 2, self._kernel.reach) if self._kernel.survey.tail == "compact" else span / 2
+        margin = span / 2
         if self._known and (self._within or (self._known.a <= low - margin and high + margin <= self._known.b)):
             return self._known
         a, b = self._window

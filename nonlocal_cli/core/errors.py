@@ -39,6 +39,10 @@ class InputError(NonlocalError):
         return f"{prefix}{len(self.mistakes)} mistakes{listed}"
 
 
+class Overflow(InputError):
+    """A value of the data is too large for a float."""
+
+
 class SolveError(NonlocalError):
     """The computation failed. `result` holds the best that was reached, or None."""
 

@@ -10,9 +10,11 @@ from .fields import Field
 from .legendre import gauss
 from .outside import taper
 from .piecewise import Piecewise, resolve_field
+from .problem import Open, Problem
 
 _MOST_SHELLS = 60
-_SHELL_BUDGET = 200
+ROUGH = 1e-4
+_SHELL_BUDGET = 300
 _CONVERGENT = np.array([1.01, 2.01])  # the decay that each moment needs
 
 
@@ -29,14 +31,16 @@ class Moments:
         return bool(abs(self.values[power]) <= self.noise[power])
 
 
-def line_moments(field: Field, a: float, b: float, directions: tuple[int, ...] = (-1, 1)) -> Moments:
-    """Over (a, b) and outward from there in the given directions."""
-    core = resolve_field(field, np.array([a, b]), 1e-14)
+def line_moments(field: Field, problem: Problem, accuracy: float = 1e-14) -> Moments:
+    """Over the domain, and outward from its open ends. A rough `accuracy` is enough to find the extent."""
+    a, b = problem.a, problem.b
+    directions = [direction for rule, _, direction in problem.ends if isinstance(rule, Open)]
+    core = resolve_field(field, np.array([a, b]), accuracy)
     values, sizes = _integrals(core)
     noise = np.array([1, max(abs(a), abs(b))]) * float(core.errors @ core.widths)
     decay, extent = math.inf, 0.0
     for direction in directions:
-        side = _tail(field, b if direction > 0 else a, direction, sizes)
+        side = _tail(field, b if direction > 0 else a, sizes, accuracy)
         values, noise = values + side.values, noise + side.noise
         decay, extent = min(decay, side.decay), max(extent, side.extent)
     return Moments(values, noise + 1e-11 * sizes, decay, extent)
@@ -53,7 +57,7 @@ def _integrals(fit: Piecewise, fade: tuple[float, float] | None = None) -> tuple
     return both.sum(axis=(1, 2)), np.abs(both).sum(axis=(1, 2))
 
 
-def _tail(field: Field, start: float, direction: int, core_sizes: Array) -> Moments:
+def _tail(field: Field, start: float, core_sizes: Array, accuracy: float) -> Moments:
     """Sum over doubling shells. Each partial sum is faded out smoothly, so that oscillations converge, and the
     sequence is extrapolated by Aitken's rule, so that powers do."""
     at_least = 2 * peak(field.landmarks())
@@ -61,39 +65,31 @@ def _tail(field: Field, start: float, direction: int, core_sizes: Array) -> Mome
     sums, limits, shell_sizes = [], [], []
     for k in range(_MOST_SHELLS):
         near, far = start * 2.0**k, start * 2.0 ** (k + 1)
-        size = float(sizes[1]) / near**2 if sizes[1] else 0.0
-        fit = resolve_field(
-            field,
-            np.sort([near, far]),
-            1e-14,
-            size=size,
-            budget=_SHELL_BUDGET * (100 if abs(near) < at_least or k < 3 else 1),
-            far=True,
-        )
+        budget = _SHELL_BUDGET * (100 if abs(near) < at_least or k < 3 else 1)
+        fit = resolve_field(field, np.sort([near, far]), accuracy, size=sizes[1] / near**2, budget=budget, far=True)
         if not fit.complete and k > 2:
             break
         whole, magnitude = _integrals(fit)
         sums.append(total + _integrals(fit, (near, far))[0])
         total, sizes = total + whole, sizes + magnitude
+        limits.append(_aitken(sums))
         shell_sizes.append(float(magnitude[0]))
         growing = k > 0 and shell_sizes[-1] > shell_sizes[-2]
         marked = (len(fit.errors) > 4 or len(fit.breaks)) and abs(near) < at_least
         if magnitude[1] > 1e-13 * sizes[1] and (marked or growing):
             extent = abs(far)
-        limits.append(_aitken(sums))
-        settled = k > 2 and ((np.abs(limits[-1] - limits[-2]) <= 1e-14 * sizes) | _outgrows(shell_sizes)).all()
-        if abs(far) >= at_least and k > 0 and (magnitude[1] <= 1e-16 * sizes[1] or settled):
+        if abs(far) < at_least or k == 0:
+            continue
+        if magnitude[1] <= 1e-16 * sizes[1]:
+            return Moments(total, 1e-11 * (sizes - core_sizes), _decay(shell_sizes, died=True), extent)
+        if k > 2 and ((np.abs(limits[-1] - limits[-2]) <= accuracy * sizes) | _outgrows(shell_sizes)).all():
             break
-    decay = _decay(shell_sizes, bool(magnitude[1] <= 1e-16 * sizes[1]))
+    decay = _decay(shell_sizes, died=False)
     noise = 4 * np.abs(limits[-1] - limits[-2]) + 1e-11 * (sizes - core_sizes)
     # Where the magnitudes diverge, only cancellation between oscillations can give the sum a limit.
     diverges = (decay < _CONVERGENT) & (np.abs(sums[-1] - sums[-2]) > 1e-9 * magnitude)
-    return Moments(
-        np.where(diverges, np.nan, limits[-1]),
-        np.where(diverges, 0.0, noise),
-        decay,
-        min(extent, at_least) if diverges[0] else extent,
-    )
+    extent = min(extent, at_least) if diverges[0] else extent
+    return Moments(np.where(diverges, np.nan, limits[-1]), np.where(diverges, 0.0, noise), decay, extent)
 
 
 def _outgrows(shell_sizes: list[float]) -> Array:

@@ -6,20 +6,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .arrays import EMPTY, Array, inside, merged, peak, pieces
-from .errors import InputError
+from .errors import InputError, Overflow
 from .fields import FAR_PROBES, Field, at_time
 from .kernel import Kernel
 from .legendre import gauss
 from .piecewise import Piecewise, resolve
 
 HORIZON = 2.0**52  # in domain lengths; from there the whole domain looks like one point
-_SHELL_BUDGET = 300
+_SHELL_BUDGET = 400
 
 
 def taper(s: Array) -> Array:
     """A smooth step from 1 at s ≤ 0 to 0 at s ≥ 1. Oscillations cut off by it leave no trace in an integral."""
-    s = np.clip(s, 1e-3, 1 - 1e-3)
-    return np.asarray(0.5 - 0.5 * np.tanh(2 * (2 * s - 1) / (s * (1 - s))))
+    values = np.asarray(s <= 0, float)
+    between = (s > 0) & (s < 1)
+    values[between] = [math.erfc(z) / 2 for z in (12 * (s[between] - 0.5)).tolist()]
+    return values
 
 
 @dataclass(frozen=True)
@@ -116,9 +118,8 @@ def _follow(field: Field, end: float, direction: int, kernel: Kernel, span: floa
     while True:
         # Far enough out, ν is smooth across the domain, and oscillations may be faded.
         may_fade = heavy and low >= max(2 * span, at_least / 2, 2 * peak(kernel.breaks))
-        shell = _resolve_shell(field, end, direction, kernel, (low, high), sum(felt), may_fade, felt)
+        shell = _resolve_shell(field, end, direction, kernel, (low, high), sum(felt), may_fade)
         shells.append(shell)
-        ends = np.array([high, high * (1 - 1e-9)])
         d = shell.nodes()
         density = np.abs(kernel(np.maximum(d, high / 16)) * shell(d))
         felt.append(float((density @ gauss(16)[1] * shell.widths).sum()))
@@ -128,9 +129,9 @@ def _follow(field: Field, end: float, direction: int, kernel: Kernel, span: floa
             and density[-1, -1] * high <= 1e-16 * sum(felt)
             and not (heavy and felt[-1] > 1e-16 * sum(felt))
         )
-        if fading or dead or ends[0] >= limit:
+        if fading or dead or high >= limit:
             break
-        if not heavy and low > kernel.reach and abs(kernel(ends[1:])[0]) < 1e-290:
+        if not heavy and low > kernel.reach and abs(kernel(np.array([high]))[0]) < 1e-290:
             raise _diverges(field)
         low, high = high, min(high * (2 if heavy or high < kernel.reach else 1.25), limit)
     distances = merged(*(shell.edges for shell in shells))
@@ -161,17 +162,14 @@ def _resolve_shell(
     shell: tuple[float, float],
     total: float,
     may_fade: bool,
-    felt: list[float],
 ) -> Piecewise:
     """The field on one shell, as a function of the distance, to an accuracy weighted by the mass that sees it."""
     a, b = sorted(end + direction * d for d in shell)
     try:
         probes = field.probes(a, b, FAR_PROBES * (2 if shell[0] == 0 else 1))
         values = field(probes) if len(probes) else EMPTY
-    except InputError:
-        if len(felt) > 1 and felt[-1] > 1e-3 * total and shell[0] > min(kernel.reach, 10 * kernel.width):
-            raise _diverges(field) from None
-        raise
+    except Overflow:
+        raise _diverges(field) from None
     fit = kernel.survey.fit
     outer_mass = abs(kernel.factor) * np.append(np.cumsum(np.abs(fit.integrals)[::-1])[::-1], 0.0)
     first = np.searchsorted(fit.edges, shell[1] / 16, side="right") - 1

@@ -71,7 +71,7 @@ def resolve(
         return replace(_halve(function, start, allowed, samples, order, budget + len(start)), breaks=cuts)
 
     first = attempt(breaks)
-    found = _cascades(first, merged(edges[[0, -1]], first.breaks)) if first.complete else EMPTY
+    found = _cascades(function, first, merged(edges[[0, -1]], first.breaks)) if first.complete else EMPTY
     if not len(found):
         return first
     second = attempt(merged(breaks, found))
@@ -172,7 +172,7 @@ def _misfit(low: Array, high: Array, coefficients: Array, chosen: Array, samples
     return worst
 
 
-def _cascades(fit: Piecewise, known: Array) -> Array:
+def _cascades(function: Function, fit: Piecewise, known: Array) -> Array:
     """The innermost points of cascades of halvings that do not close in on a known break."""
     widths = fit.widths
     if len(widths) < 12:
@@ -185,5 +185,16 @@ def _cascades(fit: Piecewise, known: Array) -> Array:
             panel = group[np.argmax(fit.errors[group])]
             centre = float(fit.edges[panel] + widths[panel] / 2)
             if np.abs(known - centre).min() > 64 * widths[panel] and widths[panel] < 1e-6 * np.ptp(fit.edges):
-                found.append(centre)
+                found.append(_steepest(function, centre, float(widths[panel])))
     return np.array(found)
+
+
+def _steepest(function: Function, centre: float, width: float) -> float:
+    """The last float before a jump near the centre; or, if there is only a kink, the place where it bends most."""
+    x = merged(centre + width * np.linspace(-1.5, 1.5, 2049))
+    values = function(x)
+    steps = np.abs(np.diff(values))
+    if steps.max() > np.ptp(values) / 2:
+        return float(x[np.argmax(steps)])
+    chord = np.interp(x, x[[0, -1]], values[[0, -1]])
+    return float(x[np.argmax(np.abs(values - chord))])

@@ -104,21 +104,21 @@ def _head_power(shape: Field) -> float:
 
 
 def _tail(shape: Field, y: Array, envelope: Array, last: int, support: float) -> tuple[Tail, float]:
-    """Classify by how the log-log slope changes over the last two doublings that matter."""
+    """Classify by how the log-log slope changes over the last doublings that matter."""
     if np.isfinite(support) or (last + 1 < len(y) and envelope[last + 1] == 0):
         return "compact", math.inf
     end = min(float(y[last]), FARTHEST / 4)
-    a, b, c = np.interp(np.log([end / 4, end / 2, end]), np.log(y), np.log2(np.maximum(envelope, 1e-320)))
-    inner, outer = a - b, b - c
-    if last + 1 < len(y) and outer > 1.1 * inner + 1:
-        return ("exponential" if outer > 1.85 * inner else "subexponential"), math.inf
+    heights = np.log2(np.maximum(envelope, 1e-320))
+    first, inner, outer = -np.diff(np.interp(np.log(end / np.array([8, 4, 2, 1])), np.log(y), heights))
+    if last + 1 < len(y) and outer > 1.1 * inner + 1:  # for exp(−y^γ), the slope's increments grow by 2^γ
+        return ("exponential" if outer - inner > 1.9 * (inner - first) else "subexponential"), math.inf
     if last + 1 < len(y):
         return "algebraic", float(outer)
     near, middle, far = np.abs(shape(FARTHEST * np.array([[2.0**-32], [2.0**-16], [1.0]]))[:, 0])
     if min(near, middle, far) > 0 and abs(math.log2(near / middle) - math.log2(middle / far)) < 1e-6:
         return "algebraic", math.log2(middle / far) / 16
     # An oscillating tail has only an average slope.
-    a, c = np.interp(np.log([end * 2.0**-40, end]), np.log(y), np.log2(np.maximum(envelope, 1e-320)))
+    a, c = np.interp(np.log([end * 2.0**-40, end]), np.log(y), heights)
     return "algebraic", round(float(a - c) / 40, 2)
 
 

@@ -8,7 +8,7 @@ from ..case.case import Case, blamed_on, finest_runs
 from ..case.fields import field_of
 from ..core.arrays import peak
 from ..core.fields import Field
-from ..core.moments import Moments
+from ..core.moments import Moments, line_moments
 from ..core.problem import Given, Open
 from ..core.quadrature.scheme import cell_count
 from ..core.symbol import symbol_range
@@ -16,7 +16,6 @@ from .methods import fitted_step, order_of, require_integrable, unknowns_of
 from .notices import about_forcing, about_grid, exact_jumping_ends
 from .records import Notice
 from .solutions import choice_notes
-from .solve import forcing_moments
 from .sweep import planned_runs
 from .theory import Hypothesis, failed_moments, hypotheses, implied_decay, may_be_indefinite, obstacles, symbol_positive
 
@@ -76,7 +75,7 @@ def check(case: Case) -> Diagnosis:
         if run.method == "spectral":
             require_integrable(run, problem)
         fields = _evaluated_fields(setup)
-        moments = forcing_moments(problem) if steady else None
+        moments = line_moments(problem.forcing, problem) if steady and problem.unbounded else None
         forcing = _forcing_facts(setup, moments) if moments else None
         warnings = [*about_forcing(setup, moments), *_about_decay(setup, forcing)]
         unknowns, memory = _size(setup)

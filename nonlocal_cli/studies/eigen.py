@@ -89,6 +89,8 @@ def _spectrum(run: Run, count: int, diagnose: bool = True) -> tuple[Spectrum, st
         error = _estimate(run, problem, computed, edge, place)
         modes = replace(modes, isolated=modes.isolated & (modes.values + error < edge))
     warnings += _not_isolated(modes, edge)
+    shapes = np.array([sampled(space, vector, x) for vector in modes.vectors])
+    largest = np.abs(shapes).max(axis=1, keepdims=True)
     ignored = "The reaction is not part of L + c. To study growth from u = 0, put −∂r/∂u into `absorption`."
     spectrum = Spectrum(
         title=run.spec.title,
@@ -105,7 +107,7 @@ def _spectrum(run: Run, count: int, diagnose: bool = True) -> tuple[Spectrum, st
         notes=(ignored,) if setup.problem.reaction else (),
         eigenvalues=computed.outcome.numbers,
         x=x,
-        modes=np.array([sampled(space, vector, x) for vector in modes.vectors]),
+        modes=shapes / np.where(largest > 0.5, largest, 1.0),
         isolated=modes.isolated,
         essential_edge=edge,
         jumps=data_jumps(problem, [problem.absorption], space.breaks),

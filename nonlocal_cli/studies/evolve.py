@@ -14,9 +14,9 @@ from ..core.arrays import EPS, Array, peak
 from ..core.discretisation import Discretisation
 from ..core.errors import InputError, NonlocalError, SolveError
 from ..core.fields import Field, at_time
-from ..core.moments import line_moments
+from ..core.moments import ROUGH, line_moments
 from ..core.outcome import Outcome, Plan
-from ..core.problem import Given, Open, Problem
+from ..core.problem import Given, Problem
 from ..core.steady import reaction_slope
 from ..core.stepping import TIME_SHARE, History, Schedule, march
 from .estimates import Estimate, State, estimate
@@ -136,9 +136,8 @@ def _plan(setup: Setup, initial: Field) -> Plan:
     problem = setup.problem
     times = problem.times[:: 1 if problem.forcing.varies_in_time else len(problem.times)]
     fields = [initial, problem.absorption, *(at_time(problem.forcing, float(t)) for t in times)]
-    directions = tuple(direction for rule, _, direction in problem.ends if isinstance(rule, Open))
-    varying = [field for field in fields if field.constant is None and directions]
-    extent = max((line_moments(field, problem.a, problem.b, directions).extent for field in varying), default=0.0)
+    varying = [field for field in fields if field.constant is None and problem.unbounded]
+    extent = max((line_moments(field, problem, ROUGH).extent for field in varying), default=0.0)
     if problem.reaction is None:
         return Plan(fields, setup.run.tolerance, extent)
     # A front is about as wide as the distance that diffusion covers in the reaction's time. Panels much wider would

@@ -51,6 +51,9 @@ def _unflattened(rows: list[SweepRow]) -> list[SweepRow]:
     count = 0
     while count < len(orders) and orders[count] > 0.3 and (not count or _is_in_line(orders[count], orders[:count])):
         count += 1
+    if orders[-1] < 0.5:  # the last error is the floor itself, so keep well clear of it
+        clear = sum((row.error_linf or 0) > 10 * (rows[-1].error_linf or 0) for row in rows)
+        count = min(count, max(clear - 1, 1))
     return rows[: count + 1]
 
 

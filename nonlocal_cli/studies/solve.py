@@ -12,17 +12,17 @@ from ..core.discretisation import Discretisation
 from ..core.errors import InputError, SolveError
 from ..core.fields import ZERO, Derived, Field
 from ..core.growth import split_off_growth
-from ..core.moments import Moments, line_moments
+from ..core.moments import ROUGH, line_moments
 from ..core.outcome import Outcome, Plan
 from ..core.piecewise import resolve_field
-from ..core.problem import Open, Problem
+from ..core.problem import Problem
 from ..core.steady import Steady, steady_state
 from .estimates import Estimate, State, estimate
 from .methods import Computed, compute, highest_order, shortfall_message, unknowns_of
 from .notices import about_forcing
 from .records import Solution
 from .solutions import Final, choice_notes, solution_of
-from .theory import may_be_indefinite, obstacles
+from .theory import may_be_indefinite, needed_moments, obstacles
 
 
 def solve(case: Case) -> Solution:
@@ -35,11 +35,6 @@ def solve(case: Case) -> Solution:
         return solve_run(run, notes=choice_notes(case, run))
 
 
-def forcing_moments(problem: Problem) -> Moments | None:
-    directions = tuple(direction for rule, _, direction in problem.ends if isinstance(rule, Open))
-    return line_moments(problem.forcing, problem.a, problem.b, directions) if directions else None
-
-
 def solve_run(run: Run, *, diagnose: bool = True, notes: tuple[str, ...] = ()) -> Solution:
     """Without `diagnose`, and with an exact solution, no neighbouring grids are solved and the grid is not judged."""
     started = time.perf_counter()
@@ -49,7 +44,9 @@ def solve_run(run: Run, *, diagnose: bool = True, notes: tuple[str, ...] = ()) -
     unknowns_of(run, problem.span)
     if refusals := obstacles(problem):
         raise InputError.of(refusals)
-    moments = forcing_moments(problem) if diagnose or setup.allow_growth or run.method == "spectral" else None
+    moments = None
+    if problem.unbounded and (diagnose or setup.allow_growth or run.method == "spectral"):
+        moments = line_moments(problem.forcing, problem, 1e-14 if needed_moments(problem) else ROUGH)
     fields = [problem.forcing, problem.absorption]
     growth = None
     if setup.allow_growth and moments:

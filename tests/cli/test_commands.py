@@ -204,5 +204,6 @@ def test_a_killed_sweep_resumes(cli):
 
 
 def test_help_loads_no_numerics():
-    script = "import sys; from nonlocal_cli.cli.main import app; app(['--help'], standalone_mode=False); print('numpy' in sys.modules)"
+    script = "from nonlocal_cli.cli.main import app; app(['--help'], standalone_mode=False)\n"
+    script += "import sys; print('numpy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).split()[-1] == "False"

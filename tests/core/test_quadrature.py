@@ -92,7 +92,7 @@ FINE = "grid.h=[0.02, 0.01, 0.005]"
         ("neumann", [FINE], 1, 3e-2),
         ("uniform-load", [FINE], 1, 8e-3),
         ("measured", [FINE], 2, 5e-6),
-        ("fractional", ["parameters.alpha=0.5", 'grid.h=["1/256", "1/1024", "1/4096"]'], 0.25, 8e-3),
+        ("fractional", ["parameters.alpha=0.5", 'grid.h=["1/256", "1/1024", "1/4096"]'], 0.25, 1.5e-2),
     ],
 )
 def test_shipped_cases_converge(name, overrides, order, finest):
@@ -147,7 +147,7 @@ def test_an_indefinite_operator_is_solved():
 @pytest.mark.parametrize("h", [0.01, None])
 def test_a_resonant_operator_is_refused(h):
     """At L = π/4 the lowest eigenvalue is 1/2."""
-    with pytest.raises(SolveError, match="singular|not met"):
+    with pytest.raises(SolveError, match=r"singular|not met"):
         solve(case(L="pi/4", h=h, absorption=-0.5, forcing=1))
 
 

@@ -26,8 +26,8 @@ def test_spreading(boundary, h, bound):
 
 
 def test_a_sweep_in_time_is_second_order_in_h():
-    found = sweep(case(boundary=dirichlet(WAVE), h=[0.04, 0.02, 0.01], time={"end": 1, "saves": 2}, exact=WAVE))
-    assert_converges(found, 2, 1e-5)
+    found = sweep(case(boundary=dirichlet(WAVE), h=[0.02, 0.01, 0.005], time={"end": 1, "saves": 2}, exact=WAVE))
+    assert_converges(found, 2, 1e-6)
 
 
 def test_rk4_is_fourth_order_and_its_error_is_counted():
@@ -59,7 +59,7 @@ def test_rk4_refuses_only_an_unstable_step(h):
     ("kernel", "boundary", "h", "rate", "bound"),
     [
         ({"type": "exponential", "scale": 1e-3, "strength": 1e6}, None, None, "4/(1 + 4e-6)", 1e-8),
-        ({"type": "exponential", "scale": 1e-3, "strength": 1e6}, PERIODIC, "pi/512", "4/(1 + 4e-6)", 1e-5),
+        ({"type": "exponential", "scale": 1e-5, "strength": 1e10}, PERIODIC, "pi/512", "4", 1e-5),
         ({"type": "fractional", "alpha": 1.8}, PERIODIC, "pi/512", "2^1.8", 1e-3),
     ],
 )

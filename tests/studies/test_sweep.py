@@ -24,9 +24,12 @@ def test_every_combination_is_run_and_orders_are_within_groups():
 
 
 def test_points_flattened_by_truncation_are_left_out_of_the_fit():
-    found = sweep(shipped("real-line", "grid={L=50, h=[0.04, 0.02, 0.01, 0.005, 0.001, 0.0005, 0.0002]}"))
+    found = sweep(
+        shipped("sech", "boundary.value=0", "grid={L=15, h=[0.04, 0.02, 0.01, 0.005, 0.001, 0.0005, 0.0002]}")
+    )
     assert found.fits[0].order == approx(2, abs=0.1)
-    assert min(found.fits[0].h) >= 0.005 and "truncation" in codes(found)
+    assert min(found.fits[0].h) >= 0.005
+    assert "truncation" in codes(sweep(shipped("real-line", "grid={L=4, h=[0.1, 0.01]}")))
 
 
 def test_round_off_has_no_order():

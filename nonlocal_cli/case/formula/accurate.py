@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...core.arrays import EMPTY, EPS, Array, Function, peak
-from ...core.errors import InputError
+from ...core.errors import InputError, Overflow
 from ...core.sampling import sample_smoothly
 from .floats import run, run_with_bound
 from .parser import Program
@@ -78,15 +78,16 @@ class Accurate:
                     zip(new, run_exactly(self._program, names, self._variable, floor, last_resort), strict=True)
                 )
             except NoValue as failure:
-                raise self._refusal(new[failure.index], str(failure)) from None
+                raise self._refusal(new[failure.index], str(failure), failure.overflow) from None
         return np.array([known[point] for point in x.tolist()])
 
-    def _refusal(self, x: float, reason: str) -> InputError:
+    def _refusal(self, x: float, reason: str, overflow: bool) -> InputError:
         used = {self._variable: x, "t": self._scalars.get("t", 0.0)}
         place = ", ".join(f"{name} = {value:.12g}" for name, value in used.items() if name in self._program.names)
         if not place:
             return InputError(self._key, f"its value {reason}. Correct the formula.")
-        return InputError(self._key, f"its value at {place} {reason}. Rewrite it, or guard that place with where().")
+        kind = Overflow if overflow else InputError
+        return kind(self._key, f"its value at {place} {reason}. Rewrite it, or guard that place with where().")
 
 
 def evaluate_number(program: Program, scalars: Mapping[str, float], key: str) -> float:

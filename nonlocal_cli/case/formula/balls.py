@@ -25,9 +25,9 @@ _PRECISION_LOCK = threading.Lock()
 class NoValue(ArithmeticError):
     """The formula has no finite value at the point with this index."""
 
-    def __init__(self, index: int, reason: str) -> None:
+    def __init__(self, index: int, reason: str, overflow: bool = False) -> None:
         super().__init__(reason)
-        self.index = index
+        self.index, self.overflow = index, overflow
 
 
 def _sign(a: Ball) -> Ball:
@@ -174,7 +174,7 @@ def _attempt(
         if _is_certain(ball, floor):
             result[index] = 0.0 if ball.contains(0) else float(ball)
             if math.isinf(result[index]):
-                raise NoValue(index, "is too large for a floating-point number")
+                raise NoValue(index, "is too large for a floating-point number", overflow=True)
         elif not ball.is_finite() and precision >= _GIVE_UP_ON_UNDEFINED:
             raise NoValue(index, "is not a finite real number")
         else:

@@ -70,7 +70,8 @@ class _Search(Generic[T]):
             improved = best is None or error < best.error / 1.5
             if best is None or error < best.error:
                 best = Adapted(outcome, error, self._explain(mesh_error, truncation, outcome))
-            if not improved or self._obstacle or mesh_error < max(truncation + outcome.roundoff - target / 2, 0):
+            floor = truncation + outcome.roundoff
+            if not improved or self._obstacle or (floor > target and mesh_error < 30 * floor):
                 break
             self._aim /= min(max(4 * error / target, 4), 1000)
             try:
@@ -120,14 +121,14 @@ class _Search(Generic[T]):
         record, record_panels, idle = math.inf, len(layout.mesh), 0
         for _ in range(0 if self._plan.fixed else _MOST_ROUNDS):
             size, worst = peak(outcome.profiles), peak(outcome.roughness)
-            marked = outcome.roughness > max(self._aim * size, 16 * EPS * size, worst / (100 if singular else 3000))
+            marked = outcome.roughness > max(self._aim * size, 64 * EPS * size, worst / (100 if singular else 3000))
             if (marked & (layout.mesh.widths < _NARROWEST * self._window.span)).any():
                 self._obstacle = "the kernel's singularity makes u steeper at a boundary or jump than panels can follow"
                 break
             if worst < record / 2:
                 record, record_panels, idle = worst, len(layout.mesh), 0
             idle += 1
-            patience = 3 if worst < 1e-8 * size else 6
+            patience = 1 if worst < 1e-12 * size else 3 if worst < 1e-8 * size else 6
             if not marked.any() or idle > 2 * patience or (idle > patience and len(layout.mesh) > 4 * record_panels):
                 break
             magnitudes = np.abs(_coefficients(outcome.profiles, layout)).max(axis=0)

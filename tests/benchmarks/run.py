@@ -1,0 +1,167 @@
+"""`make bench`: every speed and memory target, side by side in one run. Writes table.md and error-time.png."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import baselines
+import numpy as np
+import scipy.fft
+
+from nonlocal_cli.cli.commands import Request, run_solve
+from nonlocal_cli.report.style import COLOURS, MARKERS, legend_below, new_figure, styled
+
+CONFIGS = Path(__file__).parent.parent.parent / "configs"
+SCRATCH = tempfile.TemporaryDirectory()
+COMMAND = str(Path(sys.executable).with_name("nonlocal"))
+STABLE = "equation.forcing=sech(x) - abs(x)*exp(-abs(x)) - cosh(x)*log1p(exp(-2*abs(x)))"
+NO_EXACT = 'equation={forcing="1/(1 + x^2) - 0.5/(1 + (x - 1)^2) - 0.5/(1 + (x + 1)^2)"}'
+
+
+def best(function, repeats=3):
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def path_of(name):
+    return next(CONFIGS.glob(f"*/{name}.toml"))
+
+
+def cost(name, *overrides, repeats=3):
+    """Seconds from the case file to the saved npz, and the summary."""
+    request = Request(path_of(name), Path(SCRATCH.name), list(overrides), True, "npz", "png", True)
+    seconds = best(lambda: run_solve(request), repeats)
+    return seconds, json.loads(Path(SCRATCH.name, "summary.json").read_text())
+
+
+def grid(cells, L=30):
+    return f'grid={{L={L}, h="2*L/{cells}"}}'
+
+
+def command(*words):
+    """Seconds, and the peak memory in bytes."""
+    start = time.perf_counter()
+    process = subprocess.Popen([str(word) for word in words], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0, words
+    return time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
+def solve_words(name, *overrides):
+    return [COMMAND, "solve", path_of(name), "-o", SCRATCH.name, "--no-plot", *(f"--set={o}" for o in overrides)]
+
+
+def row(measure, value, unit, limit, detail, at_least=False):
+    met = value >= limit if at_least else value <= limit
+    target = f"{'≥' if at_least else '≤'} {limit:g}"
+    line = f"| {measure} | {value:,.{0 if value > 99 else 1}f} {unit} | {target}{'' if met else ', **missed**'} | {detail} |"
+    print(line, flush=True)
+    return line
+
+
+def start_up_and_memory():
+    """Before this process grows: a child's peak memory starts from its parent's."""
+    numpy = min(command(sys.executable, "-c", "import numpy")[0] for _ in range(9))
+    for measure, words, limit in (
+        ("`nonlocal --help`", [COMMAND, "--help"], 2),
+        ("A small `solve --no-plot`, quadrature", solve_words("sech", STABLE), 5),
+        ("A small `solve --no-plot`, spectral", solve_words("uniform-load", "grid={L=2}"), 5),
+    ):
+        seconds = min(command(*words)[0] for _ in range(9))
+        yield row(measure, seconds / numpy, "× `import numpy`", limit, f"{seconds:.2f} s against {numpy:.3f} s")
+    seconds, memory = command(*solve_words("sech", STABLE, grid(2**20)), "--format=npz")
+    yield row("Memory of the whole command at 2²⁰ cells", memory / 1e6, "MB", 1000, f"{seconds:.1f} s with start-up")
+    memory = command(*solve_words("sech", STABLE, grid(10**7)), "--format=npz")[1]
+    yield row("Memory at 10⁷ unknowns", memory / 1e7, "bytes each", 400, f"{memory / 1e9:.1f} GB")
+
+
+def spectral():
+    for measure, name, overrides, limit in (
+        ("Spectral: sech, L = 5", "sech", [STABLE, "grid={L=5}"], 30),
+        ("Spectral: whole-line example", "real-line", ["grid={L=10}"], 500),
+        ("Spectral: Neumann example", "neumann", ["grid={L=10}"], 500),
+    ):
+        seconds, facts = cost(name, *overrides, repeats=20)
+        yield row(measure, 1e3 * seconds, "ms", limit, f"{facts['unknowns']} unknowns, error {facts['error_linf']:.0e}")
+    wave = ['equation={forcing="cos(x)/2", exact="cos(x)"}', "boundary.value=cos(x)"]
+    short, (long, facts) = (
+        cost("sech", *wave, "grid={L=500}", repeats=2)[0],
+        cost("sech", *wave, "grid={L=2000}", repeats=2),
+    )
+    detail = f"{long:.1f} s, {facts['unknowns']:,} unknowns, error {facts['error_linf']:.0e}"
+    yield row("Spectral: cos x, L = 2000 against L = 500", long / short, "×", 6, detail)
+
+
+def quadrature():
+    values = np.random.default_rng(0).random(2**21)
+    unit = best(lambda: scipy.fft.irfft(scipy.fft.rfft(values)), 15)
+    stable, facts = cost("sech", STABLE, grid(2**20))
+    detail = f"{stable:.2f} s, error {facts['error_linf']:.2e}; a unit is {1e3 * unit:.0f} ms"
+    yield row("Dirichlet sech, L = 30, 2²⁰ cells, `exact` given", stable / unit, "units", 15, detail)
+    for measure, overrides in (("Whole-line example, same size", []), ("The same without `exact`", [NO_EXACT])):
+        seconds = cost("real-line", grid(2**20), *overrides)[0]
+        yield row(measure, seconds / unit, "units", 30, f"{seconds:.2f} s, with five solves for the estimate")
+    for measure, name, overrides, limit in (
+        ("The printed sech forcing, against the stable one", "sech", [grid(2**20)], 3),
+        ("The printed sign-changing example, likewise", "sign-changing", [grid(2**20)], 3),
+        ("1,048,583 cells, a prime, against 2²⁰", "sech", [STABLE, grid(1_048_583)], 2),
+    ):
+        seconds = cost(name, *overrides)[0]
+        yield row(measure, seconds / stable, "×", limit, f"{seconds:.2f} s")
+    million, more = cost("sech", STABLE, grid(10**6))[0], cost("sech", STABLE, grid(10**7), repeats=2)[0]
+    yield row("10⁷ unknowns against 10⁶", more / million, "×", 15, f"{more:.1f} s against {million:.2f} s")
+    for measure, baseline, unknowns, limit in (
+        ("Against dense LU at 8,192 unknowns", baselines.dense_lu, 8192, 200),
+        ("Against `solve_toeplitz` at 65,536", baselines.levinson, 65536, 50),
+    ):
+        theirs = best(lambda: baseline(30, unknowns + 1), 2)  # noqa: B023
+        ours = cost("sech", STABLE, grid(unknowns + 1), repeats=20)[0]
+        yield row(
+            measure, theirs / ours, "× faster", limit, f"{1e3 * ours:.0f} ms against {theirs:.1f} s", at_least=True
+        )
+
+
+def plot_error_against_time(path):
+    def ours(*overrides):
+        seconds, facts = cost("sech", STABLE, *overrides)
+        return seconds, facts["error_linf"]
+
+    def theirs(baseline, cells):
+        errors = []
+        return best(lambda: errors.append(baseline(30, cells)), 1 if cells > 4000 else 3), errors[0]
+
+    curves = {
+        "quadrature": [ours(grid(2**k)) for k in range(9, 23)],
+        "spectral": [ours("grid={L=30}", f"solver.tolerance=1e-{k}") for k in (3, 6, 8, 10, 12)],
+        "dense LU": [theirs(baselines.dense_lu, 2**k) for k in range(9, 14)],
+        "solve_toeplitz": [theirs(baselines.levinson, 2**k) for k in range(9, 17)],
+    }
+    with styled():
+        figure, (axes,) = new_figure("Dirichlet sech problem, L = 30", 1, 1, (6.4, 4.4))
+        for (label, points), colour, marker in zip(curves.items(), COLOURS, MARKERS, strict=False):
+            axes.loglog(*np.array(points).T, color=colour, marker=marker, gid=label)
+        axes.set(xlabel="seconds", ylabel=r"$L^\infty$ error")
+        legend_below(axes, 4)
+        figure.savefig(path, dpi=130)
+
+
+if __name__ == "__main__":
+    out = Path(sys.argv[1])
+    out.mkdir(parents=True, exist_ok=True)
+    lines = [
+        "| measure | result | target | detail |",
+        "| --- | --- | --- | --- |",
+        *start_up_and_memory(),
+        *spectral(),
+        *quadrature(),
+    ]
+    (out / "table.md").write_text("\n".join(lines) + "\n", encoding="utf-8")
+    plot_error_against_time(out / "error-time.png")
