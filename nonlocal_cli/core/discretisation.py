@@ -3,6 +3,7 @@
 from typing import Protocol
 
 from .arrays import Array, Function
+from .fields import Field
 from .problem import Problem
 
 
@@ -23,6 +24,10 @@ class Discretisation(Protocol):
     @property
     def breaks(self) -> Array:
         """Where the data, and so perhaps u, jump or kink."""
+        ...
+
+    def sample(self, field: Field) -> Array:
+        """The field at the nodes."""
         ...
 
     def apply(self, u: Array, t: float | None = None) -> Array:

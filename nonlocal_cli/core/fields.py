@@ -6,7 +6,7 @@ import numpy as np
 
 from .arrays import EMPTY, EPS, Array, inside, merged
 
-PROBES, FAR_PROBES = 4096, 512  # across the domain, and across each stretch beyond it
+PROBES, FAR_PROBES = 2048, 512  # across the domain, and across each stretch beyond it
 _OFFSETS = 2.0 ** -np.arange(0, 44, 0.5)
 
 
@@ -162,6 +162,8 @@ def jumps_of(field: Field, a: float, b: float, candidates: Array) -> Array:
     if field.constant is not None or not len(candidates):
         return EMPTY
     nudge = 32 * EPS * np.maximum(np.abs(candidates), b - a)
-    close, wide = (np.abs(field(candidates + k * nudge) - field(candidates - k * nudge)) for k in (1, 64))
-    size = np.abs(field(np.linspace(a, b, 66)[1:-1] + (b - a) * 1e-3 / np.pi)).max()
+    elsewhere = a + (b - a) * (np.arange(64) + 0.381966) / 64
+    values = field(np.append(candidates + np.array([[1], [64], [-1], [-64]]) * nudge, elsewhere))
+    close, wide = np.abs(np.subtract(*values[:-64].reshape(2, 2, -1)))
+    size = np.abs(values).max()
     return np.asarray(candidates[(close > 1e-9 * size) & (close > 0.7 * wide)])

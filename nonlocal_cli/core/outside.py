@@ -181,9 +181,11 @@ def _resolve_shell(
         mass = outer_mass[np.clip(np.searchsorted(fit.edges, distance, side="right") - 1, 0, len(outer_mass) - 2)]
         return np.asarray(np.where(distance < kernel.reach, 1e-15 * total / np.maximum(mass, 1e-300), 0.0))
 
+    # A first shell that spans the whole kernel starts in parts that the kernel is smooth across.
+    parts = 8 if shell[0] == 0 and shell[1] > 4 * kernel.width else 1
     budget = 4 * _SHELL_BUDGET if may_fade else 40_000
     found = resolve(
-        field, np.array([a, b]), allowed, breaks=field.breaks(a, b), samples=(probes, values), budget=budget
+        field, np.linspace(a, b, parts + 1), allowed, breaks=field.breaks(a, b), samples=(probes, values), budget=budget
     )
     if not found.complete:
         raise InputError(field.key, f"it oscillates too fast to integrate between x = {a:.6g} and {b:.6g}.")

@@ -62,7 +62,8 @@ def resolve(
 ) -> Piecewise:
     """Halve panels until `order` coefficients match the function on each, and the sorted `samples` (x, value) too.
 
-    A jump or kink missing from `breaks` shows as a cascade of halvings. It is then made a break.
+    A jump or kink missing from `breaks` shows as a cascade of halvings. It is then made a break, as is one
+    that happens to fall on an edge.
     """
 
     def attempt(known: Array) -> Piecewise:
@@ -72,10 +73,11 @@ def resolve(
 
     first = attempt(breaks)
     found = _cascades(function, first, merged(edges[[0, -1]], first.breaks)) if first.complete else EMPTY
-    if not len(found):
-        return first
-    second = attempt(merged(breaks, found))
-    return second if len(second.edges) < len(first.edges) else replace(first, breaks=merged(first.breaks, found))
+    fit = first
+    if len(found):
+        second = attempt(merged(breaks, found))
+        fit = second if len(second.edges) < len(first.edges) else replace(first, breaks=merged(first.breaks, found))
+    return replace(fit, breaks=merged(fit.breaks, _seams(function, fit, allowed))) if fit.complete else fit
 
 
 def resolve_field(
@@ -170,6 +172,19 @@ def _misfit(low: Array, high: Array, coefficients: Array, chosen: Array, samples
         firsts = np.flatnonzero(run_starts(panel))
         worst[panel[firsts]] = np.maximum.reduceat(np.abs(fitted - values[held]), firsts)
     return worst
+
+
+def _seams(function: Function, fit: Piecewise, allowed: Allowance) -> Array:
+    """The edges across which no polynomial fits, though it does on each side."""
+    edges, half = fit.edges[1:-1], np.minimum(fit.widths[1:], fit.widths[:-1]) / 4
+    known = np.searchsorted(fit.breaks, edges - half) != np.searchsorted(fit.breaks, edges + half)
+    open_ = ~known & (half > 1e-9 * np.abs(edges))
+    if not open_.any():
+        return EMPTY
+    low, high = (edges - half)[open_], (edges + half)[open_]
+    _, errors, noise = _fit(function, low, high, fit.coefficients.shape[1])
+    beside = np.maximum(fit.errors[1:], fit.errors[:-1])[open_]
+    return np.asarray(edges[open_][errors > 30 * np.maximum(np.maximum(allowed(low, high), noise), beside)])
 
 
 def _cascades(function: Function, fit: Piecewise, known: Array) -> Array:

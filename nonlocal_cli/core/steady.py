@@ -23,7 +23,7 @@ class Steady:
 
 def steady_state(discretisation: Discretisation, guess: Array | None = None) -> Steady:
     problem, x = discretisation.problem, discretisation.nodes
-    forcing, absorption = problem.forcing(x), problem.absorption(x)
+    forcing, absorption = discretisation.sample(problem.forcing), problem.absorption(x)
     if problem.reaction is not None:
         start = np.zeros(len(x)) if guess is None else guess
         return _newton(discretisation, problem.reaction, forcing, absorption, start)
@@ -51,8 +51,11 @@ def _sensitivity(discretisation: Discretisation, system: ShiftedSystem, u: Array
     unresolved = 2 * problem.kernel.uncertainty * peak(u) + sum(side.uncertainty for side in problem.outsides if side)
     if not discretisation.cheap_solves and not unresolved:
         return 32 * EPS * peak(u)
-    doubt = np.full(len(u), unresolved) + (0 if terms is None else 2 * EPS * terms)
-    return 32 * EPS * peak(u) + max(peak(system.approximate(doubt * signs)) for signs in (1.0, np.sign(u)))
+    rounding = 0.0 if terms is None else 2 * EPS * terms
+    # Round-off is either in step with u, which a resonance amplifies, or random. What is unresolved may be anything.
+    scatter = 2 * np.sin(np.arange(len(u)) ** 2.0)
+    doubts = (rounding + unresolved) * np.sign(u), rounding * scatter + unresolved
+    return 32 * EPS * peak(u) + max(peak(system.approximate(doubt)) for doubt in doubts)
 
 
 def reaction_slope(reaction: Reaction, u: Array, x: Array, t: float) -> Array:

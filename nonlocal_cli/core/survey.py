@@ -55,7 +55,8 @@ def survey(shape: Field, support: float) -> Survey:
 
     edges = _first_edges(y, values, head_power, reach)
     breaks = shape.breaks(edges[0], reach)
-    fit = resolve(shape, edges, allowed, breaks=breaks, samples=(y, values), order=ORDER, budget=6000)
+    varying = (np.abs(values - values[0]) > 1e-14 * magnitude) & (y < reach)
+    fit = resolve(shape, edges, allowed, breaks=breaks, samples=(y[varying], values[varying]), order=ORDER, budget=6000)
     unresolved = fit.errors > 1e-11 * fit.sizes
     nonnegative = bool((values >= -1e-14 * strength / y).all()) and bool((fit.integrals >= -1e-15 * strength[0]).all())
     uncertainty = 0.0 if fit.complete else float((fit.errors * fit.widths)[unresolved].sum())

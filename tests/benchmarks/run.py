@@ -62,7 +62,8 @@ def solve_words(name, *overrides):
 def row(measure, value, unit, limit, detail, at_least=False):
     met = value >= limit if at_least else value <= limit
     target = f"{'≥' if at_least else '≤'} {limit:g}"
-    line = f"| {measure} | {value:,.{0 if value > 99 else 1}f} {unit} | {target}{'' if met else ', **missed**'} | {detail} |"
+    result = f"{value:,.{0 if value > 99 else 1}f} {unit}"
+    line = f"| {measure} | {result} | {target}{'' if met else ', **missed**'} | {detail} |"
     print(line, flush=True)
     return line
 

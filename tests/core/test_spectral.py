@@ -6,6 +6,7 @@ from pytest import approx
 from scipy.linalg import solve as dense_solve
 
 from nonlocal_cli import InputError, SolveError, solve, sweep
+from nonlocal_cli.studies.records import curves_of
 
 
 def assert_accurate(found, unknowns=2000, tolerance=1e-10):
@@ -81,6 +82,12 @@ def test_a_jump_is_found_with_or_without_a_hint(forcing):
     found = solve(case(forcing=forcing, exact=exact, parameters={"a": 0.3711}))
     assert_accurate(found, 100)
     assert found(0.3711 + 1e-11) - found(0.3711 - 1e-11) == approx(1)
+
+
+def test_breaks_on_round_numbers_are_found_in_callables():
+    found = solve(case(formula(lambda y: np.exp(-y) * (1 + (y < 2))), forcing=lambda x: 1.0 * (x > 0), L=4))
+    assert curves_of(found).jumps.tolist() == [0]
+    assert found.u == approx(solve(case(formula("exp(-y)*(1 + (y < 2))"), forcing="x >= 0", L=4)).u, abs=1e-9)
 
 
 @pytest.mark.parametrize("width", [1e-3, 1e-8])

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import EMPTY, Array, Function
 from ..errors import SolveError
+from ..fields import Field
 from ..problem import Given, Open, Problem
 from .exterior import exterior_sums
 from .toeplitz import Toeplitz
@@ -76,6 +77,9 @@ class Quadrature:
     @cached_property
     def _inflow(self) -> Callable[[float], Array]:
         return self.problem.over_time(self._inflow_at)
+
+    def sample(self, field: Field) -> Array:
+        return field(self.nodes)
 
     def apply(self, u: Array, t: float | None = None) -> Array:
         result = self._matrix.apply(u) if u.any() else np.zeros_like(u)

@@ -6,6 +6,7 @@ applied to the jump itself, and the local limit keeps its digits.
 """
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -28,6 +29,12 @@ def _distinct(columns: Array) -> tuple[Array, Array]:
     which = np.empty(len(order), int)
     which[order] = np.cumsum(fresh) - 1
     return order[fresh], which
+
+
+@cache
+def _weighted_basis(n: int) -> tuple[Array, Array]:
+    s, weights = gauss((n + ORDER) // 2 + 4)
+    return s, vandermonde(s, n) * weights
 
 
 class Blocks:
@@ -95,28 +102,31 @@ class Blocks:
         return np.reshape(flat, (-1, n, n))
 
     def _between(self, narrow: Array, wide: Array, gap: Array) -> Array:
-        blocks = np.empty((len(gap), self.n, self.n))
-        smooth = self._is_smooth(gap, narrow + wide)
-        for chosen, compute in ((smooth, self._by_gauss), (~smooth, self._by_correlation)):
+        blocks = np.zeros((len(gap), self.n, self.n))
+        smooth = self._is_smooth(gap, narrow, wide)
+        near = gap < self.kernel.reach
+        for chosen, compute in ((smooth, self._by_gauss), (near & ~smooth, self._by_correlation)):
             if chosen.any():
                 blocks[chosen] = compute(narrow[chosen], wide[chosen], gap[chosen])
         return blocks
 
-    def _is_smooth(self, gap: Array, length: Array) -> Array:
-        """Whether one polynomial resolves ν over all the distances between two panels."""
-        edges, breaks = self.kernel.edges, self.kernel.breaks
-        widths = np.append(np.diff(edges), 0.0)
-        first, last = (np.maximum(np.searchsorted(edges, y, side="right") - 1, 0) for y in (gap, gap + length))
-        unbroken = np.searchsorted(breaks, gap) == np.searchsorted(breaks, gap + length)
-        short = (first == last) | (length < np.minimum(widths[first], widths[last]) / 2)
-        return np.asarray((gap > 0) & unbroken & short & (last - first <= 1) & (gap + length < edges[-1]))
+    def _is_smooth(self, gap: Array, narrow: Array, wide: Array) -> Array:
+        """Whether ν has no break over the distances between two panels, and no detail finer than they are."""
+        edges, breaks, far = self.kernel.edges, self.kernel.breaks, gap + narrow + wide
+        widths = np.diff(edges)
+        first, last = (np.clip(np.searchsorted(edges, y, side="right") - 1, 0, len(widths) - 1) for y in (gap, far))
+        finest = np.minimum(np.minimum(widths[first], widths[last]), widths[(first + last) // 2])
+        unbroken = np.searchsorted(breaks, gap) == np.searchsorted(breaks, far)
+        return np.asarray(unbroken & (last - first <= 2) & (wide <= finest) & (gap >= edges[0]) & (gap < edges[-1]))
 
     def _by_gauss(self, narrow: Array, wide: Array, gap: Array) -> Array:
-        s, weights = gauss((self.n + ORDER) // 2)
-        basis = vandermonde(s, self.n) * weights
+        s, basis = _weighted_basis(self.n)
         distances = (gap[:, None] + narrow[:, None] * s)[:, :, None] + (wide[:, None] * s)[:, None, :]
-        values = self.kernel(distances.reshape(len(gap), -1)).reshape(distances.shape)
-        return np.asarray((narrow * wide)[:, None, None] * (basis @ values @ basis.T))
+        values = self.kernel(distances.reshape(len(gap), -1)).reshape(-1, len(s))
+        blocks = (narrow * wide)[:, None, None] * (basis @ (values @ basis.T).reshape(len(gap), len(s), self.n))
+        if (adjacent := gap == 0).any():
+            blocks[adjacent] -= self.stiffness(narrow[adjacent])[:, None, None] * np.outer(signs(self.n), signs(self.n))
+        return np.asarray(blocks)
 
     def _by_correlation(self, narrow: Array, wide: Array, gap: Array) -> Array:
         n, count = self.n, len(gap)

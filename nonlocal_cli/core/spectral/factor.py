@@ -5,6 +5,7 @@ from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from ..arrays import Array, Function
 from ..errors import SolveError
@@ -32,7 +33,10 @@ class BlockMatrix:
         try:
             if count * n <= _TINY:
                 return np.linalg.inv(self._dense(count, n)).dot
-            return self._dense_lu(count, n) if len(self.rows) > count * count / 3 else self._sparse_lu()
+            band = int(np.abs(self.rows - self.columns).max()) + 1
+            if len(self.rows) > count * count / 3 and 3 * band > count:
+                return self._dense_lu(count, n)
+            return self._banded_lu(count, n, band * n - 1) if band * count < 2 * len(self.rows) else self._sparse_lu()
         except (np.linalg.LinAlgError, RuntimeError, RuntimeWarning):
             raise SolveError(
                 "The operator is singular. Run `nonlocal check`, and check `absorption` and `decay`."
@@ -42,7 +46,7 @@ class BlockMatrix:
         matrix = np.zeros((count, n, count, n), self.blocks.dtype)
         if (np.diff(self.rows * count + self.columns) > 0).all():
             matrix[self.rows, :, self.columns] = self.blocks
-        else:
+        else:  # periodic images
             np.add.at(matrix.transpose(0, 2, 1, 3), (self.rows, self.columns), self.blocks)
         return matrix.reshape(count * n, count * n)
 
@@ -53,6 +57,20 @@ class BlockMatrix:
         with threads, warnings.catch_warnings(action="error", category=LinAlgWarning):
             factors = lu_factor(self._dense(count, n).T, overwrite_a=True, check_finite=False)  # LAPACK's own layout
         return lambda rhs: lu_solve(factors, rhs, trans=1, check_finite=False)
+
+    def _banded_lu(self, count: int, n: int, half: int) -> Function:
+        from scipy.linalg import lapack
+
+        # LAPACK keeps entry (i, j) at 2 · half + i + 3 · half · j in one flat array.
+        flat = np.zeros(count * n * (3 * half + 1), self.blocks.dtype)
+        strides = flat.itemsize * np.array([n, 1, 3 * half * n, 3 * half])
+        as_strided(flat[2 * half :], (count, n, count, n), strides)[self.rows, :, self.columns] = self.blocks
+        factorise, solve = (lapack.zgbtrf, lapack.zgbtrs) if np.iscomplexobj(flat) else (lapack.dgbtrf, lapack.dgbtrs)
+        with one_thread():
+            factors, pivots, status = factorise(flat.reshape(count * n, -1).T, half, half, overwrite_ab=True)
+        if status:
+            raise np.linalg.LinAlgError
+        return lambda rhs: solve(factors, half, half, rhs, pivots)[0]
 
     def _sparse_lu(self) -> Function:
         from scipy.sparse import bsr_array

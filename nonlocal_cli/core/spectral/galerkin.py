@@ -1,8 +1,10 @@
 """The `Discretisation` on panels. Its unknowns are the values at each panel's Gauss nodes."""
 
 import numpy as np
+from numpy.polynomial.legendre import legder
 
 from ..arrays import Array, Function, in_chunks, merged
+from ..fields import Field
 from ..legendre import coefficients_of, gauss, series, to_values
 from ..problem import Open, Problem
 from .blocks import Blocks
@@ -58,6 +60,17 @@ class Galerkin:
 
     def coefficients(self, u: Array) -> Array:
         return coefficients_of(u.reshape(*u.shape[:-1], len(self.mesh), self.order))
+
+    def sample(self, field: Field) -> Array:
+        """Far from 0 the nodes are rounded by much more than the values are, and a long domain amplifies that noise.
+        So each value is moved along the slope to the true node."""
+        values, s = field(self.nodes), gauss(self.order)[0]
+        if self.problem.span < 100 * self.problem.kernel.width or self.order < 8:
+            return values
+        offsets = self.nodes.reshape(-1, self.order) - self.mesh.edges[:-1, None] - self.mesh.residues[:-1, None]
+        actual = offsets / self.mesh.widths[:, None]
+        slopes = legder(self.coefficients(values), scl=2, axis=1) @ to_values(self.order)[:-1]
+        return np.asarray(values + np.ravel(slopes * np.where(np.abs(s - actual) < 1e-9, s - actual, 0.0)))
 
     def apply(self, u: Array, t: float | None = None) -> Array:
         c = self.coefficients(u)
