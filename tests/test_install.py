@@ -4,14 +4,20 @@ import os
 import subprocess
 import sys
 
+import pytest
 from cases import ROOT
 
 
-def test_the_wheel_runs_outside_the_checkout(tmp_path):
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_the_package_runs_outside_the_checkout(tmp_path, source):
     def run(*words, **options):
         return subprocess.check_output([str(word) for word in words], cwd=tmp_path, text=True, **options)
 
-    run(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", "dist", ROOT)
+    if source == "wheel":
+        run(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", "dist", ROOT)
+    elif not (ROOT / ".git").exists():
+        pytest.skip("not a git checkout")
+    target = next(tmp_path.glob("dist/*.whl"), f"git+{ROOT.as_uri()}")
     run(
         sys.executable,
         "-m",
@@ -19,9 +25,10 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path):
         "install",
         "--no-deps",
         "--no-index",
+        "--no-build-isolation",
         "--target",
         "site",
-        *tmp_path.glob("dist/*.whl"),
+        target,
     )
     env = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
     assert run(sys.executable, "-c", "import nonlocal_cli; print(nonlocal_cli.__file__)", env=env).startswith(

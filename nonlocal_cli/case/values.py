@@ -17,7 +17,7 @@ from .formula.parser import nearest, parse
 from .text import read_bytes
 
 Scope = dict[str, float]
-Scalar = float | str
+Scalar = int | float | str
 MANUFACTURED = "manufactured"
 MOST_LIST_ENTRIES = 10_000
 

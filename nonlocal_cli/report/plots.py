@@ -123,7 +123,7 @@ def draw_evolution(result: Evolution) -> Figure:
     image = picture.pcolormesh(
         result.x[::every], result.t[::often], result.u[::often, ::every], rasterized=True, **colours
     )
-    figure.colorbar(image, ax=picture, label="$u$")
+    figure.colorbar(image, ax=picture).ax.set_title("$u$")
     picture.set(xlabel="$x$", ylabel="$t$")
     picture.grid(False)
     if len(result.t) > 1:
