@@ -96,7 +96,7 @@ def _on_cluster(function: Callable[..., T], work: Work, address: str) -> Iterato
         raise InputError("--scheduler", 'it needs Dask. Install the extra: pip install ".[cluster]".') from None
     dask: Any = distributed
     try:
-        client = dask.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = dask.Client(address, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError) as error:
         raise InputError(
             "--scheduler", f"cannot reach {address} ({error}). Check the address, as in tcp://host:8786."

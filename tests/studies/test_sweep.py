@@ -87,7 +87,7 @@ def test_a_cluster_that_loses_a_worker_and_shares_no_files(tmp_path):
     problem = load_case(tmp_path / "measured.toml", ["grid.L=[3, 4, 5]"])
     (tmp_path / "dispersal.csv").unlink()
     local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    with distributed.LocalCluster(n_workers=0, **local) as cluster, distributed.Client(cluster) as client:
+    with distributed.LocalCluster(n_workers=0, **local) as cluster:
         words = [
             sys.executable,
             "-m",
@@ -99,7 +99,7 @@ def test_a_cluster_that_loses_a_worker_and_shares_no_files(tmp_path):
         words += ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
         workers = [subprocess.Popen(words, stderr=subprocess.DEVNULL, cwd=tmp_path) for _ in range(2)]
         try:
-            client.wait_for_workers(2, timeout=90)
+            cluster.wait_for_workers(2, timeout=90)
             arrivals = []
 
             def on_row(index, row):
