@@ -66,4 +66,8 @@ def progress_bar(total: float, quiet: bool) -> Iterator[Callable[[float, str], N
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     with Progress(*columns, console=console, transient=console.is_terminal) as progress:
         task = progress.add_task("starting", total=total)
-        yield lambda completed, description: progress.update(task, completed=completed, description=description)
+        try:
+            yield lambda completed, description: progress.update(task, completed=completed, description=description)
+        except BaseException:
+            progress.remove_task(task)  # leave the error message to stand alone
+            raise

@@ -106,6 +106,13 @@ class Problem:
 
         return look(*self.ends[0]), look(*self.ends[1])
 
+    @property
+    def reaching_kernel(self) -> Kernel:
+        """The kernel, with as much of its tail as growing exterior data need."""
+        return max(
+            (side.kernel for side in self.outsides if side), key=lambda kernel: kernel.reach, default=self.kernel
+        )
+
     @cached_property
     def breaks(self) -> Array:
         """Known places inside where the data jump or kink."""

@@ -6,9 +6,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from .arrays import EMPTY, EPS, Array, Function, merged, peak
+from .lobatto import NODES, TO_COEFFICIENTS
 
-_NODES = -np.cos(np.pi * np.arange(17) / 16)
-_TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, 16)).T
 _FEW = 40  # below this many points an interpolant saves nothing
 _MOST = 16384
 
@@ -40,11 +39,11 @@ def _interpolate(
 ) -> list[tuple[int, int]]:
     """Fill `values` on the runs that one interpolant resolves, and return the halves of the others."""
     low, high = np.array([(x[start], x[stop - 1]) for start, stop in runs]).T
-    nodes = np.clip(low[:, None] + (high - low)[:, None] * (_NODES + 1) / 2, low[:, None], high[:, None])
+    nodes = np.clip(low[:, None] + (high - low)[:, None] * (NODES + 1) / 2, low[:, None], high[:, None])
     sampled = function(nodes.ravel()).reshape(nodes.shape)
     halves = []
     for (start, stop), a, b, row in zip(runs, low, high, sampled, strict=True):
-        coefficients = row @ _TO_COEFFICIENTS
+        coefficients = TO_COEFFICIENTS @ row
         # Rounding the nodes perturbs the values in proportion to the slope.
         jitter = min(2 * EPS * max(abs(a), abs(b)) / (b - a) * float(np.ptp(row)), 1e-12 * peak(row))
         allowed = max(floor, 16 * EPS * peak(row) + jitter, 1e-300)

@@ -6,9 +6,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from .arrays import Array, merged, peak
+from .lobatto import DEGREE, NODES, TO_COEFFICIENTS
 
-_NODES = -np.cos(np.pi * np.arange(17) / 16)
-_TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, 16))
 _REMEMBERED = 3  # steps move forward, and only a rejected one looks back
 _SHORTEST = 1e-6
 
@@ -29,7 +28,7 @@ class Timeline:
         if (start, stop) in self._rough:
             return self._function(t)
         return np.tensordot(
-            chebyshev.chebvander((2 * t - start - stop) / (stop - start), 16)[0], self._pieces[start, stop], 1
+            chebyshev.chebvander((2 * t - start - stop) / (stop - start), DEGREE)[0], self._pieces[start, stop], 1
         )
 
     def rate(self, t: float) -> Array:
@@ -50,9 +49,9 @@ class Timeline:
             start, stop = (start, middle) if t < middle else (middle, stop)
 
     def _fit(self, start: float, stop: float) -> None:
-        times = np.clip(start + (stop - start) * (_NODES + 1) / 2, start * (1 + 1e-15) + 1e-300, stop * (1 - 1e-15))
+        times = np.clip(start + (stop - start) * (NODES + 1) / 2, start * (1 + 1e-15) + 1e-300, stop * (1 - 1e-15))
         values = np.array([self._function(t) for t in times.tolist()])
-        coefficients = np.tensordot(_TO_COEFFICIENTS, values, 1)
+        coefficients = np.tensordot(TO_COEFFICIENTS, values, 1)
         jitter = min(1e-15 * stop / (stop - start), 1e-11)
         if peak(coefficients[-3:]) > (self._tolerance + jitter) * peak(values) + 1e-290:
             self._rough.add((start, stop))

@@ -133,8 +133,7 @@ def sweep_files(result: Sweep, style: Style, failure: str, fingerprint: str) -> 
 
 
 def _stem(number: int, row: SweepRow) -> str:
-    values = row.parameters | {"L": row.L} | ({} if row.h is None else {"h": row.h})
-    return "_".join([f"{number:03}", *(f"{name}={value:g}" for name, value in values.items())])[:100]
+    return "_".join([f"{number:03}", *(f"{name}={value:g}" for name, value in row.place.items())])[:100]
 
 
 def figure_files(name: str, drawing: "Drawing", extensions: list[str]) -> Contents:

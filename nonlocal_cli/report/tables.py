@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from ..studies.records import Fit, Sweep
+from ..studies.records import Fit, Sweep, spelt
 from .formats import csv_rows, latex, markdown
 
 _COLUMNS = ("L", "h", "unknowns", "error_linf", "error_l2", "order", "reference", "seconds")
@@ -34,7 +34,7 @@ def cells(result: Sweep) -> tuple[list[str], list[list[str]]]:
 
 def fit_line(fit: Fit, result: Sweep) -> str:
     group = [row for row in result.rows if (row.parameters, row.L) == (fit.parameters, fit.L)]
-    place = ", ".join(f"{name} = {value:g}" for name, value in (fit.parameters | {"L": fit.L}).items())
+    place = spelt([*fit.parameters.items(), ("L", fit.L)])
     left_out = f"; {len(group) - len(fit.h)} flattened or failed left out" if len(group) > len(fit.h) else ""
     kind = "Estimated" if any(row.reference == "estimate" for row in group) else "Fitted"
     return f"{kind} order at {place}: {fit.order:.2f} (h from {fit.h[0]:g} to {fit.h[-1]:g}{left_out})"

@@ -8,7 +8,7 @@ import numpy as np
 from ..case.case import Case, runs_of
 from ..case.figures import FigureFile, PanelCases
 from ..core.arrays import Array
-from .records import Sweep, curves_of
+from .records import Sweep, curves_of, spelt
 from .solve import solve
 from .sweep import sweep_from
 
@@ -24,7 +24,7 @@ class Curve:
 
     @property
     def name(self) -> str:
-        return ", ".join(filter(None, [self.label, *(f"{name} = {value:g}" for name, value in self.fixed)]))
+        return ", ".join(filter(None, [self.label, spelt(self.fixed)]))
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ def error_curves(result: Sweep, against: str, label: str = "") -> list[Curve]:
     groups: dict[tuple[tuple[str, float], ...], list[tuple[float, float]]] = {}
     for row in result.rows:
         if row.solution and row.error_linf:
-            values = row.parameters | {"L": row.L} | ({"h": row.h} if row.h else {})
+            values = row.place
             x = row.solution.unknowns if against == "unknowns" else values.get(against)
             if row.requested_h and against != "h":
                 values["h"] = row.requested_h

@@ -1,6 +1,7 @@
 """What the studies return."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -131,6 +132,11 @@ class SweepRow:
     order: float | None = None
 
     @property
+    def place(self) -> dict[str, float]:
+        """The values that set this run apart."""
+        return self.parameters | {"L": self.L} | ({} if self.h is None else {"h": self.h})
+
+    @property
     def reference(self) -> str:
         return "" if self.solution is None else "estimate" if self.solution.exact is None else "exact"
 
@@ -143,6 +149,10 @@ class SweepRow:
     def error_l2(self) -> float | None:
         found = self.solution
         return None if found is None else found.error_estimate_l2 if found.exact is None else found.error_l2
+
+
+def spelt(values: Iterable[tuple[str, float]]) -> str:
+    return ", ".join(f"{name} = {value:g}" for name, value in values)
 
 
 class Fit(NamedTuple):

@@ -11,7 +11,7 @@ from .evolve import Interrupted, evolve_run
 from .methods import unknowns_of
 from .notices import adjusted_step
 from .orders import with_orders
-from .records import Evolution, Notice, Solution, Sweep, SweepRow
+from .records import Evolution, Notice, Solution, Sweep, SweepRow, spelt
 from .solve import solve_run
 from .workers import Lost, run_all
 
@@ -61,7 +61,7 @@ def sweep_from(
     )
     if failed := [row for row in ordered if row.failure]:
         raise SolveError(
-            f"{len(failed)} of {len(runs)} runs failed. The first, at {describe(failed[0])}: {failed[0].failure}",
+            f"{len(failed)} of {len(runs)} runs failed. The first, at {spelt(failed[0].place.items())}: {failed[0].failure}",
             result,
         )
     return result
@@ -75,11 +75,6 @@ def planned_runs(case: Case) -> list[Run]:
             "grid.h", f"the sweep has {total:,.0f} unknowns in all, and the limit is {MOST_TOTAL_UNKNOWNS:,}. Split it."
         )
     return runs
-
-
-def describe(row: SweepRow) -> str:
-    values = row.parameters | {"L": row.L} | ({} if row.h is None else {"h": row.h})
-    return ", ".join(f"{name} = {value:g}" for name, value in values.items())
 
 
 def compute_row(run: Run, diagnose: bool) -> SweepRow | InputError:
@@ -118,5 +113,5 @@ def _warnings(runs: list[Run], rows: list[SweepRow]) -> tuple[Notice, ...]:
     warnings = []
     for code, (*others, (row, notice)) in found.items():
         also = f" and in {len(others)} more" if others else ""
-        warnings.append(Notice(code, f"At {describe(row)}{also}: {notice.message}"))
+        warnings.append(Notice(code, f"At {spelt(row.place.items())}{also}: {notice.message}"))
     return tuple(warnings)

@@ -43,10 +43,9 @@ def test_the_local_limit_is_the_harmonic_oscillator():
     assert found.eigenvalues == approx([1, 3, 5, 7], abs=1e-8)
 
 
-def test_the_fractional_laplacian():
-    """Kulczycki, Kwaśnicki, Małecki and Stós, "Spectral properties of the Cauchy process on half-line and interval"."""
-    found = eigen(case({"type": "fractional", "alpha": 1}, L=1, h="1/4096"), 2)
-    assert found.eigenvalues == approx([1.1577738837, 2.7547547422], abs=4e-4)
+def test_the_fractional_laplacian_on_a_circle():
+    found = eigen(case({"type": "fractional", "alpha": 0.5}, PERIODIC, "pi", "pi/2048"), 5)
+    assert found.eigenvalues == approx(np.sqrt([0, 1, 1, 2, 2]), abs=1e-4)
 
 
 @pytest.mark.parametrize("h", [None, 0.02])

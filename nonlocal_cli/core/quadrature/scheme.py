@@ -32,8 +32,7 @@ class Quadrature:
         for index, (rule, _, _) in zip((0, -1), problem.ends, strict=True):
             if isinstance(rule, Open):
                 self.weights[index] /= 2
-        kernels = [outside.kernel for outside in problem.outsides if outside]
-        kernel = max(kernels, key=lambda kernel: kernel.reach, default=problem.kernel)
+        kernel = problem.reaching_kernel
         self._w = scheme_weights(kernel, self.h, cells)
         layout = problem.left if isinstance(problem.left, str) else "bounded"
         self._matrix = Toeplitz(self._w, 2 * kernel.beyond(problem.span), len(self.nodes), layout, local)

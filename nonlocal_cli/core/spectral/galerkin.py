@@ -30,8 +30,7 @@ class Galerkin:
         self.iterations = 0
         self._inverse_mass = (2 * np.arange(order) + 1) / mesh.widths[:, None]
         library = {} if library is None else library
-        kernels = [outside.kernel for outside in problem.outsides if outside]
-        kernel = max(kernels, key=lambda kernel: kernel.reach, default=problem.kernel)
+        kernel = problem.reaching_kernel
 
         def blocks(n: int) -> Blocks:
             return library.setdefault((n, kernel.reach), Blocks(kernel, n))
