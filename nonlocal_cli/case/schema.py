@@ -237,9 +237,9 @@ class Spec(Section):
     title: str = Field("", description="Shown on plots and tables.")
     parameters: dict[str, Axis] = Field({}, description="Named numbers for formulas. A list is an axis of `sweep`.")
     kernel: Annotated[AnyKernel, Field(discriminator="type")]
-    equation: Equation = Equation.model_construct()
+    equation: Equation = Field(default_factory=Equation.model_construct)
     boundary: Annotated[AnyBoundary, Field(discriminator="type")]
     grid: Grid
-    solver: Solver = Solver.model_construct()
+    solver: Solver = Field(default_factory=Solver.model_construct)
     time: Time | None = None
-    output: Output = Output.model_construct()
+    output: Output = Field(default_factory=Output.model_construct)

@@ -19,7 +19,7 @@ from .estimates import observed_order
 from .methods import Computed, compute, highest_order, sample_points, sampled, shortfall_message, unknowns_of
 from .notices import about_grid, data_jumps
 from .records import Notice, Spectrum
-from .solutions import choice_notes
+from .solutions import choice_notes, identity
 
 MOST_MODES = 200
 
@@ -93,15 +93,8 @@ def _spectrum(run: Run, count: int, diagnose: bool = True) -> tuple[Spectrum, st
     largest = np.abs(shapes).max(axis=1, keepdims=True)
     ignored = "The reaction is not part of L + c. To study growth from u = 0, put −∂r/∂u into `absorption`."
     spectrum = Spectrum(
-        title=run.spec.title,
-        method=run.method,
-        parameters={name: run.scope[name] for name in run.spec.parameters},
-        L=run.scope["L"],
-        h=computed.h,
-        unknowns=len(space.nodes),
-        iterations=space.iterations,
+        **identity(run, computed),
         residual=modes.residual,
-        seconds=0.0,
         error_estimate=error,
         warnings=tuple(warnings),
         notes=(ignored,) if setup.problem.reaction else (),

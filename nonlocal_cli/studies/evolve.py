@@ -199,9 +199,7 @@ def _evolution(
         found,
         diagnose=diagnose,
         notes=notes,
-        iterations=space.iterations,
         residual=None,
-        seconds=0.0,
     )
     if math.isnan(computed.error):
         final = replace(final, error_estimate=None, error_estimate_l2=None)

@@ -52,12 +52,7 @@ def solution_of(final: Final, found: Estimate | None, *, diagnose: bool, **stati
     knots = x if x is space.nodes else merged(x, inside(space.nodes, problem.a, problem.b))
     known = final.exact
     return Solution(
-        title=run.spec.title,
-        method=run.method,
-        parameters={name: run.scope[name] for name in run.spec.parameters},
-        L=run.scope["L"],
-        h=computed.h,
-        unknowns=len(space.nodes),
+        **identity(run, computed),
         x=x,
         u=u,
         exact=exact,
@@ -80,6 +75,22 @@ def solution_of(final: Final, found: Estimate | None, *, diagnose: bool, **stati
         ),
         **statistics,
     )
+
+
+def identity(run: Run, computed: Computed[Any]) -> dict[str, Any]:
+    """The entries of an `Outline` that say what was computed."""
+    space = computed.outcome.space
+    parameters = {name: run.scope[name] for name in run.spec.parameters}
+    return {
+        "title": run.spec.title,
+        "method": run.method,
+        "parameters": parameters,
+        "L": run.scope["L"],
+        "h": computed.h,
+        "unknowns": len(space.nodes),
+        "iterations": space.iterations,
+        "seconds": 0.0,  # the caller knows when it started
+    }
 
 
 def _margins(problem: Problem) -> tuple[Array, ...]:

@@ -55,7 +55,7 @@ def solve_run(run: Run, *, diagnose: bool = True, notes: tuple[str, ...] = ()) -
     if problem.reaction:
         plan = replace(plan, fields=[*plan.fields, setup.guess])
     computed = _steady(run, problem, run.h, plan, setup.guess)
-    space, steady = computed.outcome.space, computed.outcome.result
+    steady = computed.outcome.result
     found = None
     if not computed.adaptive and (setup.exact is None or (diagnose and problem.unbounded)):
         found = _estimate(run, problem, computed, plan)
@@ -68,10 +68,8 @@ def solve_run(run: Run, *, diagnose: bool = True, notes: tuple[str, ...] = ()) -
         diagnose=diagnose,
         warnings=about_forcing(setup, moments),
         notes=notes + shifted,
-        iterations=space.iterations,
         residual=steady.residual,
         growth=growth and (growth.a1, growth.a2),
-        seconds=0.0,
     )
     solution = replace(solution, seconds=time.perf_counter() - started)
     if computed.shortfall:

@@ -60,10 +60,8 @@ def sweep_from(
         seconds=time.perf_counter() - started,
     )
     if failed := [row for row in ordered if row.failure]:
-        raise SolveError(
-            f"{len(failed)} of {len(runs)} runs failed. The first, at {spelt(failed[0].place.items())}: {failed[0].failure}",
-            result,
-        )
+        first = f"{spelt(failed[0].place.items())}: {failed[0].failure}"
+        raise SolveError(f"{len(failed)} of {len(runs)} runs failed. The first, at {first}", result)
     return result
 
 
