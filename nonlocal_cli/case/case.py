@@ -80,6 +80,8 @@ def blamed_on(case: Case) -> Any:
 
 def runs_of(case: Case) -> list[Run]:
     """Every distinct combination: parameters in the order given, then L upward, then h downward."""
+    if not isinstance(case, Case):
+        raise TypeError(f"Expected a Case, not {type(case).__name__}. For a file, call load_case(path) first.")
     runs: dict[tuple[Any, ...], Run] = {}
     groups: dict[tuple[float, ...], int] = {}
     for scope in case._scopes:
@@ -101,6 +103,10 @@ def finest_runs(case: Case) -> list[Run]:
     return [best[L] for L in sorted(best)]
 
 
+def _default(section: BaseModel, name: str) -> Any:
+    return type(section).model_fields[name].default
+
+
 def resolved(
     case: Case, earlier: dict[str, bytes] | None = None, defaults: bool = True
 ) -> tuple[dict[str, Any], dict[str, bytes]]:
@@ -113,7 +119,7 @@ def resolved(
             return {
                 name: plain(entry, name)
                 for name, entry in entries
-                if entry is not None and (defaults or name in value.model_fields_set)
+                if entry is not None and (defaults or entry != _default(value, name))
             }
         if not isinstance(value, DataFile):
             return value
@@ -124,6 +130,5 @@ def resolved(
         return name if key == "file" else {"file": name} | ({} if value.beyond is None else {"beyond": value.beyond})
 
     tables = plain(case._spec, "")
-    if defaults:
-        tables["solver"] = {"method": runs_of(case)[0].method} | tables["solver"]
+    tables["solver"] = {"method": runs_of(case)[0].method} | tables.get("solver", {})
     return tables, files

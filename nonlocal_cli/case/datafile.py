@@ -67,6 +67,9 @@ def _delimiter(lines: list[tuple[int, str]]) -> str:
     counts = {d: sum(_is_data(_cells(line, d)) for line in sample) for d in _DELIMITERS}
     best = max(counts, key=lambda delimiter: counts[delimiter])
     if not counts[best]:
+        for number, line in lines[-1:]:
+            if any(len(cells := _cells(line, d)) > 2 and _is_data(cells[:2]) for d in _DELIMITERS):
+                _refuse(f"line {number} has {len(cells)} columns. Keep only x and its value.")
         _refuse("no line holds two numbers. Give two columns, x and its value, split by commas, semicolons or tabs.")
     return best
 
@@ -81,7 +84,9 @@ def _data_rows(rows: list[Row], delimiter: str) -> list[Row]:
         if not _is_data(cells):
             odd = next((cell for cell in cells if not _NUMBER.fullmatch(cell)), None)
             cause = f"{odd[:40]!r} is not a plain number" if odd else "a value is missing"
-            _refuse(f"line {number}: {cause} (columns are split by {_DELIMITERS[delimiter]}). Correct or remove it.")
+            _refuse(
+                f"line {number}: {cause} (columns are split by {_DELIMITERS[delimiter]}). Correct or remove that line."
+            )
         if len(cells) != 2:
             advice = " With decimal commas, split the columns by semicolons." if delimiter == "," else ""
             _refuse(f"line {number} has {len(cells)} columns, so it is ambiguous. Keep only x and its value.{advice}")
@@ -93,6 +98,8 @@ def _data_rows(rows: list[Row], delimiter: str) -> list[Row]:
 def _is_damaged(cells: list[str], delimiter: str) -> bool:
     if not cells or (delimiter == " " and len(cells) > 2):
         return False
+    if len(cells) == 2 and _NUMBER.fullmatch(cells[1]):
+        return True
     return bool(_LOOKS_NUMERIC.fullmatch(cells[0])) and not re.fullmatch(r"\d{4}|\d+[-.]\d+[-.]\d+.*", " ".join(cells))
 
 

@@ -83,7 +83,11 @@ def _case(figure: Path, source: str | dict[str, Any] | None, overrides: list[str
     if source is None:
         raise InputError("panel.case", "missing. Name a case file.")
     if isinstance(source, str):
-        return load_case(figure.parent / source, overrides)
+        try:
+            return load_case(figure.parent / source, overrides)
+        except InputError as error:
+            error.source = f"{figure}: {error.source}" + (f" with {', '.join(overrides)[:200]}" if overrides else "")
+            raise
     tables = copy.deepcopy(source)
     for override in overrides:
         apply_override(tables, override)

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -17,17 +18,39 @@ _MOST_SYNTAX_MISTAKES = 20
 def load_case(path: str | Path, overrides: Iterable[str] = ()) -> Case:
     """Read a case file. Each override is "table.key=value", as for `--set`."""
     path = Path(path)
+    mistakes: list[Mistake] = []
     try:
-        tables = read_toml(path)
+        tables, mistakes = _read_what_is_valid(path)
         for override in [overrides] if isinstance(overrides, str) else overrides:
             apply_override(tables, override)
+        case = case_from(tables, path)
     except InputError as error:
-        error.source = str(path)
-        raise
-    return case_from(tables, path)
+        # A line that was set aside is not missing as well, nor is a parameter that it would have defined.
+        unread = [m.key.split(".") for m in mistakes]
+        mistakes += [m for m in error.mistakes if not any(_follows_from(key, m) for key in unread)]
+    if mistakes:
+        refusal = InputError.of(mistakes)
+        refusal.source = str(path)
+        raise refusal
+    return case
+
+
+def _follows_from(unread: list[str], mistake: Mistake) -> bool:
+    return (
+        mistake.key.split(".") == unread
+        or mistake.message.startswith("missing")
+        or f"'{unread[-1]}'" in mistake.message
+    )
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    tables, mistakes = _read_what_is_valid(path)
+    if mistakes:
+        raise InputError.of(mistakes)
+    return tables
+
+
+def _read_what_is_valid(path: Path) -> tuple[dict[str, Any], list[Mistake]]:
     """Every faulty line is reported, by setting each aside in turn."""
     lines = decode(read_bytes(path, MOST_BYTES, ""), "").split("\n")
     mistakes: list[Mistake] = []
@@ -45,9 +68,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         except (RecursionError, ValueError):
             raise InputError("", "the file is nested too deeply, or holds a number with too many digits.") from None
         else:
-            if not mistakes:
-                return tables
-            break
+            return tables, mistakes
     raise InputError.of(mistakes)
 
 
@@ -61,6 +82,8 @@ def _syntax_mistake(lines: list[str], number: int, reason: str) -> Mistake:
     headers = [found[1] for earlier in lines[:number] if (found := re.match(r"\s*\[([\w.]+)\]", earlier))]
     if re.search("[“”‘’„]", value):
         hint = 'Use straight quotes: "…".'
+    elif odd := re.search("[\xa0\u200b\u202f\u2212]", line.partition('"')[0]):
+        hint = f"Retype the character {unicodedata.name(odd[0]).lower()}, which TOML allows only inside quotes."
     elif "overwrite" in reason or "twice" in reason:
         hint = "It is given twice. Remove one."
     elif re.search(r"(?<![\w.])\.\d", value) and not re.search("[\"'/*^]", value):
@@ -90,9 +113,10 @@ def apply_override(tables: dict[str, Any], override: str) -> None:
         value = tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
         if text.startswith(("[", "{")) and key != "title":
-            advice = 'Check its brackets, and quote the formulas and words inside: ["1/8", 0.1] or {type="gaussian"}.'
+            advice = 'Put a zero before any point, and quote formulas and words: ["1/8", 0.1] or {type="gaussian"}.'
             raise InputError(key, f"{text[:60]!r} is not valid TOML. {advice}") from None
         value = text
+    value = text if key == "title" and not isinstance(value, str) else value
     table = tables
     for parent in parents:
         table = table.setdefault(parent, {})

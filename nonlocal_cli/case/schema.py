@@ -226,6 +226,9 @@ class Output(Section):
     """What is reported."""
 
     probes: Numbers = Field([], description="Points at which u is reported.")
+    count: Annotated[Scalar, ranged(0, 201, "a whole number from 1 to 200", whole=True)] = Field(
+        5, description="How many eigenvalues `eigen` finds. `--count` sets it."
+    )
     points: Annotated[Scalar, ranged(1, 1e7 + 1, "a whole number from 2 to 1e7", whole=True)] = Field(
         1001, description="How many evenly spaced samples `spectral` writes. The ends are limits from inside."
     )

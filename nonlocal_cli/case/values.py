@@ -52,7 +52,8 @@ def _scalar(value: Any, expected: str) -> Scalar:
         return value
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         shown = {dict: "a table", list: "a list", bool: str(value).lower()}.get(type(value), repr(value)[:40])
-        raise ValueError(f"expected {expected}, not {shown}.")
+        advice = " To sweep it, list the values under [parameters] and use that name here." if shown == "a list" else ""
+        raise ValueError(f"expected {expected}, not {shown}.{advice}")
     if not abs(value) < 1e300:  # type: ignore[operator]
         raise ValueError("expected a finite number below 1e300.")
     return int(value) if isinstance(value, numbers.Integral) and abs(int(value)) < 2**53 else float(value)
@@ -150,7 +151,7 @@ def _file(name: Any, info: ValidationInfo) -> DataFile:
 ANY = Range()
 POSITIVE = Range(0, words="positive")
 # Beyond these, powers of a length overflow.
-LENGTH = Range(1e-20, 1e20, "positive, between 1e-20 and 1e20")
+LENGTH = Range(1e-20, 1e20, "positive (above 1e-20 and below 1e20)")
 
 _NUMBER: dict[str, Any] = {"type": ["number", "string"]}
 _FILE = {

@@ -39,9 +39,12 @@ class Request:
     def folder(self) -> Path:
         return self.out or Path("out") / self.path.stem
 
-    def start(self, command: str, main_file: str) -> tuple[Case, OutputFolder]:
-        case, folder = load_case(self.path, self.overrides or ()), OutputFolder(self.folder, command)
-        folder.require_usable([main_file, "summary.json", "resolved.toml"])
+    def names(self, plot: str, *others: str) -> list[str]:
+        return ["summary.json", "resolved.toml", *others, *([] if self.no_plot else [f"{plot}.{self.plot}"])]
+
+    def start(self, command: str, names: list[str], *overrides: str) -> tuple[Case, OutputFolder]:
+        case, folder = load_case(self.path, [*(self.overrides or ()), *overrides]), OutputFolder(self.folder, command)
+        folder.require_usable(names)
         return case, folder
 
     def finish(
@@ -57,10 +60,13 @@ class Request:
         if not self.quiet:
             for note in notes:
                 tell(note)
-            show(text) if text else None
+            if text:
+                show(text)
         warn(warnings)
         if not self.quiet:
             tell(f"Results are in {folder.path}")
+            if "summary.json" in files and (earlier := folder.left_by_others()):
+                tell(f"Left there by an earlier command, and not described by summary.json: {', '.join(earlier)}")
         if failure:
             raise SolveError(failure)
 
@@ -78,7 +84,7 @@ def _attempt(study: Callable[[], T]) -> tuple[T, str]:
 def run_solve(request: Request) -> None:
     from ..studies.solve import solve
 
-    case, folder = request.start("solve", f"solution.{request.data}")
+    case, folder = request.start("solve", request.names("solution", f"solution.{request.data}"))
     result, failure = _attempt(lambda: solve(case))
     files = results.resolved_files(resolved(case)) | results.solution_files(result, request.style, failure)
     request.finish(folder, files, terminal.solution_text(result), result.notes, result.warnings, failure)
@@ -87,18 +93,21 @@ def run_solve(request: Request) -> None:
 def run_evolve(request: Request, animate: bool) -> None:
     from ..studies.evolve import evolve
 
-    case, folder = request.start("evolve", "history.npz")
+    case, folder = request.start(
+        "evolve", request.names("evolution", "history.npz", "diagnostics.csv", f"solution.{request.data}")
+    )
     with progress_bar(1, request.quiet) as update:
         result, failure = _attempt(lambda: evolve(case, lambda number, done: update(done, f"pass {number}")))
     files = results.resolved_files(resolved(case)) | results.evolution_files(result, request.style, failure, animate)
     request.finish(folder, files, terminal.evolution_text(result), result.final.notes, result.final.warnings, failure)
 
 
-def run_eigen(request: Request, modes: int) -> None:
+def run_eigen(request: Request, modes: int | None) -> None:
     from ..studies.eigen import eigen
 
-    case, folder = request.start("eigen", f"modes.{request.data}")
-    result, failure = _attempt(lambda: eigen(case, modes))
+    chosen = [] if modes is None else [f"output.count={modes}"]
+    case, folder = request.start("eigen", request.names("modes", f"modes.{request.data}"), *chosen)
+    result, failure = _attempt(lambda: eigen(case))
     files = results.resolved_files(resolved(case)) | results.spectrum_files(result, request.style, failure)
     request.finish(folder, files, terminal.spectrum_text(result), result.notes, result.warnings, failure)
 
@@ -107,12 +116,14 @@ def run_sweep(request: Request, jobs: int, scheduler: str | None, resume: bool) 
     from ..report.checkpoint import Checkpoint, fingerprint_of
     from ..studies.sweep import sweep_from
 
-    case, folder = request.start("sweep", "errors.csv")
-    fingerprint = fingerprint_of(resolved(case, defaults=False))
-    checkpoint = Checkpoint(folder.path, fingerprint)
-    if resume and checkpoint.is_finished():
-        tell(f"Nothing is missing: the sweep in {folder.path} is complete.")
-        return
+    names = request.names("convergence", "errors.csv", "errors.md", "errors.tex")
+    case, folder = request.start("sweep", names)
+    checkpoint = Checkpoint(folder.path, fingerprint_of(resolved(case, defaults=False)))
+    if resume:
+        checkpoint.require_unchanged()
+        if checkpoint.is_finished() and folder.holds(names, f"solutions/*.{request.data}"):
+            tell(f"Nothing is missing: the sweep in {folder.path} is complete.")
+            return
     done, total = checkpoint.load() if resume else {}, len(runs_of(case))
     notes = [f"Resumed with {len(done)} of {total} runs already done."] if resume else []
     finished = count(len(done) + 1)
@@ -125,13 +136,13 @@ def run_sweep(request: Request, jobs: int, scheduler: str | None, resume: bool) 
                 update(number, f"{number} of {total} runs")
 
             result, failure = _attempt(lambda: sweep_from(case, done, on_row, jobs, scheduler))
-        files = results.resolved_files(resolved(case)) | results.sweep_files(
-            result, request.style, failure, fingerprint
-        )
-        request.finish(folder, files, terminal.sweep_text(result), notes, result.warnings, failure)
+        files = results.resolved_files(resolved(case)) | results.sweep_files(result, request.style, failure)
+        request.finish(folder, files, terminal.sweep_text(result), notes, result.warnings, "")
     except KeyboardInterrupt:
         raise KeyboardInterrupt("The finished runs are kept: repeat the command with --resume.") from None
-    checkpoint.remove()
+    checkpoint.finish(complete=not failure)
+    if failure:
+        raise SolveError(failure)
 
 
 def run_check(path: Path, overrides: list[str], as_json: bool, quiet: bool) -> None:
@@ -149,6 +160,8 @@ def run_check(path: Path, overrides: list[str], as_json: bool, quiet: bool) -> N
         for note in result.notes:
             tell(note)
         show(terminal.diagnosis_text(result))
+    elif result.well_posed is False:
+        tell(result.verdict)
     warn(result.warnings)
 
 
@@ -159,9 +172,11 @@ def run_figure(request: Request, extensions: list[str]) -> None:
     figure, name = load_figure(request.path, request.overrides or ()), request.path.stem
     extensions = [] if request.no_plot else [str(extension) for extension in extensions]
     folder = OutputFolder(request.folder, f"figure-{name}")
-    folder.require_usable(f"{name}.{extension}" for extension in ["csv", *extensions])
+    folder.require_usable(f"{name}.{extension}" for extension in [request.data, *extensions])
     finished = count(1)
     with progress_bar(run_count(figure), request.quiet) as update:
         drawing = drawing_of(figure, lambda: update(next(finished), name))
     files = results.resolved_files(resolved_figure(figure), f"{name}.resolved.toml")
-    request.finish(folder, files | results.figure_files(name, drawing, extensions), "", (), (), "")
+    request.finish(
+        folder, files | results.figure_files(name, drawing, str(request.data), extensions), "", (), drawing.warnings, ""
+    )

@@ -2,6 +2,8 @@
 
 import atexit
 import gc
+import io
+import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -124,7 +126,7 @@ def eigen(
     case: CaseFile,
     out: Out = None,
     overrides: Overrides = None,
-    count: Annotated[int, typer.Option(help="How many eigenvalues.")] = 5,
+    count: Annotated[int | None, typer.Option(min=1, max=200, help="How many eigenvalues.  [default: 5]")] = None,
     no_plot: NoPlot = False,
     data: Data = DataFormat.csv,
     plot: Plot = PlotFormat.png,
@@ -162,6 +164,7 @@ def figure(
     out: Out = None,
     overrides: Overrides = None,
     no_plot: NoPlot = False,
+    data: Data = DataFormat.csv,
     plots: Annotated[
         list[PlotFormat] | None,
         typer.Option("--plot-format", help="Repeatable.  [default: png and pdf]", case_sensitive=False),
@@ -173,7 +176,7 @@ def figure(
     with guarded():
         from .commands import Request, run_figure
 
-        run_figure(Request(file, out, overrides, no_plot, "csv", "png", quiet), [*(plots or ("png", "pdf"))])
+        run_figure(Request(file, out, overrides, no_plot, data, "png", quiet), [*(plots or ("png", "pdf"))])
 
 
 @app.command()
@@ -195,4 +198,7 @@ def main() -> None:
     # Most of a short run is imports, whose objects the collector would scan again and again, and once more at exit.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a pipe on Windows cannot encode ∫
+            stream.reconfigure(errors="replace")
     app(prog_name="nonlocal")

@@ -12,10 +12,9 @@ from ..core.errors import InputError, NonlocalError
 
 
 def _write(stream: TextIO, text: str) -> None:
-    """As plain text: no markup is read, no control character is obeyed, and no encoding makes it fail."""
+    """As plain text: no markup is read, and no control character is obeyed."""
     safe = "".join(c if c == "\n" or c.isprintable() else " " for c in text)
-    encoding = stream.encoding or "utf-8"
-    print(safe.encode(encoding, "replace").decode(encoding), file=stream, flush=True)
+    print(safe, file=stream, flush=True)
 
 
 def show(text: str) -> None:
@@ -48,6 +47,8 @@ def _explanation(error: BaseException) -> str:
         return str(error)
     if isinstance(error, KeyboardInterrupt):
         return f"Interrupted. {error}".strip()
+    if isinstance(error, OSError):
+        return f"The system refused: {error}."
     if isinstance(error, MemoryError):
         return "Out of memory. Take a larger h or fewer saves; `nonlocal check` says how much is needed."
     return f"Unexpected {type(error).__name__}: {error}. This is a bug; NONLOCAL_TRACEBACK=1 shows where."

@@ -18,6 +18,11 @@ def peak(values: Array) -> float:
     return float(np.abs(values).max(initial=0.0))
 
 
+def l2_norm(values: Array, weights: Array) -> float:
+    size = peak(values)  # squares of the values themselves could overflow
+    return size and size * float(np.sqrt(weights @ (values / size) ** 2))
+
+
 def inside(points: Array, a: float, b: float) -> Array:
     return points[(points > a) & (points < b)]
 

@@ -50,5 +50,6 @@ class ShiftedSystem:
             previous = change
         raise SolveError(
             f"The linear solve did not converge (relative residual {peak(residual) / load:.1e}). The operator is "
-            "singular or nearly so. Run `nonlocal check`, and check the sign of `absorption`."
+            "singular or nearly so. Run `nonlocal check`, and check the sign of any `absorption` and that the domain "
+            "is not over 1e10 kernel widths long."
         )

@@ -46,8 +46,8 @@ def survey(shape: Field, support: float) -> Survey:
     if tail_power <= 1 + 1e-6:
         raise InputError(
             "kernel",
-            f"its tail falls like |y|^{-tail_power:.3g}, so its integral diverges. It must fall faster than 1/|y|, "
-            "or have a `support`.",
+            f"its tail falls like |y|^{0.0 - tail_power:.3g}, so its integral diverges. It must fall faster "
+            "than 1/|y|, or have a `support`.",
         )
 
     def allowed(low: Array, high: Array) -> Array:

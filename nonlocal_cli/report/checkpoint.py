@@ -17,12 +17,13 @@ from .folder import LEDGER, reporting_failure, write_whole
 from .formats import columns_writer, json_text
 
 _FORMAT = 1
+_FINISHED = "finished"
 _ARRAYS = ("x", "u", "exact")
 
 
 def fingerprint_of(resolved: tuple[dict[str, Any], dict[str, bytes]]) -> str:
     """Of what the user gave. Defaults are left out, so that a release that adds a key can still resume."""
-    case, inputs = resolved
+    case, inputs = {table: keys for table, keys in resolved[0].items() if keys}, resolved[1]
     digests = {name: hashlib.sha256(content).hexdigest() for name, content in inputs.items()}
     return hashlib.sha256(
         json.dumps([case, digests, list(case.get("parameters", ()))], sort_keys=True).encode()
@@ -31,27 +32,21 @@ def fingerprint_of(resolved: tuple[dict[str, Any], dict[str, bytes]]) -> str:
 
 class Checkpoint:
     def __init__(self, out: Path, fingerprint: str) -> None:
-        self._out, self._fingerprint = out, fingerprint
+        self._out = out
         self._folder = out / LEDGER / f"sweep-{fingerprint}"
 
-    def is_finished(self) -> bool:
-        """Whether the folder already holds this sweep's full results. Refuses if it holds another sweep."""
-        if self._folder.is_dir():
-            return False
-        try:
-            summary = json.loads((self._out / "summary.json").read_bytes())
-        except (OSError, ValueError):
-            summary = {}
-        earlier = summary.get("fingerprint") if isinstance(summary, dict) else None
-        if earlier == self._fingerprint:
-            return not summary.get("failure")
-        if earlier or any(self._folder.parent.glob("sweep-*/")):
+    def require_unchanged(self) -> None:
+        """Refuse to resume if the folder holds only other sweeps."""
+        others = [path for path in self._folder.parent.glob("sweep-*") if path.is_dir()]
+        if others and self._folder not in others:
             raise InputError(
                 "--resume",
                 f"the case or its data files have changed since the sweep in {self._out} began. "
                 "Restore them, or leave out --resume to start again.",
             )
-        return False
+
+    def is_finished(self) -> bool:
+        return (self._folder / _FINISHED).exists()
 
     def load(self) -> dict[int, SweepRow]:
         """A row that cannot be read is simply computed again."""
@@ -77,12 +72,20 @@ class Checkpoint:
         arrays = {name: values for name in _ARRAYS if (values := getattr(solution, name)) is not None}
         with reporting_failure(self._out):
             self._folder.mkdir(parents=True, exist_ok=True)
+            (self._folder / _FINISHED).unlink(missing_ok=True)
             write_whole(
                 self._folder / f"{index}.npz", columns_writer(arrays | {"facts": np.array(json_text(facts))}, "npz")
             )
 
-    def remove(self) -> None:
-        shutil.rmtree(self._folder, ignore_errors=True)
+    def finish(self, complete: bool) -> None:
+        """Once results are published, any other sweep's are gone. If they are complete, only a mark is kept."""
+        with reporting_failure(self._out):
+            for mark in self._folder.parent.glob(f"sweep-*/{_FINISHED}"):
+                shutil.rmtree(mark.parent)
+            if complete:
+                shutil.rmtree(self._folder, ignore_errors=True)
+                self._folder.mkdir()
+                (self._folder / _FINISHED).touch()
 
 
 def _solution(values: dict[str, Any]) -> Solution:

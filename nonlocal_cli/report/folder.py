@@ -6,6 +6,7 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from fnmatch import fnmatch
 from pathlib import Path
 from typing import BinaryIO
 
@@ -48,6 +49,20 @@ class OutputFolder:
                 "--out", f"cannot write to {self.path}: {error.strerror}. Choose another folder."
             ) from None
         self._require_ours(names)
+
+    def holds(self, names: Iterable[str], data: str) -> bool:
+        """Whether this owner's last files are all still as written, and include these names and the pattern `data`."""
+        written = _read(self._ledger)
+        present = all((self.path / name).is_file() and _stamp(self.path / name) == written[name] for name in written)
+        return present and set(names) <= written.keys() and any(fnmatch(name, data) for name in written)
+
+    def left_by_others(self) -> list[str]:
+        """The main files of other commands, whose summary this owner replaces."""
+        others = [_read(ledger) for ledger in sorted(self._ledger.parent.glob("*.json")) if ledger != self._ledger]
+        names = [name for written in others if "summary.json" in written for name in written if "/" not in name]
+        return [
+            name for name in dict.fromkeys(names) if name not in _read(self._ledger) and (self.path / name).exists()
+        ]
 
     def _require_ours(self, names: Iterable[str]) -> None:
         ours = {name for ledger in self._ledger.parent.glob("*.json") for name in _read(ledger)}

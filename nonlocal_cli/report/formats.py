@@ -24,11 +24,14 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "]": "{]}",
     "−": "$-$",
 }
-_GREEK = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma sigma tau upsilon "
-    "phi chi psi omega"
+_SYMBOLS = (
+    "α alpha β beta γ gamma δ delta ε epsilon ζ zeta η eta θ theta ι iota κ kappa λ lambda μ mu µ mu ν nu ξ xi π pi "
+    "ρ rho σ sigma τ tau υ upsilon φ phi χ chi ψ psi ω omega Γ Gamma Δ Delta Θ Theta Λ Lambda Ξ Xi Π Pi Σ Sigma Φ Phi "
+    "Ψ Psi Ω Omega ≤ leq ≥ geq ≠ neq ≈ approx ∞ infty ∫ int → to ∂ partial ∈ in ∇ nabla √ surd ∝ propto ∗ ast"
 )
-_LATEX |= {chr(ord("α") + i): f"$\\{name}$" for i, name in enumerate(_GREEK.split()) if name != "o"}
+_LATEX |= {symbol: f"$\\{name}$" for symbol, name in re.findall(r"(\S) (\w+)", _SYMBOLS)} | {"ℝ": r"$\mathbf{R}$"}
+_LATEX |= {low: f"$_{digit}$" for digit, low in enumerate("₀₁₂₃₄₅₆₇₈₉")}
+_LATEX |= {high: f"$^{digit}$" for digit, high in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")}
 
 
 def printable(text: str) -> str:

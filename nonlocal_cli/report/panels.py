@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from ..core.arrays import Array
+from ..core.arrays import Array, merged
 from ..studies.figure import Panel
 from .style import COLOURS, DASHES, GUIDE, MARKERS, legend_below, plain
 
@@ -39,6 +39,7 @@ def draw_panel(axes: Axes, panel: Panel, columns: int = 3) -> None:
 def _draw_errors(axes: Axes, panel: Panel) -> None:
     for k, curve in enumerate(panel.curves):
         style: dict[str, Any] = {"color": COLOURS[k % len(COLOURS)], "marker": MARKERS[k % len(MARKERS)]}
+        style["linestyle"] = DASHES[k // len(COLOURS) % len(DASHES)]
         label = plain(curve.name, 40).replace("h = ", "$h$ = ", curve.name.startswith("h = "))
         axes.plot(curve.x, curve.y, gid=label.replace("L = ", "$L$ = ", curve.name.startswith("L = ")), **style)
     axes.set_xlabel(_AXIS_LABELS.get(panel.against) or plain(panel.against))
@@ -50,7 +51,11 @@ def _draw_errors(axes: Axes, panel: Panel) -> None:
     x = np.concatenate([curve.x for curve in panel.curves])
     if x.min() > 0:
         axes.set_xscale("log")
-        if x.max() < 99 * x.min():
+        values = merged(x)
+        if len(values) < 8 and (len(values) == 1 or np.diff(np.log(values)).min() > 0.1 * np.ptp(np.log(values))):
+            axes.set_xticks(values, [f"{value:.3g}" for value in values])
+            axes.set_xticks([], minor=True)
+        elif x.max() < 99 * x.min():
             axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if x.max() > 3 * x.min() else "all"))
             axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
             axes.xaxis.set_minor_formatter(NullFormatter())

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, BinaryIO
 
 import matplotlib
@@ -65,6 +66,8 @@ def draw_solution(result: Solution) -> Figure:
 
 def draw_convergence(result: Sweep) -> Figure:
     panels = convergence_panels(result)
+    if failed := sum(bool(row.failure) for row in result.rows):
+        panels[0] = replace(panels[0], title=f"{failed} of {len(result.rows)} runs failed")
     return draw_figure(Drawing(result.title, len(panels), panels))
 
 
@@ -91,11 +94,13 @@ def draw_figure(drawing: Drawing) -> Figure:
 def draw_modes(result: Spectrum) -> Figure:
     figure, (axes,) = new_figure(result.title, 1, 1, (6.4, 4.6))
     for k, (value, mode) in enumerate(zip(result.eigenvalues[:_MOST_MODES], result.modes, strict=False)):
-        label = rf"$\lambda_{k + 1}$ = {value:.6g}" + ("" if result.isolated[k] else " (not isolated)")
+        label = rf"$\lambda_{k + 1}$ = {value:.6g}".replace("-", "−") + (
+            "" if result.isolated[k] else " (not isolated)"
+        )
         style = {"color": COLOURS[k], "linestyle": DASHES[k % 4], "linewidth": 1.6 if result.isolated[k] else 0.6}
         x, y = broken_at(result.jumps, result.x, mode)
         draw_function(axes, x, y, label, **style)
-    axes.set(xlabel="$x$", ylabel="mode")
+    axes.set(xlabel="$x$", ylabel="mode" if len(result.modes) <= _MOST_MODES else f"the first {_MOST_MODES} modes")
     legend_below(axes, 3 if result.isolated.all() else 2)
     return figure
 

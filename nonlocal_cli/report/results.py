@@ -105,7 +105,7 @@ def spectrum_files(result: Spectrum, style: Style, failure: str) -> Contents:
     return files | {"summary.json": json_text(summary).encode()}
 
 
-def sweep_files(result: Sweep, style: Style, failure: str, fingerprint: str) -> Contents:
+def sweep_files(result: Sweep, style: Style, failure: str) -> Contents:
     names = [
         f"solutions/{_stem(number, row)}.{style.data}" if row.solution else None
         for number, row in enumerate(result.rows, 1)
@@ -128,7 +128,7 @@ def sweep_files(result: Sweep, style: Style, failure: str, fingerprint: str) -> 
         "errors.md": tables.as_markdown(result),
         "errors.tex": tables.as_latex(result),
         **_plots(style, result, convergence="draw_convergence"),
-        "summary.json": json_text(summary | {"fingerprint": fingerprint}).encode(),
+        "summary.json": json_text(summary).encode(),
     }
 
 
@@ -136,7 +136,7 @@ def _stem(number: int, row: SweepRow) -> str:
     return "_".join([f"{number:03}", *(f"{name}={value:g}" for name, value in row.place.items())])[:100]
 
 
-def figure_files(name: str, drawing: "Drawing", extensions: list[str]) -> Contents:
+def figure_files(name: str, drawing: "Drawing", data: str, extensions: list[str]) -> Contents:
     rows = [
         (letter, panel.title, curve.name, panel.against, x, y)
         for letter, panel in zip("abcdefghijklmnopqrstuvwx", drawing.panels, strict=False)
@@ -144,7 +144,9 @@ def figure_files(name: str, drawing: "Drawing", extensions: list[str]) -> Conten
         for x, y in zip(curve.x, curve.y, strict=True)
         if not np.isnan(y)
     ]
-    files: Contents = {f"{name}.csv": csv_rows(("panel", "title", "curve", "against", "x", "y"), rows)}
+    header = ("panel", "title", "curve", "against", "x", "y")
+    columns = {key: np.array(column) for key, column in zip(header, zip(*rows, strict=True), strict=False)}
+    files: Contents = {f"{name}.{data}": csv_rows(header, rows) if data == "csv" else columns_writer(columns, data)}
     for extension in extensions:
         files |= _plots(Style(plot=extension), drawing, **{name: "draw_figure"})
     return files

@@ -1,6 +1,7 @@
 """A sweep's error table, as CSV, Markdown, LaTeX and cells for the terminal."""
 
 import re
+import textwrap
 from typing import Any
 
 from ..studies.records import Fit, Sweep, spelt
@@ -61,7 +62,7 @@ def as_latex(result: Sweep) -> bytes:
     def cell(text: str) -> str:
         number = re.fullmatch(r"(-?[\d.]+)(?:e([-+]\d+))?", text)
         if not number:
-            return latex(text[:60])
+            return latex(textwrap.shorten(text, 60, placeholder=" ..."))
         return f"${number[1]} \\times 10^{{{int(number[2])}}}$" if number[2] else f"${text}$"
 
     lines = [r"\begin{table}", r"\centering", *([rf"\caption{{{latex(result.title)}}}"] if result.title else [])]

@@ -104,7 +104,8 @@ def diagnosis_text(result: "Diagnosis") -> str:
     proofs = [
         (
             h.statement,
-            ("yes" if h.holds else "NO ") + ("  (both proofs)" if h.dirichlet else "  (whole-line and Neumann proof)"),
+            ("yes" if h.holds else "NO ")
+            + ("  (both proofs)" if h.for_dirichlet else "  (whole-line and Neumann proof)"),
         )
         for h in result.hypotheses
     ]

@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import replace
+from numbers import Integral
 
 import numpy as np
 
@@ -24,18 +25,19 @@ from .solutions import choice_notes, identity
 MOST_MODES = 200
 
 
-def eigen(case: Case, count: int = 5) -> Spectrum:
+def eigen(case: Case, count: int | None = None) -> Spectrum:
     """The lowest `count` eigenvalues and modes of L + c, with zero exterior data, at the largest L.
 
     With a list of L, also the principal eigenvalue at each, and the L at which it crosses zero.
     """
-    if not 1 <= count <= MOST_MODES:
-        raise InputError("--count", f"must be from 1 to {MOST_MODES}, not {count}.")
     started = time.perf_counter()
     runs = finest_runs(case)
+    count = int(runs[-1].number(runs[-1].spec.output.count)) if count is None else count
+    if not isinstance(count, Integral) or not 1 <= count <= MOST_MODES:
+        raise InputError("count", f"must be a whole number from 1 to {MOST_MODES}, not {count!r}.")
     with blamed_on(case):
         found = [_spectrum(run, count if run is runs[-1] else 1) for run in runs]
-        result = replace(found[-1][0], notes=choice_notes(case, runs[-1], every_L=True) + found[-1][0].notes)
+        result = replace(found[-1][0], notes=choice_notes(case, runs[-1], eigen=True) + found[-1][0].notes)
         if len(runs) > 1:
             principal = np.array([spectrum.eigenvalues[0] for spectrum, _ in found])
             lengths = np.array([run.scope["L"] for run in runs])

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.arrays import EPS, Array, merged, peak
+from ..core.arrays import EPS, Array, l2_norm, merged, peak
 from ..core.discretisation import Discretisation
 from ..core.problem import Given, Open, Problem
 
@@ -76,7 +76,7 @@ def estimate(
         ]
         from_length = 1.5 * np.abs(changes[0] + (changes[0] - changes[1]) / (ratio**order - 1))
     total = from_step + from_length + 4 * EPS * peak(own)
-    l2 = math.sqrt(float(np.trapezoid(total**2, x))) if len(x) > 1 else peak(total)
+    l2 = l2_norm(total, np.gradient(x) if len(x) > 1 else np.array([h]))
     return Estimate(
         peak(total), l2, peak(from_step), peak(from_length), peak(own), _jumping_ends(problem, fine, middle, t)
     )

@@ -116,10 +116,11 @@ def evolve_run(
     result = _evolution(setup, computed, found, saves, fields, diagnose, notes)
     result = replace(result, final=replace(result.final, seconds=time.perf_counter() - started))
     failure = computed.outcome.result.failure
+    kept = f"The history up to t = {result.t[-1]:g} is kept."
     if interrupted:
-        raise Interrupted(f"{failure or 'Interrupted before the error was known.'} The history so far is kept.", result)
+        raise Interrupted(f"{failure or 'Interrupted before the error was known.'} {kept}", result)
     if failure:
-        raise SolveError(f"{failure} The history up to t = {result.t[-1]:g} is kept.", result)
+        raise SolveError(f"{failure} {kept}", result)
     if computed.shortfall:
         raise SolveError(shortfall_message(computed, run.tolerance), result)
     return result

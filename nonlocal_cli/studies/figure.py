@@ -5,10 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..case.case import Case, runs_of
+from ..case.case import Case, blamed_on, runs_of
 from ..case.figures import FigureFile, PanelCases
 from ..core.arrays import Array
-from .records import Sweep, curves_of, spelt
+from ..core.errors import InputError
+from .check import check
+from .evolve import evolve
+from .records import Notice, Sweep, curves_of, spelt
 from .solve import solve
 from .sweep import sweep_from
 
@@ -44,10 +47,24 @@ class Drawing:
     title: str
     columns: int
     panels: list[Panel]
+    warnings: tuple[Notice, ...] = ()
 
 
 def drawing_of(figure: FigureFile, on_run: Callable[[], None]) -> Drawing:
-    return Drawing(figure.title, figure.columns, [_panel(panel, on_run) for panel in figure.panels])
+    """Warnings come from `check`, since judging every run would cost several times the figure."""
+    warnings = tuple(
+        Notice(notice.code, f"In panel {number}: {notice.message}")
+        for number, panel in enumerate(figure.panels, 1)
+        for notice in dict.fromkeys(notice for _, case in panel.cases for notice in _warnings(case, panel))
+    )
+    return Drawing(figure.title, figure.columns, [_panel(panel, on_run) for panel in figure.panels], warnings)
+
+
+def _warnings(case: Case, panel: PanelCases) -> tuple[Notice, ...]:
+    with blamed_on(case):
+        if panel.show == "error-vs-h" and runs_of(case)[0].h is None:
+            raise InputError("grid.h", "missing. A panel of error against h needs a list of steps.")
+    return check(case).warnings
 
 
 def convergence_panels(result: Sweep) -> list[Panel]:
@@ -61,7 +78,7 @@ def convergence_panels(result: Sweep) -> list[Panel]:
 
 
 def _guide(result: Sweep, panel: Panel) -> float | None:
-    """The fitted order, rounded; against L, the rate at which the most accurate curve falls, if it does."""
+    """The fitted order, rounded; against L, the fastest fall of the most accurate curve, if it falls."""
     if panel.against == "h" and result.fits:
         order = max(fit.order for fit in result.fits)
         return round(order) if order > 0.8 else round(order, 1)
@@ -69,7 +86,7 @@ def _guide(result: Sweep, panel: Panel) -> float | None:
     if panel.against != "L" or best is None or len(best.x) < 2:
         return 2 if panel.against == "h" else None
     slopes = np.diff(np.log(best.y)) / np.diff(np.log(best.x))
-    return round(float(np.median(slopes[slopes < -0.7]))) if (slopes < -0.7).any() else None
+    return round(float(slopes.min())) if slopes.min() < -0.7 else None
 
 
 def run_count(figure: FigureFile) -> int:
@@ -91,7 +108,7 @@ def _panel(panel: PanelCases, on_run: Callable[[], None]) -> Panel:
 
 
 def _profiles(label: str, case: Case, on_run: Callable[[], None]) -> list[Curve]:
-    curves = curves_of(solve(case))
+    curves = curves_of(evolve(case).final if runs_of(case)[0].spec.time else solve(case))
     on_run()
     return [
         Curve(*curves.outline(function), f"{name} {label}".strip())

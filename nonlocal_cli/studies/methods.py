@@ -112,7 +112,8 @@ def in_window(space: Discretisation, problem: Problem) -> Array | slice:
 
 def shortfall_message(computed: Computed[T], tolerance: float) -> str:
     reached = computed.error / (computed.outcome.size or 1.0)
+    advice = "; to accept it, raise solver.tolerance" if reached < 1e-2 else ", but it means little"
     return (
         f"The tolerance {tolerance:g} was not met. The error is about {reached:.1e} relative to the solution's size: "
-        f"{computed.shortfall}. The best result is kept; to accept it, raise solver.tolerance."
+        f"{computed.shortfall}. The best result is kept{advice}."
     )

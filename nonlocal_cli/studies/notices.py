@@ -71,12 +71,14 @@ def about_grid(
 
 
 def about_kernel(setup: Setup) -> Iterator[Notice]:
-    failed = [h.statement for h in hypotheses(setup.kernel) if not h.holds and (h.dirichlet or setup.problem.unbounded)]
+    failed = [
+        h.statement for h in hypotheses(setup.kernel) if not h.holds and (h.for_dirichlet or setup.problem.unbounded)
+    ]
     if failed:
         yield Notice(
             "unproven-kernel",
-            f"The convergence proof assumes a kernel that {' and '.join(failed)}, which this one is not known to meet. "
-            "The scheme may still converge: confirm it with `nonlocal sweep`.",
+            f"The convergence proof needs a kernel that {' and '.join(failed)}, unlike this one. "
+            "The scheme may still converge: confirm it from the orders that `nonlocal sweep` shows.",
         )
 
 

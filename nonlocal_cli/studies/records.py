@@ -78,9 +78,14 @@ class Solution(Outline):
     time: float | None = None
     _curves: Curves | None = field(default=None, repr=False, compare=False)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_curves": None}
+
     def __call__(self, x: Any) -> Any:
         if self._curves is None:
-            raise TypeError("A solution from a sweep keeps only x and u. Use solve() to evaluate between them.")
+            raise TypeError(
+                "A solution from a sweep or a pickle keeps only x and u. Interpolate those, or use solve()."
+            )
         values = self._curves.u(np.array(x, float).ravel())
         return values.reshape(np.shape(x)) if np.ndim(x) else float(values[0])
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..case.build import Setup
 from ..case.case import Case, Run, runs_of
-from ..core.arrays import EPS, Array, inside, merged, peak
+from ..core.arrays import EPS, Array, inside, l2_norm, merged, peak
 from ..core.fields import ZERO, Field
 from ..core.problem import Given, Problem
 from .estimates import Estimate
@@ -105,7 +105,7 @@ def _errors(final: Final, x: Array, u: Array, jumps: Array) -> tuple[Array | Non
     if x is space.nodes:
         exact = final.exact(x, t)
         misfit = u - exact
-        return exact, peak(misfit), math.sqrt(float(space.weights @ misfit**2))
+        return exact, peak(misfit), l2_norm(misfit, space.weights)
     # At the ends and on a jump, u is a limit from one side, so the exact solution is read from that side too.
     nudge = 16 * EPS * np.maximum(np.abs(x), problem.span)
     exact = final.exact(np.clip(x, problem.a + nudge, problem.b - nudge), t)
@@ -116,19 +116,17 @@ def _errors(final: Final, x: Array, u: Array, jumps: Array) -> tuple[Array | Non
     window = in_window(space, problem)
     nodes = space.nodes[window]
     misfit = final.values[window] + final.added(nodes) - final.exact(nodes, t)
-    return exact, max(peak(u - exact), peak(misfit)), math.sqrt(float(space.weights[window] @ misfit**2))
+    return exact, max(peak(u - exact), peak(misfit)), l2_norm(misfit, space.weights[window])
 
 
-def choice_notes(case: Case, run: Run, every_L: bool = False) -> tuple[str, ...]:
-    """Say which values were taken from the lists."""
+def choice_notes(case: Case, run: Run, eigen: bool = False) -> tuple[str, ...]:
+    """Say which values were taken from the lists. `eigen` takes every L, and has no sweep."""
     runs = runs_of(case)
-    chosen = [
-        f"{name} = {value:g} (the first)" for name, value in run.swept.items() if len({r.scope[name] for r in runs}) > 1
-    ]
-    if len({r.scope["L"] for r in runs}) > 1 and not every_L:
+    varying = [name for name in run.swept if len({other.scope[name] for other in runs}) > 1]
+    chosen = [f"{name} = {run.scope[name]:g} (the first)" for name in varying]
+    if len({other.scope["L"] for other in runs}) > 1 and not eigen:
         chosen.append(f"L = {run.scope['L']:g} (the largest)")
-    if len({r.h for r in runs if r.scope == run.scope}) > 1:
+    if len({other.h for other in runs if other.scope == run.scope}) > 1:
         chosen.append(f"h = {run.h:g} (the smallest)")
-    return (
-        (f"The case has lists, so this takes {', '.join(chosen)}. `nonlocal sweep` runs them all.",) if chosen else ()
-    )
+    advice = "" if eigen else " `nonlocal sweep` runs them all."
+    return (f"The case has lists, so this takes {', '.join(chosen)}.{advice}",) if chosen else ()

@@ -31,8 +31,9 @@ def solve(case: Case) -> Solution:
     Raises `InputError` or `SolveError`. If only the tolerance was missed, the error's `result` is the best solution.
     """
     run = finest_runs(case)[-1]
+    timed = ("This is the steady problem, so [time] is ignored. `nonlocal evolve` uses it.",) if run.spec.time else ()
     with blamed_on(case):
-        return solve_run(run, notes=choice_notes(case, run))
+        return solve_run(run, notes=choice_notes(case, run) + timed)
 
 
 def solve_run(run: Run, *, diagnose: bool = True, notes: tuple[str, ...] = ()) -> Solution:

@@ -19,7 +19,7 @@ class Hypothesis:
 
     statement: str
     holds: bool
-    dirichlet: bool = True
+    for_dirichlet: bool = True  # all are for the whole line
 
 
 def symbol_positive(kernel: Kernel) -> bool:
@@ -35,7 +35,7 @@ def hypotheses(kernel: Kernel) -> list[Hypothesis]:
         Hypothesis("has a finite fourth moment", kernel.survey.tail_power > 5 + 1e-6),
         Hypothesis("has a positive symbol", symbol_positive(kernel)),
         Hypothesis("has strictly positive tails", kernel.survey.tail_positive and kernel.factor > 0),
-        Hypothesis("is nonnegative", kernel.nonnegative, dirichlet=False),
+        Hypothesis("is nonnegative", kernel.nonnegative, for_dirichlet=False),
     ]
 
 

@@ -36,6 +36,8 @@ def test_files_as_people_save_them(text, encoding):
         ("0;1.5\n1;2,5", "decimal mark is ambiguous"),
         ("0,1\n1,\n2,3", "line 2: a value is missing"),
         ("x,f\n0,n/a\n1,2\n2,3", "line 2: 'n/a'"),
+        ("x,f\n~-1,5\n0,1\n1,1", "line 2: '~-1'"),
+        ("0,1,checked\n1,2,checked", "3 columns"),
         ("0,1\n1,#N/A\n2,3", "line 2"),
         ("0,1\n1,nan\n2,3", "line 2"),
         ("1,1\n0,1\n2,1\n1,2", "different values at x = 1"),

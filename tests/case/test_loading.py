@@ -48,8 +48,10 @@ def test_all_mistakes_come_at_once():
 
 
 def test_syntax_mistakes_get_hints(tmp_path):
-    (tmp_path / "case.toml").write_text("[grid]\nh = .1\nL = 1/8\n[kernel]\ntype = gaussian\nnormalize = True\n")
-    with pytest.raises(InputError, match=r"case\.toml: 4 mistakes") as error:
+    (tmp_path / "case.toml").write_text(
+        "[grid]\nh = .1\nL = 1/8\n[kernel]\ntype = gaussian\nnormalize = True\nscal = 1\n[equation]\nforcing = '2x'"
+    )
+    with pytest.raises(InputError, match=r"case\.toml: 5 mistakes") as error:
         load_case(tmp_path / "case.toml")
     found = keys_of(error)
     assert "h = 0.1" in found["grid.h"] and 'L = "1/8"' in found["grid.L"]

@@ -92,6 +92,7 @@ def test_evolve_and_eigen_write_their_files(cli):
     assert list(rows("o/diagnostics.csv")[0]) == ["t", "mass", "min", "max"]
     cli("eigen", CONFIGS / "examples/patch.toml", "-o", "e", "--count", 2, "--set", "grid.L=[2, 3]")
     assert list(rows("e/modes.csv")[0]) == ["x", "mode_1", "mode_2"] and {"modes.png", "principal.png"} < names("e")
+    assert "count = 2" in Path("e/resolved.toml").read_text()
     assert summary("e")["critical_L"] == approx(2.2142974356)
 
 
@@ -139,7 +140,10 @@ def test_every_example_is_written_once_and_is_valid(cli):
 @pytest.mark.parametrize("name", ["fig1", "fig2", "fig3", "fig4", "fig5", "fig6"])
 def test_each_paper_figure_runs(cli, name):
     plots = [] if name == "fig3" else ["--no-plot"]
-    cli("figure", CONFIGS / f"figures/{name}.toml", "-o", "o", "--set", "grid={L=[4, 10], h=[0.1, 0.05]}", *plots)
+    done = cli(
+        "figure", CONFIGS / f"figures/{name}.toml", "-o", "o", "--set", "grid={L=[4, 10], h=[0.1, 0.05]}", *plots
+    )
+    assert ("incompatible-forcing" in done.stderr) == (name in ("fig4", "fig5"))
     table = rows(f"o/{name}.csv")
     assert len([row for row in table if row["panel"] == "b"]) == 4
     if not plots:
@@ -148,11 +152,12 @@ def test_each_paper_figure_runs(cli, name):
         assert rows("again/fig3.resolved.csv") == table
 
 
-def test_jumps_are_drawn_as_jumps():
-    curves = curves_of(solve(shipped("neumann", "grid={L=3}")))
+@pytest.mark.parametrize(("grid", "bound"), [("L=3", 1e-9), ("L=10, h=0.001", 1e-2)])
+def test_jumps_are_drawn_as_jumps(grid, bound):
+    curves = curves_of(solve(shipped("neumann", f"grid={{{grid}}}")))
     x, u = curves.outline(curves.u)
     gap = np.flatnonzero(np.isnan(u))[-1]
-    assert x[np.isnan(u)].tolist() == [-1, 1] and u[[gap - 1, gap + 1]] == approx([1 / 6, 5 / 6])
+    assert x[np.isnan(u)].tolist() == [-1, 1] and u[[gap - 1, gap + 1]] == approx([1 / 6, 5 / 6], abs=bound)
 
 
 def test_resume_computes_only_what_is_missing_and_refuses_a_changed_case(cli, monkeypatch):
@@ -176,6 +181,11 @@ def test_resume_computes_only_what_is_missing_and_refuses_a_changed_case(cli, mo
     cli(*words, "o", "--resume")
     assert "complete" in cli(*words, "o", "--resume").stderr
     assert computed == [0.1, 0.05, 0.025, 0.025, 0.0125]
+    assert "complete" in cli("sweep", "o/resolved.toml", "--no-plot", "-o", "o", "--resume").stderr
+    Path("o/errors.csv").unlink()
+    assert "complete" not in cli(*words, "o", "--resume").stderr
+    assert "errors.csv" in cli("solve", "measured.toml", "--no-plot", "-o", "o").stderr
+    assert "changed" in cli(*words, "o", "--resume", "--set", "grid.L=4", status=2).stderr
     cli(*words, "whole")
     assert [row | {"seconds": 0} for row in rows("o/errors.csv")] == [
         row | {"seconds": 0} for row in rows("whole/errors.csv")

@@ -46,6 +46,7 @@ def test_only_our_own_files_are_replaced_or_removed(tmp_path):
 
 def test_text_stays_text_in_every_format():
     assert latex(r"50% of $a_b$ \input{x}") == r"50\% of \$a\_b\$ \textbackslash{}input\{x\}"
+    assert latex("Δu₁ ≤ ∫ν").isascii()
     assert markdown("a|b *c*\n<d>") == r"a\|b \*c\* \<d\>"
     assert csv_rows(["n", "text"], [[-0.1, '=1+1, "x"']]) == b'n,text\n-0.1,"\'=1+1, ""x"""\n'
     assert json_text([float("nan"), float("inf"), 0.1 + 0.2]).split() == [

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from cases import CAUCHY, NO_FLUX, PERIODIC, REAL_LINE, SIGN_CHANGING, case, codes, dirichlet, formula, sech, shipped
@@ -14,6 +16,7 @@ def test_the_public_names_exist_and_the_studies_are_silent(capsys, tmp_path, mon
     assert all(getattr(nonlocal_cli, name) for name in nonlocal_cli.__all__)
     found = solve(case(formula(lambda y: np.exp(-y) / 2), dirichlet(np.cos), forcing=lambda x: np.cos(x) / 2))
     assert found([[0.3, 5]]) == approx(np.cos([[0.3, 5]]), abs=1e-10)
+    assert np.array_equal(pickle.loads(pickle.dumps(found)).u, found.u)
     assert capsys.readouterr() == ("", "") and not list(tmp_path.iterdir())
 
 

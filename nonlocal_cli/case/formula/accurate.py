@@ -83,7 +83,7 @@ class Accurate:
 
     def _refusal(self, x: float, reason: str, overflow: bool) -> InputError:
         used = {self._variable: x, "t": self._scalars.get("t", 0.0)}
-        place = ", ".join(f"{name} = {value:.12g}" for name, value in used.items() if name in self._program.names)
+        place = ", ".join(f"{name} = {value + 0.0:.12g}" for name, value in used.items() if name in self._program.names)
         if not place:
             return InputError(self._key, f"its value {reason}. Correct the formula.")
         kind = Overflow if overflow else InputError

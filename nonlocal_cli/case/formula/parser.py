@@ -30,6 +30,12 @@ _HINTS = {
     "\\": "Write plain text, not LaTeX: exp(-x^2)/2.",
     "!": "Write gamma(n + 1) for a factorial.",
 } | dict.fromkeys("[]{}", "Use round brackets.")
+_VARIABLES = {
+    "x": "This key does not depend on x; a kernel's variable is y.",
+    "y": "Only a kernel depends on y; other functions use x.",
+    "u": "Only `equation.reaction` may depend on u.",
+    "t": "This key cannot depend on time.",
+}
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _BINDING = {"or": 1, "and": 2, **dict.fromkeys(_COMPARISONS, 4), "+": 5, "-": 5, "*": 6, "/": 6, "^": 8}
 
@@ -68,7 +74,9 @@ class Program:
         for name, position in self.names.items():
             if name not in known:
                 close = nearest(name, [*known, *CONSTANTS])
-                advice = f"Write {name}(...) to call the function." if name in FUNCTIONS else close
+                advice = (
+                    f"Write {name}(...) to call the function." if name in FUNCTIONS else _VARIABLES.get(name, close)
+                )
                 usable = ", ".join([*known, *CONSTANTS])
                 _fail(
                     self.text, position, f"unknown name '{name}'. {advice or 'Define it under [parameters].'}", usable
@@ -79,6 +87,7 @@ def nearest(word: str, choices: list[str]) -> str:
     """A sentence that offers the closest choice, or nothing."""
     lowered = {choice.lower(): choice for choice in choices}
     close = difflib.get_close_matches(word.lower(), lowered, 1)
+    close = close or [choice for choice in lowered if len(word) > 2 and choice.startswith(word.lower())]
     return f"Did you mean '{lowered[close[0]]}'?" if close else ""
 
 
@@ -149,12 +158,14 @@ class _Parser:
 
     def _unexpected(self) -> NoReturn:
         token, before = self._peek, self._tokens[self._next - 1]
-        if before.text in FUNCTIONS and token.kind != "symbol":
+        if token.text in ("if", "for", "else"):
+            message = "write where(condition, a, b) for a choice."
+        elif before.text in FUNCTIONS and token.kind != "symbol":
             message = f"put the argument in brackets: {before.text}({token.text})."
         elif token.kind in ("name", "number") or token.text == "(":
             message = f"an operator is missing. For a product, write {before.text}*{token.text}."
         elif token.text == ",":
-            message = "unexpected comma. Write decimals with a point, as in 0.5."
+            message = "unexpected comma. Write decimals with a point, as in 0.5, and lists in square brackets."
         else:
             message = "this ')' has no '('." if token.text == ")" else f"unexpected '{token.text}'."
         _fail(self._text, token.position, message)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import EMPTY, Array, Function
+from ..arrays import EMPTY, Array, Function, peak
 from ..errors import SolveError
 from ..fields import Field
 from ..problem import Given, Open, Problem
@@ -121,7 +121,8 @@ class Quadrature:
             def crossed(low: Array, high: Array) -> Array:
                 return np.asarray(np.searchsorted(breaks, low) < np.searchsorted(breaks, high))
 
-            between = (x > nodes[left] + slack) & (x < nodes[left + 1] - slack)
+            tiny = 1e-13 * peak(nodes[[0, -1]])
+            between = (x > nodes[left] + tiny) & (x < nodes[left + 1] - tiny)
             step = crossed(nodes[left] - slack, x).astype(int) - crossed(x, nodes[left + 1] + slack)
             left = np.clip(left + between * step, 0, len(nodes) - 2)
         share = (x - nodes[left]) / (nodes[left + 1] - nodes[left])
