@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.arrays import EMPTY, Array, inside, merged
+from ..core.arrays import Array, inside, merged, peak
 from ..core.errors import InputError
 from ..core.fields import ZERO, Field, Glued
 from ..core.kernel import Kernel
@@ -13,9 +13,9 @@ from ..core.periodic import wrapped
 from ..core.problem import End, Given, Open, Problem
 from . import schema
 from .case import Run
-from .fields import DataField, field_of, formula_events, reaction_of
-from .formula.parser import parse
+from .fields import DataField, field_of
 from .kernels import kernel_of
+from .reactions import reaction_events, reaction_of, slices_of, variables_of
 from .values import MANUFACTURED, Source
 
 
@@ -55,6 +55,8 @@ def set_up(run: Run, evolving: bool = False) -> Setup:
     ):
         exact = left.value  # one function, so that a manufactured forcing sees no seam at the ends
     problem = replace(problem, forcing=_forcing(run, problem, exact))
+    if evolving:
+        problem = replace(problem, events=tuple(_events(run, problem).tolist()))
     _require_data(problem, exact)
     _require_bounded(problem, ends=run.method == "spectral")
     probes = np.array([run.number(point) for point in spec.output.probes])
@@ -78,7 +80,7 @@ def require_steady(setup: Setup) -> None:
         *(end.value for end in (problem.left, problem.right) if isinstance(end, Given)),
     ]
     changing = [field.key for field in fields if field and field.varies_in_time]
-    if isinstance(reaction, str) and "t" in parse(reaction).names:
+    if not callable(reaction) and "t" in variables_of(reaction):
         changing.append("equation.reaction")
     if changing:
         raise InputError(
@@ -86,11 +88,24 @@ def require_steady(setup: Setup) -> None:
         )
 
 
-def time_events(setup: Setup) -> Array:
-    """The times at which the data switch or may hide a short pulse."""
-    problem, reaction = setup.problem, setup.run.spec.equation.reaction
+def data_fields(setup: Setup, start: Field, times: list[float] | None = None) -> list[Field]:
+    """Everything that shapes u inside the domain, as functions of x alone. `start` shows how large u may be."""
+    problem, run = setup.problem, setup.run
+    times = times or problem.times.tolist()
+    fields = [
+        problem.absorption,
+        *(problem.forcing.at(t) for t in times[: None if problem.forcing.varies_in_time else 1]),
+    ]
+    if problem.reaction is None:
+        return fields
+    size = peak(start(start.probes(problem.a, problem.b)))
+    levels = [0.0, 0.618 * (size or 1.0)]
+    return fields + slices_of(run.spec.equation.reaction, run.scope, levels, times)
+
+
+def _events(run: Run, problem: Problem) -> Array:
     fields = [problem.forcing, *(end.value for end in (problem.left, problem.right) if isinstance(end, Given))]
-    own = formula_events(parse(reaction), setup.run.scope, problem.duration) if isinstance(reaction, str) else EMPTY
+    own = reaction_events(run.spec.equation.reaction, run.scope, problem.duration)
     return merged(own, *(field.events(problem.duration) for field in fields))
 
 

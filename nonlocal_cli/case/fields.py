@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,10 +9,10 @@ import numpy as np
 from ..core.arrays import EMPTY, Array, inside, merged
 from ..core.errors import InputError, Overflow
 from ..core.fields import Constant, Field, Table
-from ..core.problem import Reaction
 from .datafile import read_pairs
-from .formula.accurate import Accurate, evaluate_number, evaluate_reaction
+from .formula.accurate import Accurate, evaluate_number
 from .formula.features import Features
+from .formula.floats import run_with_bound
 from .formula.parser import Program, parse
 from .values import DataFile, Scope, Source, number_of
 
@@ -22,18 +21,33 @@ class FormulaField(Field):
     def __init__(self, program: Program, scalars: Mapping[str, float], variable: str, key: str) -> None:
         self._program, self._variable, self.key = program, variable, key
         self._scalars = {name: value for name, value in scalars.items() if name in program.names}
-        self.varies_in_time = "t" in program.names
-        self._features = Features(program, {**self._scalars, "t": 0.0}, variable)
+        self.varies_in_time = "t" in program.names and "t" not in scalars
+        self._features = Features(program, {"t": 0.0, **self._scalars}, variable)
+        self._moved: dict[float, Accurate] = {}
         self._steady = self._at(self._scalars)
 
     def __call__(self, x: Array, t: float = 0.0) -> Array:
-        scalars = {**self._scalars, "t": t}
+        scalars = {"t": t, **self._scalars}
         if self._variable not in self._program.names:
-            return np.full(np.shape(x), evaluate_number(self._program, scalars, self.key))
+            value, bound = run_with_bound(self._program, scalars)
+            sound = np.isfinite(value) and bound <= 1e-12 * abs(value)
+            return np.full(np.shape(x), value if sound else evaluate_number(self._program, scalars, self.key))
         return (self._at(scalars) if self.varies_in_time else self._steady)(x)
 
     def _at(self, scalars: Mapping[str, float]) -> Accurate:
         return Accurate(self._program, scalars, self._variable, self.key, self._cuts)
+
+    def at(self, t: float) -> Field:
+        return FormulaField(self._program, {"t": t, **self._scalars}, self._variable, self.key)
+
+    def near(self, anchor: float, offsets: Array) -> Array | None:
+        if anchor not in self._moved:
+            scalars = {"t": 0.0, **self._scalars, "@": anchor}
+            self._moved[anchor] = Accurate(self._program.moved(self._variable, "@"), scalars, self._variable, self.key)
+        try:
+            return self._moved[anchor](offsets)
+        except InputError:  # the true break is a little beyond the float that stands for it
+            return None
 
     def _cuts(self, points: Array) -> Array:
         return merged(self.landmarks(), self.breaks(float(points.min()), float(points.max())))
@@ -45,7 +59,7 @@ class FormulaField(Field):
         return self._features.landmarks
 
     def events(self, end: float) -> Array:
-        return formula_events(self._program, self._scalars, end)
+        return formula_events(self._program, self._scalars, end) if self.varies_in_time else EMPTY
 
 
 def formula_events(program: Program, scalars: Mapping[str, float], end: float) -> Array:
@@ -127,14 +141,3 @@ def field_of(source: Source, scope: Scope, key: str, variable: str = "x") -> Fie
     if variable in program.names or "t" in program.names:
         return FormulaField(program, scope, variable, key)
     return Constant(evaluate_number(program, scope, key), key)
-
-
-def reaction_of(source: Source, scope: Scope) -> Reaction | None:
-    """A callable is r(u), r(u, x) or r(u, x, t)."""
-    if callable(source):
-        count = required_arguments(source)
-        return lambda u, x, t: np.broadcast_to(source(*(u, x, t)[:count]), u.shape)
-    program = parse(str(source))
-    if not program.names.keys() & {"u", "x", "t"} and evaluate_number(program, scope, "equation.reaction") == 0:
-        return None
-    return partial(evaluate_reaction, program, scope)

@@ -1,5 +1,6 @@
 """The kinds of value in a case file, as pydantic types that check formulas while they validate."""
 
+import copy
 import math
 import numbers
 from collections.abc import Callable
@@ -8,7 +9,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import PlainValidator, ValidationInfo, WithJsonSchema
+from pydantic import PlainValidator, ValidationInfo
 
 from ..core.errors import InputError
 from .datafile import MOST_BYTES, read_pairs
@@ -160,9 +161,21 @@ _FILE = {
     "required": ["file"],
     "additionalProperties": False,
 }
-_AS_NUMBER = WithJsonSchema(_NUMBER)
-_AS_LIST = WithJsonSchema({"anyOf": [_NUMBER, {"type": "array", "items": _NUMBER}]})
-_AS_DATA = WithJsonSchema({"anyOf": [_NUMBER, _FILE]})
+
+
+@dataclass(frozen=True, eq=False)
+class _Described:
+    """Like pydantic's `WithJsonSchema`, which in older versions leaks one key's default into the next."""
+
+    schema: dict[str, Any]
+
+    def __get_pydantic_json_schema__(self, core_schema: Any, handler: Any) -> dict[str, Any]:
+        return copy.deepcopy(self.schema)
+
+
+_AS_NUMBER = _Described(_NUMBER)
+_AS_LIST = _Described({"anyOf": [_NUMBER, {"type": "array", "items": _NUMBER}]})
+_AS_DATA = _Described({"anyOf": [_NUMBER, _FILE]})
 
 
 def ranged(above: float, below: float, words: str, whole: bool = False) -> PlainValidator:
@@ -176,7 +189,7 @@ Numbers = Annotated[list[Scalar], PlainValidator(ANY.check_list), _AS_LIST]
 Rates = Annotated[list[Scalar], PlainValidator(LENGTH.check_list), _AS_LIST]
 Axis = Annotated[Scalar | list[Scalar], PlainValidator(ANY.check_axis), _AS_LIST]
 LengthAxis = Annotated[Scalar | list[Scalar], PlainValidator(LENGTH.check_axis), _AS_LIST]
-File = Annotated[DataFile, PlainValidator(_file), WithJsonSchema({"type": "string"})]
+File = Annotated[DataFile, PlainValidator(_file), _Described({"type": "string"})]
 InY = Annotated[Source, PlainValidator(FunctionOf("y").check), _AS_NUMBER]
 Profile = Annotated[Source, PlainValidator(FunctionOf("x").check), _AS_NUMBER]
 InX = Annotated[Source, PlainValidator(FunctionOf("x", files=True).check), _AS_DATA]

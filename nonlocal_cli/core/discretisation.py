@@ -35,7 +35,10 @@ class Discretisation(Protocol):
         ...
 
     def solver(self, shift: Array) -> Function:
-        """An approximate inverse of u ↦ L u + shift · u, with zero exterior data. Callers check the residual."""
+        """An approximate inverse of u ↦ L u + shift · u, with zero exterior data. Callers check the residual.
+
+        Where solves are cheap, it also takes many right-hand sides at once, one a row.
+        """
         ...
 
     def evaluate(self, u: Array, x: Array) -> Array:

@@ -1,23 +1,19 @@
-"""The lowest eigenvalues and modes of L + c, by block Lanczos on its shifted inverse.
-
-scipy's `eigsh` works with one vector, so it can miss the double eigenvalues of a periodic domain, and it returns
-nothing usable when an eigenvalue sits in the essential spectrum.
-"""
+"""The lowest eigenvalues and modes of L + c, as the largest of its shifted inverse."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, Function, merged, peak
+from .arrays import Array, merged, peak
 from .discretisation import Discretisation
 from .errors import SolveError
+from .lanczos import BLOCK, largest
 from .linear import ShiftedSystem
 from .problem import Problem
 from .symbol import lowest_symbol
 
 SEPARATION = 1e-11  # relatively closer to the essential spectrum than this, an eigenvalue cannot be told from it
-_BLOCK = 2
-_CONVERGED = 1e-11
+_MOST_DENSE = 4000
 
 
 @dataclass(frozen=True)
@@ -53,7 +49,21 @@ def lowest_modes(discretisation: Discretisation, count: int, edge: float) -> Mod
     system = ShiftedSystem(discretisation, absorption - floor)
     root = np.sqrt(discretisation.weights)
     limit = edge - SEPARATION * (edge - floor) if np.isfinite(edge) else np.inf
-    gains, vectors, residuals = _largest(lambda v: root * system.solve(v / root).u, root, count, 1 / (limit - floor))
+    threshold = 1 / (limit - floor)
+
+    def inverse(v: Array) -> Array:
+        return np.asarray(root * system.solve(v / root).u)
+
+    start = root * np.random.default_rng(0).standard_normal((BLOCK, len(root)))
+    dense = discretisation.cheap_solves and len(root) <= _MOST_DENSE
+    gains, vectors, residuals = largest(inverse, start, count, threshold, patience=(5 if dense else 40) + 2 * count)
+    if dense and (gains[-1] <= threshold or peak(residuals) > 1e-9):
+        from scipy.linalg import eigh
+
+        # An eigenvalue just below the edge hides from Lanczos among the many just above it.
+        matrix = root * system.approximate(np.diag(1 / root))
+        start = eigh(matrix + matrix.T, subset_by_index=(max(len(root) - count - 5, 0), len(root) - 1))[1].T
+        gains, vectors, residuals = largest(inverse, start, count, threshold, patience=0)
     values, vectors = floor + 1 / gains, vectors / root
     isolated = values < limit
     if (residuals[isolated] > 1e-7).any():
@@ -80,45 +90,3 @@ def _polished(discretisation: Discretisation, shift: Array, vector: Array) -> Ar
         image = discretisation.apply(vector) + shift * vector
         vector = vector - solve(image - weighted @ image / (weighted @ vector) * vector)
     return vector
-
-
-def _largest(operator: Function, weights: Array, count: int, threshold: float) -> tuple[Array, Array, Array]:
-    """The `count` largest eigenvalues of a symmetric positive operator, their vectors, and relative residuals.
-
-    Those below `threshold` are not expected to converge.
-    """
-    size = len(weights)
-    capacity = min(size, 2 * count + 30)
-    basis, images = np.empty((capacity, size)), np.empty((capacity, size))
-    generator = np.random.default_rng(0)
-    used, fresh = 0, weights * generator.standard_normal((_BLOCK, size))
-    for step in range(300 + 20 * count):
-        for vector in fresh[: capacity - used]:
-            basis[used] = _orthonormal(vector, basis[:used], generator)
-            images[used] = operator(basis[used])
-            used += 1
-        projected = basis[:used] @ images[:used].T
-        gains, mixes = (part[..., ::-1] for part in np.linalg.eigh((projected + projected.T) / 2))
-        wanted = mixes[:, : count + 1].T
-        vectors = wanted @ basis[:used]
-        misfits = wanted @ images[:used] - gains[: count + 1, None] * vectors
-        residuals = np.linalg.norm(misfits, axis=1) / np.abs(gains[: count + 1])
-        allowed = np.maximum(_CONVERGED, 1e-13 * gains[0] / np.abs(gains[: count + 1]))
-        open_ = (residuals > allowed) & ((gains[: count + 1] > threshold) | (step < 40 + 2 * count))
-        if used == size or (used > count + 2 * _BLOCK and not open_[:count].any()):
-            break
-        fresh = misfits[np.argsort(~open_, kind="stable")[:_BLOCK]]
-        if used + _BLOCK > capacity < size:
-            keep = mixes[:, : count + 10].T
-            basis[: len(keep)], images[: len(keep)], used = keep @ basis[:used], keep @ images[:used], len(keep)
-    return gains[:count], vectors[:count], residuals[:count]
-
-
-def _orthonormal(vector: Array, basis: Array, generator: np.random.Generator) -> Array:
-    while True:
-        for _ in range(2):
-            vector = vector / (np.linalg.norm(vector) or 1.0)
-            vector = vector - (basis @ vector) @ basis
-        if np.linalg.norm(vector) > 0.5:
-            return np.asarray(vector / np.linalg.norm(vector))
-        vector = generator.standard_normal(len(vector))

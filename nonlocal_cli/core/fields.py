@@ -32,6 +32,18 @@ class Field:
         """Times in (0, end) that a time step must not jump over."""
         return EMPTY
 
+    def at(self, t: float) -> "Field":
+        """The function of x alone at one time."""
+        if not self.varies_in_time:
+            return self
+        frozen = Derived(lambda x, _: self(x, t), [self])
+        frozen.varies_in_time = False
+        return frozen
+
+    def near(self, anchor: float, offsets: Array) -> Array | None:
+        """Values at anchor + offsets, all on one side, without rounding those sums; or None if it cannot do that."""
+        return None
+
     def noise(self, x: Array) -> Array:
         """The error in its values, where that is more than their own round-off."""
         return np.zeros(np.shape(x))
@@ -122,6 +134,14 @@ class Glued(Derived):
                 values[chosen] += field.noise(x[chosen])
         return values
 
+    def at(self, t: float) -> Field:
+        left, middle, right = (field.at(t) for field, _, _ in self._regions)
+        return Glued(left, middle, right, self._a, self._b) if self.varies_in_time else self
+
+    def near(self, anchor: float, offsets: Array) -> Array | None:
+        beside = np.nextafter(anchor, np.inf * offsets.flat[0])
+        return next(field for field, low, high in self._regions if low <= beside <= high).near(anchor, offsets)
+
     def _overlaps(self, a: float, b: float) -> list[tuple[Field, float, float]]:
         clipped = [(field, max(low, a), min(high, b)) for field, low, high in self._regions]
         return [(field, low, high) for field, low, high in clipped if low < high]
@@ -147,14 +167,6 @@ class Table(Field):
 
     def landmarks(self) -> Array:
         return self.x[[0, -1]]
-
-
-def at_time(field: Field, t: float) -> Field:
-    if not field.varies_in_time:
-        return field
-    frozen = Derived(lambda x, _: field(x, t), [field])
-    frozen.varies_in_time = False
-    return frozen
 
 
 def jumps_of(field: Field, a: float, b: float, candidates: Array) -> Array:

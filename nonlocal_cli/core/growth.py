@@ -12,37 +12,47 @@ from .fields import Derived, Field
 from .moments import Moments
 from .problem import Problem
 
+_STRAIGHT = 20.0  # bends from the origin
+
 
 @dataclass
 class Growth(Field):
-    """a₁ · ½ log cosh x + a₂ · ½ tanh x."""
+    """Far from 0 this is a₁ · ½ log cosh x + a₂ · ½ tanh x, but it bends over the length `bend` and not over 1.
+
+    The difference decays, so u is the same. But a bend in the problem's own units is one that its grid resolves.
+    """
 
     a1: float
     a2: float
+    bend: float
+    level: float = 0.0
 
     def __call__(self, x: Array, t: float = 0.0) -> Array:
-        near = np.minimum(np.abs(x), 20.0)
-        log_cosh = np.log1p(2 * np.sinh(near / 2) ** 2) + (np.abs(x) - near)
-        return np.asarray((self.a1 * log_cosh + self.a2 * np.tanh(x)) / 2)
+        z = x / self.bend
+        near = np.minimum(np.abs(z), _STRAIGHT)
+        log_cosh = np.log1p(2 * np.sinh(near / 2) ** 2) + (np.abs(z) - near)
+        return np.asarray((self.a1 * self.bend * log_cosh + self.a2 * np.tanh(z)) / 2 + self.level)
 
     def landmarks(self) -> Array:
         return np.zeros(1)
 
 
-def split_off_growth(problem: Problem, moments: Moments) -> tuple[Problem, Growth]:
+def split_off_growth(problem: Problem, moments: Moments | None) -> tuple[Problem, Growth]:
     """The problem for the decaying part, whose forcing has no integral and no first moment, and the rest."""
     variance = problem.kernel.moment(2)
-    if not math.isfinite(variance) or variance == 0 or not np.isfinite(moments.values).all():
+    if moments is None or not math.isfinite(variance) or variance == 0 or not np.isfinite(moments.values).all():
         raise InputError(
             "boundary.allow_growth",
             "it needs a kernel with a finite, non-zero second moment and a forcing that falls faster than 1/x². "
             "`nonlocal check` reports both.",
         )
     # ∫ L P₁ = −σ²/2 and ∫ x L P₂ = σ²/2; the paper prints 1 for both.
-    growth = Growth(float(-2 * moments.values[0] / variance), float(2 * moments.values[1] / variance))
+    growth = Growth(
+        float(-2 * moments.values[0] / variance), float(2 * moments.values[1] / variance), problem.span / 32
+    )
     forcing, applied = problem.forcing, Applied(problem.kernel, growth, (problem.a, problem.b))
     # Past this, P₁ and P₂ are straight as far as the kernel reaches, and computing L P would only add noise.
-    limit = 20 + problem.kernel.reach
+    limit = _STRAIGHT * growth.bend + problem.kernel.reach
 
     def remaining(x: Array, t: float) -> Array:
         values = forcing(x, t).copy()
@@ -51,4 +61,5 @@ def split_off_growth(problem: Problem, moments: Moments) -> tuple[Problem, Growt
             values[near] -= applied(x[near])
         return values
 
-    return replace(problem, forcing=Derived(remaining, [forcing, growth])), growth
+    level = growth.a1 * (growth.bend - 1) * math.log(2) / 2
+    return replace(problem, forcing=Derived(remaining, [forcing, growth])), replace(growth, level=level)

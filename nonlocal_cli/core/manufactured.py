@@ -7,7 +7,7 @@ import numpy as np
 
 from .applied import Applied
 from .arrays import EMPTY, Array
-from .fields import Derived, Field, Glued, at_time
+from .fields import Derived, Field, Glued
 from .problem import Given, Problem
 from .timeline import Timeline
 
@@ -18,7 +18,7 @@ def manufactured_forcing(problem: Problem, exact: Field) -> Field:
     window = (problem.a, problem.b)
 
     def applied(t: float) -> Field:
-        return Applied(problem.kernel, at_time(u, t), window, window if problem.left == "closed" else None)
+        return Applied(problem.kernel, u.at(t), window, window if problem.left == "closed" else None)
 
     at_start = applied(0.0)
     history = _History(applied, exact, problem.duration) if u.varies_in_time else None

@@ -38,8 +38,9 @@ Task = Callable[[Discretisation, Outcome[T] | None, float], Outcome[T]]
 class Plan:
     """`fields` are resolved from the start, by panels at most `widest` wide and with edges at `extra`.
 
-    Open ends start at least `extent` from the origin, and move out by the factor `stride`. With `fixed`, a panel
-    width and order, only the ends move, and the error found is only what they leave.
+    Open ends start at least `extent` from the origin, and move out by the factor `stride`, until u has settled
+    within the domain and at the `watched` points. With `fixed`, a panel width and order, only the
+    ends move, and the error found is only what they leave.
     """
 
     fields: Sequence[Field]
@@ -48,4 +49,5 @@ class Plan:
     widest: float = math.inf
     stride: float = 4.0
     extra: Array = field(default_factory=lambda: EMPTY)
+    watched: Array = field(default_factory=lambda: EMPTY)
     fixed: tuple[float, int] | None = None

@@ -7,7 +7,7 @@ import numpy as np
 
 from .arrays import EMPTY, Array, inside, merged, peak, pieces
 from .errors import InputError, Overflow
-from .fields import FAR_PROBES, Field, at_time
+from .fields import FAR_PROBES, Field
 from .kernel import Kernel
 from .legendre import gauss
 from .piecewise import Piecewise, resolve
@@ -88,7 +88,7 @@ def look_outside(
     if field.constant is not None:
         return Outside(field, end, direction, kernel, np.array([0.0, min(kernel.reach, HORIZON * span)]), EMPTY)
     moments = times if times is not None and field.varies_in_time else np.zeros(1)
-    views = [_follow(at_time(field, float(t)), end, direction, kernel, span) for t in moments]
+    views = [_follow(field.at(float(t)), end, direction, kernel, span) for t in moments]
     longest = max(views, key=lambda view: view.extent)
     return replace(
         longest,
@@ -102,7 +102,7 @@ def look_outside(
 def _diverges(field: Field) -> InputError:
     return InputError(
         field.key,
-        "it grows too fast for the kernel's tail, so the integral over the exterior diverges. "
+        "it grows too fast for the kernel's tail, so the exterior integral diverges, or all but does. "
         "Use data that grow more slowly, or a kernel that decays faster.",
     )
 
@@ -148,7 +148,7 @@ def _faded(outside: Outside, start: float, limit: float) -> Outside:
     kernel = outside.kernel
     drift = abs(outside.mean(start, 0.0) - outside.mean(start / 2, 0.0))
     far, near = (peak(outside(np.linspace(k * start, 2 * k * start, 999))) for k in (1, 0.5))
-    if far > near * 2 ** min(kernel.survey.tail_power - 1, 50) * 0.98:
+    if far > near * max(0.98 * 2 ** min(kernel.survey.tail_power - 1, 50), 1.02):
         raise _diverges(outside.field)
     distances = merged(outside.distances, np.linspace(start, 2 * start, 33), [max(limit, 2 * start)])
     return replace(outside, distances=distances, fade=start, uncertainty=drift * abs(kernel.beyond(start)))

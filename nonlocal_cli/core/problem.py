@@ -63,6 +63,7 @@ class Problem:
     reaction: Reaction | None = None
     breakpoints: tuple[float, ...] = ()
     duration: float = 0.0
+    events: tuple[float, ...] = ()  # times at which the data switch, or may hide a short pulse
 
     @property
     def span(self) -> float:
@@ -91,8 +92,9 @@ class Problem:
 
     @property
     def times(self) -> Array:
-        """Times at which changing data are surveyed."""
-        return np.asarray(self.duration * np.array([0, 0.236, 0.5, 0.618, 0.854, 1]))
+        """Times at which changing data are surveyed: spread over the run, and on and between the events."""
+        cuts = merged([0, self.duration], self.events[:12])
+        return merged(self.duration * np.array([0.236, 0.618, 0.854]), cuts, (cuts[1:] + cuts[:-1]) / 2)
 
     @cached_property
     def outsides(self) -> tuple[Outside | None, Outside | None]:
@@ -122,9 +124,8 @@ class Problem:
 
     def over_time(self, function: Callable[[float], Array]) -> Callable[[float], Array]:
         """A cheap stand-in for a function of t that depends on it only through the exterior data."""
-        changing = [side.field for side in self.outsides if side and side.field.varies_in_time]
-        if changing:
-            return Timeline(function, self.duration, merged(*(field.events(self.duration) for field in changing)))
+        if any(side and side.field.varies_in_time for side in self.outsides):
+            return Timeline(function, self.duration, np.array(self.events))
         fixed = function(0.0)
         return lambda t: fixed
 

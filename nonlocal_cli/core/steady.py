@@ -23,7 +23,7 @@ class Steady:
 
 def steady_state(discretisation: Discretisation, guess: Array | None = None) -> Steady:
     problem, x = discretisation.problem, discretisation.nodes
-    forcing, absorption = discretisation.sample(problem.forcing), problem.absorption(x)
+    forcing, absorption = discretisation.sample(problem.forcing), discretisation.sample(problem.absorption)
     if problem.reaction is not None:
         start = np.zeros(len(x)) if guess is None else guess
         return _newton(discretisation, problem.reaction, forcing, absorption, start)

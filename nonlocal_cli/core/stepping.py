@@ -22,10 +22,9 @@ _MOST_STEPS = 2_000_000
 
 @dataclass(frozen=True)
 class Schedule:
-    """u is kept at `saves`, and no step spans one of the `events`. With a `dt`, steps are fixed."""
+    """u is kept at `saves`. With a `dt`, steps are fixed."""
 
     saves: Array
-    events: Array
     dt: float | None = None
     report: Callable[[float], None] = lambda t: None
 
@@ -49,8 +48,8 @@ class _Stuck(Exception):
 class _Equation:
     def __init__(self, discretisation: Discretisation) -> None:
         self.space, self._problem, self._x = discretisation, discretisation.problem, discretisation.nodes
-        self._absorption = self._problem.absorption(self._x)
-        self._forcing = None if self._problem.forcing.varies_in_time else self._problem.forcing(self._x)
+        self._absorption = discretisation.sample(self._problem.absorption)
+        self._forcing = None if self._problem.forcing.varies_in_time else discretisation.sample(self._problem.forcing)
 
     def rate(self, t: float, u: Array) -> Array:
         forcing = self._problem.forcing(self._x, t) if self._forcing is None else self._forcing
@@ -78,7 +77,7 @@ def march(discretisation: Discretisation, initial: Array, schedule: Schedule, to
             for start, stop in pairwise(saves.tolist()):
                 margin = 1e-12 * stop
                 for begin, end in pairwise(
-                    [start, *inside(merged(schedule.events), start + margin, stop - margin), stop]
+                    [start, *inside(np.array(discretisation.problem.events), start + margin, stop - margin), stop]
                 ):
                     for t, u in stepper.advance(begin, end, u):  # noqa: B020
                         steps += 1
@@ -147,7 +146,7 @@ class _Adaptive:
     def __init__(self, equation: _Equation, tolerance: float, schedule: Schedule) -> None:
         self._equation, self._duration = equation, float(schedule.saves[-1])
         rest = np.zeros(len(equation.space.nodes))
-        times = merged(schedule.events[:50], np.linspace(0, self._duration, 8)).tolist()
+        times = merged(equation.space.problem.events[:50], np.linspace(0, self._duration, 8)).tolist()
         # While u is still nothing, errors are measured against a small part of what the data will make of it.
         push = max(peak(np.nan_to_num(equation.rate(t, rest))) for t in times)
         self._least_size = 1e-6 * push * min(self._duration, 1 / equation.space.radius)

@@ -42,7 +42,7 @@ def survey(shape: Field, support: float) -> Survey:
     strength = np.maximum.accumulate(y**3 * magnitude) / y**2 + _envelope(y * magnitude)
     last = int(np.flatnonzero(y * magnitude > _NEGLIGIBLE * strength)[-1])
     reach = float(y[last + 1]) if last + 1 < len(y) else min(support, FARTHEST)
-    tail, tail_power = _tail(shape, y, _envelope(magnitude), last, support)
+    tail, tail_power = _tail(shape, y, magnitude, last, support)
     if tail_power <= 1 + 1e-6:
         raise InputError(
             "kernel",
@@ -60,8 +60,19 @@ def survey(shape: Field, support: float) -> Survey:
     unresolved = fit.errors > 1e-11 * fit.sizes
     nonnegative = bool((values >= -1e-14 * strength / y).all()) and bool((fit.integrals >= -1e-15 * strength[0]).all())
     uncertainty = 0.0 if fit.complete else float((fit.errors * fit.widths)[unresolved].sum())
+    if reach >= FARTHEST:
+        uncertainty += _beyond_a_power(shape, FARTHEST, 2.0**-16, tail_power - 1)
+    if 0 < head_power < 1 - 1e-9:
+        uncertainty += _beyond_a_power(shape, NEAREST, 2.0**16, 1 - head_power)
     tail_positive = tail != "compact" and bool((values[(y > reach / 2) & (y < reach)] >= 0).all())
     return Survey(fit, head_power, tail, tail_power, nonnegative, tail_positive, (y, strength), uncertainty)
+
+
+def _beyond_a_power(shape: Field, end: float, step: float, margin: float) -> float:
+    """How much of the mass past one end of the survey is in doubt, because the power there is still drifting."""
+    values = np.abs(shape(end * step ** np.arange(3)[:, None])[:, 0])
+    drift = abs(np.diff(np.log2(np.maximum(values, 1e-320)), 2)[0]) / 16
+    return float(values[0] * end / margin * min(1.0, max(drift - 1e-14, 0) / margin**2))
 
 
 def _envelope(values: Array) -> Array:
@@ -104,8 +115,9 @@ def _head_power(shape: Field) -> float:
     return power if power > 1e-9 else 0.0
 
 
-def _tail(shape: Field, y: Array, envelope: Array, last: int, support: float) -> tuple[Tail, float]:
+def _tail(shape: Field, y: Array, values: Array, last: int, support: float) -> tuple[Tail, float]:
     """Classify by how the log-log slope changes over the last doublings that matter."""
+    envelope = _envelope(values)
     if np.isfinite(support) or (last + 1 < len(y) and envelope[last + 1] == 0):
         return "compact", math.inf
     end = min(float(y[last]), FARTHEST / 4)
@@ -115,8 +127,9 @@ def _tail(shape: Field, y: Array, envelope: Array, last: int, support: float) ->
         return ("exponential" if outer - inner > 1.9 * (inner - first) else "subexponential"), math.inf
     if last + 1 < len(y):
         return "algebraic", float(outer)
+    steady = bool((values[-200:] == envelope[-200:]).all())
     near, middle, far = np.abs(shape(FARTHEST * np.array([[2.0**-32], [2.0**-16], [1.0]]))[:, 0])
-    if min(near, middle, far) > 0 and abs(math.log2(near / middle) - math.log2(middle / far)) < 1e-6:
+    if min(near, middle, far) > 0 and abs(math.log2(near / middle) - math.log2(middle / far)) < 0.2 and steady:
         return "algebraic", math.log2(middle / far) / 16
     # An oscillating tail has only an average slope.
     a, c = np.interp(np.log([end * 2.0**-40, end]), np.log(y), heights)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, merged
 from .kernel import Kernel
 from .legendre import gauss, to_values
 from .survey import ORDER
@@ -30,11 +30,24 @@ def symbol(kernel: Kernel, wavenumbers: Array) -> Array:
 
 def symbol_range(kernel: Kernel) -> tuple[float, float]:
     """The least and the greatest value of the symbol over k > 0, from samples."""
-    k = np.sort(np.concatenate([np.geomspace(1e-3, 1e4, 100), np.linspace(0.1, 40, 200)])) / kernel.width
+    scales = np.concatenate([np.geomspace(1e-3, 1e4, 100), np.linspace(0.1, 40, 200)])
+    k = merged(scales / kernel.width, _resonances(kernel))
     values = symbol(kernel, k)
     nearest = int(np.argmin(values))
     closer = symbol(kernel, np.linspace(k[max(nearest - 1, 0)], k[min(nearest + 1, len(k) - 1)], 20))
     return float(min(values.min(), closer.min())), float(values.max())
+
+
+def _resonances(kernel: Kernel) -> Array:
+    """Wavenumbers round the highest peaks and dips of an FFT of the kernel, in case it oscillates."""
+    cells, padding = 2**14, 8
+    h = min(kernel.reach, 30 * kernel.width) / cells
+    masses = kernel.moments(h * np.arange(1, cells), np.full(cells - 1, h), 1)[:, 0]
+    k = 2 * np.pi * np.fft.rfftfreq(padding * cells, h)
+    transform = (np.fft.rfft(masses, padding * cells) * np.exp(-1.5j * h * k)).real
+    turns = np.flatnonzero(np.diff(np.sign(np.diff(transform)))) + 1
+    chosen = turns[np.argsort(-np.abs(transform[turns]))[:6]]
+    return np.ravel(k[chosen, None] + k[1] * np.array([-0.9, 0, 0.9]))
 
 
 def lowest_symbol(kernel: Kernel) -> float:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from ..case.build import Setup, require_steady, set_up
+from ..case.build import Setup, data_fields, require_steady, set_up
 from ..case.case import Case, blamed_on, finest_runs
 from ..case.fields import field_of
 from ..core.arrays import peak
@@ -107,10 +107,9 @@ def check(case: Case) -> Diagnosis:
 def _evaluated_fields(setup: Setup) -> list[Field]:
     """The data inside the domain. Evaluating them, and the exterior, brings out values that are not finite."""
     problem, time = setup.problem, setup.run.spec.time
-    fields = [problem.forcing, problem.absorption]
-    if time and time.initial is not None:
-        fields.append(field_of(time.initial, setup.run.scope, "time.initial"))
-    for field in (*fields, setup.guess):
+    start = setup.guess if not time or time.initial is None else field_of(time.initial, setup.run.scope, "time.initial")
+    fields = data_fields(setup, start) + ([start] if time else [])
+    for field in (*fields, start):
         field(field.probes(problem.a, problem.b))
     _ = problem.outsides
     return fields

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..case.build import set_up
 from ..case.case import Case, Run, blamed_on, finest_runs
-from ..core.arrays import EPS, Array, inside, merged, peak
+from ..core.arrays import EPS, Array, merged, peak, without_near_twins
 from ..core.discretisation import Discretisation
 from ..core.eigen import SEPARATION, Modes, essential_edge, lowest_modes
 from ..core.errors import InputError, SolveError
@@ -124,10 +124,13 @@ def _modes(run: Run, problem: Problem, h: float | None, count: int, edge: float,
         return Outcome(space, modes, modes.vectors, roughness, roundoff, values, size)
 
     # A mode just below the edge is sharply peaked at the place where the edge is reached.
-    peaked = problem.absorption.constant is None or problem.left == "closed"
-    offsets = problem.span * 0.25 ** np.arange(2, 8 if peaked else 2)
+    places = merged(
+        [place] if problem.absorption.constant is None else [],
+        [problem.a, problem.b] if problem.left == "closed" else [],
+    )
+    offsets = problem.span * 0.25 ** np.arange(2, 16 if problem.left == "closed" else 11)
+    extra = without_near_twins(merged(places[:, None] - offsets, places[:, None] + offsets), 1e-10 * problem.span)
     widest = problem.span * 4 / (count + 4)
-    extra = inside(merged(place - offsets, place + offsets), problem.a, problem.b)
     return compute(run, problem, h, Plan([problem.absorption], run.tolerance, widest=widest, extra=extra), task)
 
 

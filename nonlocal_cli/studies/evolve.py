@@ -2,24 +2,23 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ..case.build import Setup, set_up, time_events
+from ..case.build import Setup, set_up
 from ..case.case import Case, Run, blamed_on, finest_runs
 from ..case.fields import field_of
 from ..core.arrays import EPS, Array, peak
 from ..core.discretisation import Discretisation
 from ..core.errors import InputError, NonlocalError, SolveError
-from ..core.fields import Field, at_time
-from ..core.moments import ROUGH, line_moments
+from ..core.fields import Field
 from ..core.outcome import Outcome, Plan
 from ..core.problem import Given, Problem
-from ..core.steady import reaction_slope
 from ..core.stepping import TIME_SHARE, History, Schedule, march
 from .estimates import Estimate, State, estimate
+from .evolve_plan import evolution_plan
 from .methods import (
     Computed,
     compute,
@@ -69,7 +68,10 @@ class _Passes:
         _require_room(len(schedule.saves), len(space.nodes))
         if progress:
             schedule = replace(schedule, report=lambda t: progress(self._count, t / end))
-        history = march(space, self._initial(space.nodes), schedule, accuracy)
+        start = space.sample(self._initial)
+        if self._count % 2 == 0:  # so that two passes differ wherever an instability amplifies round-off
+            start = start + EPS * np.abs(start)
+        history = march(space, start, schedule, accuracy)
         # Where the saves set the steps, a second pass takes the same ones and cannot see their error.
         floor = 4 * EPS * (8 + history.steps**0.5) + (0 if schedule.dt else TIME_SHARE * accuracy)
         outcome = Outcome(space, history, history.u, history.roughness, floor * peak(history.u))
@@ -90,16 +92,16 @@ def evolve_run(
     problem, section = setup.problem, run.spec.time
     saves = np.linspace(0, problem.duration, int(run.number(section.saves)))
     _require_room(len(saves), max(unknowns_of(run, problem.span) or 0, int(run.number(run.spec.output.points))))
-    schedule = Schedule(saves, time_events(setup), None if section.dt is None else run.number(section.dt))
+    schedule = Schedule(saves, None if section.dt is None else run.number(section.dt))
     if schedule.dt and problem.duration / schedule.dt > _MOST_FIXED_STEPS:
         raise InputError(
             "time.dt", f"it makes over {_MOST_FIXED_STEPS:,} steps. Raise it, or use the adaptive stepper."
         )
     if section.initial is None and setup.exact:
-        initial = at_time(setup.exact, 0.0)
+        initial = setup.exact.at(0.0)
     else:
         initial = field_of(section.initial or 0.0, run.scope, "time.initial")
-    plan, passes = _plan(setup, initial), _Passes(setup, initial, schedule, progress)
+    plan, passes = evolution_plan(setup, initial), _Passes(setup, initial, schedule, progress)
     computed, found, interrupted = None, None, False
     try:
         computed = compute(run, problem, run.h, plan, passes)
@@ -112,8 +114,7 @@ def evolve_run(
     if computed is None:
         assert passes.kept is not None
         computed = Computed(passes.kept, fitted_step(run, problem.span, run.h), math.nan)
-    fields = [initial, problem.forcing, problem.absorption]
-    result = _evolution(setup, computed, found, saves, fields, diagnose, notes)
+    result = _evolution(setup, computed, found, saves, plan.fields, diagnose, notes)
     result = replace(result, final=replace(result.final, seconds=time.perf_counter() - started))
     failure = computed.outcome.result.failure
     kept = f"The history up to t = {result.t[-1]:g} is kept."
@@ -131,23 +132,6 @@ def _require_room(saves: int, size: int) -> None:
         raise InputError(
             "time.saves", f"{saves:,} saves of {size:,} values pass the limit of {MOST_SAVED_VALUES:,}. Save fewer."
         )
-
-
-def _plan(setup: Setup, initial: Field) -> Plan:
-    problem = setup.problem
-    times = problem.times[:: 1 if problem.forcing.varies_in_time else len(problem.times)]
-    fields = [initial, problem.absorption, *(at_time(problem.forcing, float(t)) for t in times)]
-    varying = [field for field in fields if field.constant is None and problem.unbounded]
-    extent = max((line_moments(field, problem, ROUGH).extent for field in varying), default=0.0)
-    if problem.reaction is None:
-        return Plan(fields, setup.run.tolerance, extent)
-    # A front is about as wide as the distance that diffusion covers in the reaction's time. Panels much wider would
-    # leak errors ahead of it, where they grow.
-    x = initial.probes(problem.a, problem.b)
-    rate = peak(np.nan_to_num(reaction_slope(problem.reaction, initial(x), x, 0.0), posinf=0, neginf=0))
-    lengths = problem.kernel.width * 2.0 ** np.arange(0, 60, 0.5)
-    slower = lengths[problem.kernel.strength(lengths) < rate]
-    return Plan(fields, setup.run.tolerance, extent, widest=2 * slower[0] if len(slower) else math.inf, stride=2)
 
 
 def _with_errors(
@@ -189,7 +173,7 @@ def _evolution(
     computed: Computed[History],
     found: Estimate | None,
     saves: Array,
-    fields: list[Field],
+    fields: Sequence[Field],
     diagnose: bool,
     notes: tuple[str, ...],
 ) -> Evolution:

@@ -1,14 +1,18 @@
 """Run one computation by either method."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 import numpy as np
 
+from ..case.build import Setup
 from ..case.case import Run
-from ..core.arrays import Array
+from ..core.arrays import Array, peak
 from ..core.discretisation import Discretisation
 from ..core.errors import InputError
+from ..core.fields import Field
+from ..core.moments import ROUGH, line_moments
 from ..core.outcome import Outcome, Plan, Task
 from ..core.problem import Problem
 from ..core.quadrature.scheme import Quadrature, cell_count
@@ -103,11 +107,19 @@ def sampled(space: Discretisation, u: Array, x: Array) -> Array:
     return u if x is space.nodes else space.evaluate(u, x)
 
 
-def in_window(space: Discretisation, problem: Problem) -> Array | slice:
+def in_window(space: Discretisation, problem: Problem) -> Array:
     """The nodes that are reported. `spectral` has more beyond an open end."""
-    if space.problem.span == problem.span:
-        return slice(None)
-    return np.asarray((space.nodes >= problem.a) & (space.nodes <= problem.b))
+    slack = 1e-14 * problem.span
+    return np.asarray((space.nodes >= problem.a - slack) & (space.nodes <= problem.b + slack))
+
+
+def plan_for(setup: Setup, fields: Sequence[Field], extent: float = 0.0) -> Plan:
+    """On an unbounded domain it reaches past the probes, and past the features of all these fields."""
+    problem = setup.problem
+    if problem.unbounded:
+        extents = (line_moments(field, problem, ROUGH).extent for field in fields if field.constant is None)
+        extent = max(extent, peak(setup.probes), *extents)
+    return Plan(fields, setup.run.tolerance, extent, watched=setup.probes)
 
 
 def shortfall_message(computed: Computed[T], tolerance: float) -> str:

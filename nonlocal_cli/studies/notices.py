@@ -6,7 +6,7 @@ import numpy as np
 
 from ..case.build import Setup
 from ..case.case import Run
-from ..core.arrays import Array, inside, merged, peak
+from ..core.arrays import Array, inside, merged, peak, without_near_twins
 from ..core.fields import FAR_PROBES, PROBES, Field, jumps_of
 from ..core.moments import Moments
 from ..core.problem import Given, Problem
@@ -17,8 +17,12 @@ from .theory import failed_moments, hypotheses
 _USE_SPECTRAL = "leave out grid.h to use the `spectral` method"
 
 
+def breaks_of(problem: Problem, fields: Iterable[Field]) -> Array:
+    return merged(problem.breaks, *(field.breaks(problem.a, problem.b) for field in fields))
+
+
 def data_jumps(problem: Problem, fields: Iterable[Field], candidates: Array) -> Array:
-    within = inside(candidates, problem.a, problem.b)
+    within = without_near_twins(inside(candidates, problem.a, problem.b))
     return merged([], *(jumps_of(field, problem.a, problem.b, within) for field in fields))
 
 
@@ -51,8 +55,7 @@ def about_grid(
     yield from adjusted_step(run, h)
     if run.method != "quadrature":
         return
-    candidates = merged(problem.breaks, *(field.breaks(problem.a, problem.b) for field in fields))
-    jumps = merged(data_jumps(problem, fields, candidates), jumping_ends, _seam(problem, fields))
+    jumps = merged(data_jumps(problem, fields, breaks_of(problem, fields)), jumping_ends, _seam(problem, fields))
     if len(jumps) and problem.kernel.integrable:
         places = ", ".join(f"{x:g}" for x in jumps[:4]) + (", …" if len(jumps) > 4 else "")
         yield Notice(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,11 +11,12 @@ import numpy as np
 from ..case.build import Setup
 from ..case.case import Case, Run, runs_of
 from ..core.arrays import EPS, Array, inside, l2_norm, merged, peak
+from ..core.errors import InputError
 from ..core.fields import ZERO, Field
 from ..core.problem import Given, Problem
 from .estimates import Estimate
 from .methods import Computed, in_window, sample_points, sampled
-from .notices import about_grid, data_jumps, exact_jumping_ends
+from .notices import about_grid, breaks_of, data_jumps, exact_jumping_ends
 from .records import Curves, Notice, Probe, Solution
 
 
@@ -40,7 +42,7 @@ def solution_of(final: Final, found: Estimate | None, *, diagnose: bool, **stati
 
     x = sample_points(run, problem, space)
     u = sampled(space, final.values, x) + final.added(x)
-    jumps = data_jumps(problem, final.fields, space.breaks)
+    jumps = data_jumps(problem, final.fields, merged(space.breaks, breaks_of(problem, final.fields)))
     exact, error_linf, error_l2 = _errors(final, x, u, jumps)
     warnings: list[Notice] = list(statistics.pop("warnings", ()))
     if computed.h is not None and diagnose:
@@ -51,6 +53,8 @@ def solution_of(final: Final, found: Estimate | None, *, diagnose: bool, **stati
     error = computed.error + (found.linf if found else 0.0) if found or computed.adaptive else None
     knots = x if x is space.nodes else merged(x, inside(space.nodes, problem.a, problem.b))
     known = final.exact
+    if run.method == "quadrature" and problem.unbounded and peak(setup.probes) > run.scope["L"]:
+        statistics["notes"] += ("A probe beyond L only follows `decay`, and the error estimate does not cover it.",)
     return Solution(
         **identity(run, computed),
         x=x,
@@ -106,17 +110,19 @@ def _errors(final: Final, x: Array, u: Array, jumps: Array) -> tuple[Array | Non
         exact = final.exact(x, t)
         misfit = u - exact
         return exact, peak(misfit), l2_norm(misfit, space.weights)
-    # At the ends and on a jump, u is a limit from one side, so the exact solution is read from that side too.
+    # At the ends and on a jump, u is a limit from one side. So `exact` is read there and on both sides.
     nudge = 16 * EPS * np.maximum(np.abs(x), problem.span)
     exact = final.exact(np.clip(x, problem.a + nudge, problem.b - nudge), t)
-    on_jump = np.flatnonzero(np.searchsorted(jumps, x - nudge) != np.searchsorted(jumps, x + nudge))
-    for side in (-2, 2) if len(on_jump) else ():
-        beside = final.exact(x[on_jump] + side * nudge[on_jump], t)
-        exact[on_jump] = np.where(np.abs(beside - u[on_jump]) < np.abs(exact - u)[on_jump], beside, exact[on_jump])
-    window = in_window(space, problem)
-    nodes = space.nodes[window]
-    misfit = final.values[window] + final.added(nodes) - final.exact(nodes, t)
-    return exact, max(peak(u - exact), peak(misfit)), l2_norm(misfit, space.weights[window])
+    walls = merged([problem.a, problem.b], jumps)
+    on_wall = np.flatnonzero(np.searchsorted(walls, x - nudge) != np.searchsorted(walls, x + nudge))
+    for side in (-2, 0, 2):
+        with suppress(InputError):
+            beside = final.exact(np.clip(x[on_wall] + side * nudge[on_wall], problem.a, problem.b), t)
+            exact[on_wall] = np.where(np.abs(beside - u[on_wall]) < np.abs(exact - u)[on_wall], beside, exact[on_wall])
+    # The nodes see what is narrower than the samples, but those of tiny panels are too coarsely rounded to compare.
+    nodes = in_window(space, problem) & (space.weights > 1e-9 * np.abs(space.nodes))
+    misfit = final.values[nodes] + final.added(space.nodes[nodes]) - final.exact(space.nodes[nodes], t)
+    return exact, max(peak(u - exact), peak(misfit)), l2_norm(misfit, space.weights[nodes])
 
 
 def choice_notes(case: Case, run: Run, eigen: bool = False) -> tuple[str, ...]:

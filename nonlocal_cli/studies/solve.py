@@ -5,20 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..case.build import Setup, require_steady, set_up
+from ..case.build import Setup, data_fields, require_steady, set_up
 from ..case.case import Case, Run, blamed_on, finest_runs
 from ..core.arrays import Array, merged, peak
 from ..core.discretisation import Discretisation
 from ..core.errors import InputError, SolveError
 from ..core.fields import ZERO, Derived, Field
 from ..core.growth import split_off_growth
-from ..core.moments import ROUGH, line_moments
+from ..core.moments import line_moments
 from ..core.outcome import Outcome, Plan
 from ..core.piecewise import resolve_field
 from ..core.problem import Problem
 from ..core.steady import Steady, steady_state
 from .estimates import Estimate, State, estimate
-from .methods import Computed, compute, highest_order, shortfall_message, unknowns_of
+from .methods import Computed, compute, highest_order, plan_for, shortfall_message, unknowns_of
 from .notices import about_forcing
 from .records import Solution
 from .solutions import Final, choice_notes, solution_of
@@ -45,16 +45,15 @@ def solve_run(run: Run, *, diagnose: bool = True, notes: tuple[str, ...] = ()) -
     unknowns_of(run, problem.span)
     if refusals := obstacles(problem):
         raise InputError.of(refusals)
+    fields = data_fields(setup, setup.guess)
     moments = None
-    if problem.unbounded and (diagnose or setup.allow_growth or run.method == "spectral"):
-        moments = line_moments(problem.forcing, problem, 1e-14 if needed_moments(problem) else ROUGH)
-    fields = [problem.forcing, problem.absorption]
-    growth = None
-    if setup.allow_growth and moments:
+    if needed_moments(problem) and (diagnose or setup.allow_growth or run.method == "spectral"):
+        moments = line_moments(problem.forcing, problem)
+    plan = plan_for(setup, [] if needed_moments(problem) else fields, moments.extent if moments else 0.0)
+    plan, growth = replace(plan, fields=[*fields, setup.guess] if problem.reaction else fields), None
+    if setup.allow_growth:
         problem, growth = split_off_growth(problem, moments)
-    plan = Plan([problem.forcing, problem.absorption], run.tolerance, moments.extent if moments else 0.0)
-    if problem.reaction:
-        plan = replace(plan, fields=[*plan.fields, setup.guess])
+        plan = replace(plan, fields=[problem.forcing])
     computed = _steady(run, problem, run.h, plan, setup.guess)
     steady = computed.outcome.result
     found = None

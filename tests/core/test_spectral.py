@@ -164,3 +164,26 @@ def test_a_missed_tolerance_is_a_failure_that_keeps_its_best(problem, reason):
 def test_a_kernel_that_is_not_integrable_is_sent_to_quadrature():
     with pytest.raises(InputError, match="quadrature"):
         solve(case({"type": "fractional", "alpha": 1}, forcing=1))
+
+
+def test_a_square_root_at_the_boundary_is_followed_below_the_spacing_of_floats():
+    """v = u − f solves v'' = −f with v' = ∓v at ±1, so v(1) is half of ∫f."""
+    assert solve(case(L=1, forcing="sqrt(1 - x^2)"))(1) == approx(np.pi / 4, abs=2e-10)
+
+
+@pytest.mark.parametrize("s", [1e-6, 1e4])
+@pytest.mark.parametrize(("h", "bound"), [(None, 1e-9), ("L/1000", 1e-4)])
+def test_growth_in_any_units(s, h, bound):
+    found = solve(
+        case(
+            {"type": "exponential", "scale": s}, REAL_LINE | {"allow_growth": True}, 20 * s, h, forcing=f"sech(x/{s})^2"
+        )
+    )
+    truth = sech(found.x / s) ** 2 - np.log(np.cosh(found.x / s)) + (1 / s - 1) * np.log(2)
+    assert found.u == approx(truth, abs=bound * 20)
+
+
+def test_a_tail_that_is_no_pure_power_is_not_trusted():
+    with pytest.raises(SolveError, match="tail") as failure:
+        solve(case(formula("1/((y + e)*log(y + e)^2)/2"), forcing=1))
+    assert failure.value.result.error_estimate > 1e-3

@@ -48,11 +48,27 @@ def test_the_fractional_laplacian_on_a_circle():
     assert found.eigenvalues == approx(np.sqrt([0, 1, 1, 2, 2]), abs=1e-4)
 
 
+def nystrom(edges, nu, diagonal):
+    """The eigenvalues on Gauss panels, mirrored about 0."""
+    t, w = np.polynomial.legendre.leggauss(20)
+    x = (edges[:-1, None] + np.diff(edges)[:, None] * (t + 1) / 2).ravel()
+    x, root = np.append(-x, x), np.tile(np.sqrt(np.diff(edges)[:, None] * w / 2).ravel(), 2)
+    return np.linalg.eigvalsh(np.diag(diagonal(x)) - root[:, None] * nu(x[:, None] - x) * root)
+
+
 @pytest.mark.parametrize("h", [None, 0.02])
 def test_the_essential_spectrum_is_flagged(h):
-    found = eigen(case(boundary=NO_FLUX, h=h), 4)
+    found = eigen(case(boundary=NO_FLUX, h=h), 6)
     assert found.essential_edge == approx((1 - math.exp(-4)) / 2, rel=1e-12)
-    assert found.isolated.tolist() == [True, True, True, False] and "not-isolated" in codes(found)
+    assert found.isolated[:3].all() and not found.isolated[-1] and "not-isolated" in codes(found)
+
+
+def test_no_flux_eigenvalues_up_to_the_edge():
+    edges, erf = np.append(2 - 2 * 0.5 ** np.arange(40), 2), np.vectorize(math.erf)
+    truth = nystrom(edges, lambda y: np.exp(-y * y) / math.sqrt(math.pi), lambda x: (erf(2 - x) + erf(2 + x)) / 2)
+    assert eigen(case({"type": "gaussian", "scale": "sqrt(0.5)"}, NO_FLUX), 6).eigenvalues == approx(
+        truth[:6], abs=1e-10
+    )
 
 
 def test_gallery_critical_patch():
@@ -65,3 +81,19 @@ def test_gallery_critical_patch():
 def test_an_unbounded_domain_is_refused():
     with pytest.raises(InputError, match=r"boundary\.type"):
         eigen(case(boundary=REAL_LINE))
+
+
+@pytest.mark.parametrize("h", [None, 0.05])
+def test_equal_patches_each_have_their_eigenvalue(h):
+    wells = {"kernel": {"type": "gaussian", "scale": 0.2}, "boundary": PERIODIC, "h": h, "absorption": "cos(pi*x/5)"}
+    one = eigen(case(L=5, **wells), 2).eigenvalues
+    assert eigen(case(L=30, **wells), 7).eigenvalues == approx([one[0]] * 6 + [one[1]], abs=1e-9)
+
+
+def test_an_eigenvalue_just_below_the_edge_is_found():
+    edges = np.append(0, 5 * 0.5 ** np.arange(14, -1, -1))
+    truth = nystrom(
+        edges, lambda y: np.exp(-((y / 100) ** 2) / 2) / (100 * math.sqrt(2 * math.pi)), lambda x: 1 + x * x
+    )[0]
+    found = eigen(case({"type": "gaussian", "scale": 100}, L=5, absorption="x^2"), 1)
+    assert found.eigenvalues == approx([truth], abs=1e-10) and not found.warnings

@@ -154,3 +154,41 @@ def test_gallery_bistable():
 def test_gallery_mixing():
     found = evolve(shipped("mixing", "time.end=300", "time.saves=4"))
     assert found.mass == approx(1, abs=1e-13) and found.u[-1] == approx(0.25, abs=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("key", "source", "width"),
+    [
+        ("reaction", "exp(-((x - 1.234)/0.003)^2) + 0*u", 0.003),
+        ("forcing", "where(0.3 < t < 0.4, 10, 0)*exp(-((x - 1.234)/0.01)^2)", 0.01),
+        ("forcing", "exp(-((x - 2*t + 1)/0.05)^2)", 0.05),
+    ],
+)
+def test_narrow_sources_deliver_their_mass(key, source, width):
+    time = {"initial": 1, "end": 1, "saves": 2}
+    found = evolve(case(boundary=NO_FLUX, time=time, solver={"tolerance": 1e-7}, **{key: source}))
+    assert found.mass[-1] == approx(4 + width * math.sqrt(math.pi), abs=1e-7)
+
+
+def test_round_off_that_an_instability_amplifies_is_in_the_estimate():
+    growing = case(
+        boundary=PERIODIC,
+        L="pi",
+        absorption=-1,
+        exact="exp(t/2)*cos(x)",
+        time={"end": 30, "saves": 4},
+        solver={"tolerance": 1e-7},
+    )
+    found = evolve(growing).final
+    assert found.error_linf < 10 * found.error_estimate
+
+
+def test_a_moving_habitat_needs_quadrature():
+    habitat = {
+        "boundary": NO_FLUX,
+        "reaction": "where(x < t, 1, 0) + 0*u",
+        "time": {"initial": 0, "end": 1, "saves": 2},
+    }
+    with pytest.raises(InputError, match=r"equation\.reaction.*quadrature"):
+        evolve(case(**habitat))
+    assert evolve(case(h=0.1, solver={"tolerance": 1e-6}, **habitat)).mass[-1] == approx(2.5, abs=1e-4)

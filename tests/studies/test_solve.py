@@ -142,3 +142,28 @@ def test_check_judges_the_kernel_the_decay_and_the_size():
     assert all(hypothesis.holds for hypothesis in found.hypotheses)
     found = check(case(UNSTABLE, REAL_LINE))
     assert (found.kernel.symbol_positive, found.kernel.nonnegative, found.well_posed) == (False, False, False)
+
+
+@pytest.mark.parametrize(
+    "habitat", ["where(abs(x - 11) < 0.2, 2, -1)", "where(abs(x - 1.234) < 1, 2, -1)", "3*exp(-(x - 7)^2*100) - 1"]
+)
+def test_structure_in_the_reaction_counts_as_it_does_in_the_absorption(habitat):
+    found = solve(case(L=20, reaction=f"({habitat})*u - u^2", guess=2))
+    assert found.u == approx(solve(case(L=20, absorption=f"-({habitat})", reaction="-u^2", guess=2)).u, abs=1e-9)
+    assert found.u.max() > 0.5
+    assert (
+        "jump" in codes(solve(case(boundary=PERIODIC, L=20, h=0.02, reaction=f"({habitat})*u - u^2", guess=2)))
+    ) == ("where" in habitat)
+
+
+def test_the_window_hides_neither_absorption_nor_probes_beyond_it():
+    far = {"boundary": REAL_LINE | {"decay": 0}, "forcing": 1e-3, "absorption": "1e-3 + exp(-(x - 60)^2)"}
+    assert solve(case(L=3, **far))(3) == approx(solve(case(L=120, **far))(3), abs=1e-9)
+    assert solve(case(boundary=REAL_LINE, forcing=1, absorption=1, output={"probes": [1000]})).probes[0].u == approx(1)
+
+
+def test_a_dip_in_the_symbol_at_a_high_wavenumber_is_found():
+    found = check(case(formula("exp(-y)/2 + 2*exp(-y)*cos(30*y)"), REAL_LINE))
+    k = np.linspace(29, 31, 2001)
+    truth = 1 + 4 / 901 - 1 / (1 + k * k) - 2 / (1 + (k - 30) ** 2) - 2 / (1 + (k + 30) ** 2)
+    assert found.kernel.symbol_min == approx(truth.min(), abs=1e-4) and found.well_posed is False

@@ -70,6 +70,15 @@ class Program:
         steps = (self.steps[old]._replace(inputs=tuple(place[i] for i in self.steps[old].inputs)) for old in place)
         return Program(self.text, tuple(steps), self.names)
 
+    def moved(self, variable: str, origin: str) -> "Program":
+        """With origin + variable in place of the variable."""
+        head = (Step("name", (), variable), Step("name", (), origin))
+        steps = (
+            Step("+", (0, 1)) if step == head[0] else step._replace(inputs=tuple(i + 2 for i in step.inputs))
+            for step in self.steps
+        )
+        return Program(self.text, (*head, *steps), self.names)
+
     def check_names(self, known: list[str]) -> None:
         for name, position in self.names.items():
             if name not in known:

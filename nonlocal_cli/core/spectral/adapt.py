@@ -123,7 +123,7 @@ class _Search(Generic[T]):
             size, worst = peak(outcome.profiles), peak(outcome.roughness)
             marked = outcome.roughness > max(self._aim * size, 64 * EPS * size, worst / (100 if singular else 3000))
             if (marked & (layout.mesh.widths < _NARROWEST * self._window.span)).any():
-                self._obstacle = "the kernel's singularity makes u steeper at a boundary or jump than panels can follow"
+                self._obstacle = "a singularity of the kernel or the data makes u steeper than panels can follow"
                 break
             if worst < record / 2:
                 record, record_panels, idle = worst, len(layout.mesh), 0
@@ -133,7 +133,7 @@ class _Search(Generic[T]):
                 break
             magnitudes = np.abs(_coefficients(outcome.profiles, layout)).max(axis=0)
             stubborn = magnitudes[:, -2:].sum(axis=1) > 0.02 * magnitudes[:, layout.order // 2 - 1 :].sum(axis=1)
-            finer = layout.refined(marked, stubborn & singular)
+            finer = layout.refined(marked, stubborn & (singular | (layout.mesh.widths < 1e-9 * self._window.span)))
             try:
                 layout, outcome = finer, self._compute(outcome.space.problem, finer, outcome)
             except TooLarge as large:
@@ -176,7 +176,8 @@ class _Search(Generic[T]):
 
     def _change_in_window(self, first: Outcome[T], second: Outcome[T]) -> float:
         window = self._window
-        x = merged([window.a, window.b], inside(first.space.nodes, window.a, window.b)[::3])
+        watched = np.clip(self._plan.watched, first.space.problem.a, first.space.problem.b)
+        x = merged([window.a, window.b], watched, inside(first.space.nodes, window.a, window.b)[::3])
         pairs = zip(first.profiles, second.profiles, strict=False)
         return max(peak(first.space.evaluate(u, x) - second.space.evaluate(v, x)) for u, v in pairs)
 

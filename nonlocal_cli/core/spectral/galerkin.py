@@ -61,15 +61,27 @@ class Galerkin:
         return coefficients_of(u.reshape(*u.shape[:-1], len(self.mesh), self.order))
 
     def sample(self, field: Field) -> Array:
-        """Far from 0 the nodes are rounded by much more than the values are, and a long domain amplifies that noise.
-        So each value is moved along the slope to the true node."""
-        values, s = field(self.nodes), gauss(self.order)[0]
-        if self.problem.span < 100 * self.problem.kernel.width or self.order < 8:
-            return values
-        offsets = self.nodes.reshape(-1, self.order) - self.mesh.edges[:-1, None] - self.mesh.residues[:-1, None]
-        actual = offsets / self.mesh.widths[:, None]
-        slopes = legder(self.coefficients(values), scl=2, axis=1) @ to_values(self.order)[:-1]
-        return np.asarray(values + np.ravel(slopes * np.where(np.abs(s - actual) < 1e-9, s - actual, 0.0)))
+        """At the true nodes, of which `nodes` are only the nearest floats.
+
+        A long domain would amplify that noise, so each value is moved along the slope. Next to a break the slope may
+        be infinite, and there the field is asked for the offset from the break itself.
+        """
+        mesh, s = self.mesh, gauss(self.order)[0]
+        values = field(self.nodes).reshape(-1, self.order)
+        if self.problem.span > 100 * self.problem.kernel.width and self.order >= 8:
+            actual = (
+                self.nodes.reshape(values.shape) - mesh.edges[:-1, None] - mesh.residues[:-1, None]
+            ) / mesh.widths[:, None]
+            slopes = legder(coefficients_of(values), scl=2, axis=1) @ to_values(self.order)[:-1]
+            values = values + slopes * np.where(np.abs(s - actual) < 1e-9, s - actual, 0.0)
+        tiny = mesh.widths < 1e-7 * np.abs(mesh.edges[1:])
+        for anchor in merged([self.problem.a, self.problem.b], self.breaks) if tiny.any() else ():
+            offsets = ((mesh.edges[:-1] - anchor) + mesh.residues[:-1])[:, None] + mesh.widths[:, None] * s
+            for side in (-1, 1):
+                rows = tiny & (side * offsets[:, 0] > 0) & (np.abs(offsets[:, 0]) < 1e-6 * abs(anchor))
+                if rows.any() and (exact := field.near(float(anchor), offsets[rows])) is not None:
+                    values[rows] = exact
+        return values.ravel()
 
     def apply(self, u: Array, t: float | None = None) -> Array:
         c = self.coefficients(u)
@@ -97,7 +109,8 @@ class Galerkin:
 
         def solve_for_values(rhs: Array) -> Array:
             self.iterations += 1
-            return np.ravel(solve(self.coefficients(rhs).ravel()).reshape(-1, self.order) @ to_values(self.order))
+            solved = solve(self.coefficients(rhs).reshape(rhs.shape).T).T
+            return np.reshape(solved.reshape(-1, self.order) @ to_values(self.order), rhs.shape)
 
         return solve_for_values
 

@@ -54,8 +54,9 @@ class Layout:
         return replace(self, mesh=finer.joined(Mesh.at(merged(*exact))))
 
     def halved(self, singular: bool) -> "Layout":
-        """Every panel in two. At a corner a singular kernel leaves errors that fall slowly, so cut deeper there."""
-        left, right = (np.flatnonzero(side & singular) for side in self._beside_corners())
+        """Every panel in two. At a corner a singularity leaves errors that fall slowly, so cut deeper there."""
+        tiny = self.mesh.widths < 1e-9 * np.ptp(self.mesh.edges)
+        left, right = (np.flatnonzero(side & (singular | tiny)) for side in self._beside_corners())
         panels = np.concatenate([np.arange(len(self.mesh)), left, right])
         fractions = np.repeat([0.5, 2.0**-6, 1 - 2.0**-6], [len(self.mesh), len(left), len(right)])
         return replace(self, mesh=self.mesh.cut(panels, fractions))

@@ -1,0 +1,55 @@
+"""The reaction r(u, x, t), and its structure in x and t."""
+
+from collections.abc import Iterable
+from functools import partial
+
+import numpy as np
+
+from ..core.arrays import EMPTY, Array
+from ..core.fields import Derived, Field
+from ..core.problem import Reaction
+from .fields import FormulaField, formula_events, required_arguments
+from .formula.accurate import evaluate_number, evaluate_reaction
+from .formula.parser import parse
+from .values import Scope, Source
+
+KEY = "equation.reaction"
+
+
+def reaction_of(source: Source, scope: Scope) -> Reaction | None:
+    """A callable is r(u), r(u, x) or r(u, x, t)."""
+    if callable(source):
+        count = required_arguments(source)
+        return lambda u, x, t: np.broadcast_to(source(*(u, x, t)[:count]), u.shape)
+    program = parse(str(source))
+    if not program.names.keys() & {"u", "x", "t"} and evaluate_number(program, scope, KEY) == 0:
+        return None
+    return partial(evaluate_reaction, program, scope)
+
+
+def variables_of(source: Source) -> set[str]:
+    return set("uxt"[: required_arguments(source)] if callable(source) else parse(str(source)).names)
+
+
+def reaction_events(source: Source, scope: Scope, end: float) -> Array:
+    return EMPTY if callable(source) else formula_events(parse(str(source)), scope, end)
+
+
+def slices_of(source: Source, scope: Scope, levels: Iterable[float], times: Iterable[float]) -> list[Field]:
+    """r as a function of x alone, with u held at each level. A mesh that resolves these sees a patchy habitat."""
+    reaction, variables = reaction_of(source, scope), variables_of(source)
+    if reaction is None or "x" not in variables:
+        return []
+
+    def slice_at(level: float, t: float) -> Field:
+        def values(x: Array, _: float) -> Array:
+            with np.errstate(all="ignore"):
+                found = reaction(np.full(x.size, level), x.ravel(), t)
+            return np.nan_to_num(found, posinf=0, neginf=0).reshape(x.shape)
+
+        hints = [] if callable(source) else [FormulaField(parse(str(source)), scope | {"u": level, "t": t}, "x", KEY)]
+        field = Derived(values, hints)
+        field.key = KEY
+        return field
+
+    return [slice_at(level, t) for t in (times if "t" in variables else [0.0]) for level in levels]
