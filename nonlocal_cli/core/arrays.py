@@ -15,6 +15,8 @@ EMPTY: Array = np.empty(0)
 
 def peak(values: Array) -> float:
     """The largest magnitude, and 0 of nothing."""
+    if np.size(values) > 10_000 and np.isrealobj(values):  # spares a copy
+        return float(max(values.max(), -values.min()))
     return float(np.abs(values).max(initial=0.0))
 
 

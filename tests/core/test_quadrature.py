@@ -18,7 +18,8 @@ from cases import (
 from pytest import approx
 
 from nonlocal_cli import Case, InputError, SolveError, solve, sweep
-from nonlocal_cli.core.quadrature.fourier import LocalConvolution
+from nonlocal_cli.core.quadrature.fourier import Transform
+from nonlocal_cli.core.quadrature.local import LocalConvolution
 
 KERNELS = [
     (EXPONENTIAL, lambda y: math.exp(-y) / 2),
@@ -163,3 +164,12 @@ def test_the_local_product_keeps_tiny_values():
     weights, u = np.exp(-0.05 * np.arange(1000)), np.exp(-0.02 * np.arange(9000))
     truth = np.convolve(u, np.concatenate([weights[:0:-1], weights]), "same")
     assert LocalConvolution(weights)(u) == approx(truth, rel=1e-11, abs=0)
+
+
+@pytest.mark.parametrize("size", [1000, 2**18, 3**12, 2 * 131_101])
+def test_the_transform_is_the_fft_in_its_own_order(size):
+    values, transform = np.random.default_rng(0).standard_normal(size - 7), Transform(size)
+    spectrum = transform.forward(values)
+    assert transform.wavenumbers()[[0, transform.first]].tolist() == [0, 1]
+    assert abs(spectrum.real - np.fft.rfft(values, size).real[transform.wavenumbers()]).max() < 1e-11
+    assert abs(transform.inverse(spectrum)[:-7] - values).max() < 1e-14

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..arrays import Array, Function, peak
 from ..krylov import solve_symmetric
-from .fourier import LocalConvolution, fast_length, filtered, symbol_of
+from .fourier import Transform, fast_length
+from .local import LocalConvolution
 
 Layout = Literal["bounded", "closed", "periodic"]
 
@@ -23,8 +24,8 @@ class Toeplitz:
         self._count, self._layout = count, layout
         self._w = weights if layout == "periodic" else weights[:count]
         self._loss = tail + 2 * float(weights[count:].sum()) if layout == "bounded" else 0.0
-        self._size = count if layout == "periodic" else 2 * fast_length(count + (layout == "bounded"))
-        self._symbol = symbol_of(self._w, self._size) + self._loss
+        self._fft = Transform(count if layout == "periodic" else 2 * fast_length(count + (layout == "bounded")))
+        self._symbol = self._fft.symbol(self._w) + self._loss
         self._diagonal = 2 * float(self._w.sum()) + self._loss
         self._missing: Array | None = None
         if layout == "closed":
@@ -40,7 +41,7 @@ class Toeplitz:
             neighbours = self._convolution(np.pad(u, margin, mode="wrap"))[margin : margin + self._count]
             result = self._diagonal * u - neighbours
         else:
-            result = filtered(u, self._symbol, self._size)[: self._count]
+            result = self._fft.filtered(u, self._symbol)[: self._count]
         if self._missing is not None:
             result -= self._missing * u
         if self._convolution and self._layout != "bounded":
@@ -69,21 +70,21 @@ class Toeplitz:
         values = self._symbol + level
         if np.isrealobj(values):
             values = np.abs(self._symbol) + abs(level) if values[1:].min() <= 0 else np.abs(values)
-            values[0] = max(values[0], values[1] / 4)
+            values[0] = max(values[0], values[self._fft.first] / 4)
             values = np.maximum(values, 1e-15 * values.max())
         inverse = 1 / values
-        count, size = self._count, self._size
+        count, size = self._count, self._fft.size
         varying = np.isrealobj(shift) and np.ptp(shift) > 0
         scaling = np.sqrt((self.radius + abs(level)) / (self.radius + np.abs(shift))) if varying else None
 
         def mirrored_inverse(r: Array) -> Array:
             if self._layout == "periodic":
-                return filtered(r, inverse, size)
+                return self._fft.filtered(r, inverse)
             first = int(self._layout == "bounded")
             mirrored = np.zeros(size, r.dtype)
             mirrored[first : first + count] = r
             mirrored[: -count - 1 : -1] = -r if first else r
-            return filtered(mirrored, inverse, size)[first : first + count]
+            return self._fft.filtered(mirrored, inverse)[first : first + count]
 
         return mirrored_inverse if scaling is None else lambda r: scaling * mirrored_inverse(scaling * r)
 
