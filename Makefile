@@ -10,7 +10,7 @@ test: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 install: .venv/.installed
 
@@ -20,7 +20,7 @@ install: .venv/.installed
 	touch $@
 
 .venv/.dev: .venv/.installed
-	$(BIN)/pip install --quiet --editable '.[dev,cluster]'
+	$(BIN)/pip install --quiet --no-compile --editable '.[dev,cluster]'
 	touch $@
 
 figures: $(FIGURES)
@@ -44,7 +44,7 @@ docs: figures methods
 oldest:
 	$(PYTHON) -m venv --clear build/oldest
 	build/oldest/bin/pip install --quiet --editable '.[dev]' $$($(PYTHON) tests/oldest_versions.py)
-	build/oldest/bin/pytest -n 2
+	build/oldest/bin/pytest -n 2 --dist worksteal
 
 clean:
 	rm -rf build dist .mypy_cache .pytest_cache .ruff_cache .hypothesis

@@ -62,7 +62,7 @@ def tables(seed):
         "equation": {
             "exact": exact,
             "forcing": "manufactured",
-            "absorption": ["0", "0", "1 + sin(x)^2"][rng.integers(3)],
+            "absorption": ["0", "0", "1 + sin(x)^2*sech(x/4)"][rng.integers(3)],
         },
         "boundary": rule,
         "grid": {"L": round(rng.uniform(1, 6), 2)},

@@ -43,7 +43,7 @@ class Kernel:
 
     def __call__(self, y: Array) -> Array:
         """ν at 0 < y < support."""
-        return self.factor * self.shape(y)
+        return self.shape(y) if self.factor == 1 else self.factor * self.shape(y)
 
     @property
     def reach(self) -> float:

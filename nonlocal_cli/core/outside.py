@@ -14,6 +14,7 @@ from .piecewise import Piecewise, resolve
 
 HORIZON = 2.0**52  # in domain lengths; from there the whole domain looks like one point
 _SHELL_BUDGET = 400
+_PARTS = 8  # of a stretch that spans the whole kernel, so that the kernel is smooth across each
 
 
 def taper(s: Array) -> Array:
@@ -86,7 +87,9 @@ def look_outside(
 ) -> Outside:
     """Survey the field beyond an end of a domain of length `span`, at each of the `times` if it changes."""
     if field.constant is not None:
-        return Outside(field, end, direction, kernel, np.array([0.0, min(kernel.reach, HORIZON * span)]), EMPTY)
+        parts = _PARTS if kernel.survey.tail == "exponential" and kernel.reach < 100 * span else 1
+        distances = np.linspace(0, min(kernel.reach, HORIZON * span), parts + 1)
+        return Outside(field, end, direction, kernel, distances, EMPTY)
     moments = times if times is not None and field.varies_in_time else np.zeros(1)
     views = [_follow(field.at(float(t)), end, direction, kernel, span) for t in moments]
     longest = max(views, key=lambda view: view.extent)
@@ -181,8 +184,7 @@ def _resolve_shell(
         mass = outer_mass[np.clip(np.searchsorted(fit.edges, distance, side="right") - 1, 0, len(outer_mass) - 2)]
         return np.asarray(np.where(distance < kernel.reach, 1e-15 * total / np.maximum(mass, 1e-300), 0.0))
 
-    # A first shell that spans the whole kernel starts in parts that the kernel is smooth across.
-    parts = 8 if shell[0] == 0 and shell[1] > 4 * kernel.width else 1
+    parts = _PARTS if shell[0] == 0 and shell[1] > 4 * kernel.width else 1
     budget = 4 * _SHELL_BUDGET if may_fade else 40_000
     found = resolve(
         field, np.linspace(a, b, parts + 1), allowed, breaks=field.breaks(a, b), samples=(probes, values), budget=budget

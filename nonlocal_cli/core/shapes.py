@@ -16,7 +16,8 @@ class ExponentialSum(Field):
         self._terms = list(zip(amplitudes, rates, strict=True))
 
     def __call__(self, x: Array, t: float = 0.0) -> Array:
-        return np.asarray(sum(amplitude * np.exp(-rate * x) for amplitude, rate in self._terms))
+        first, *others = (amplitude * np.exp(-rate * x) for amplitude, rate in self._terms)
+        return np.asarray(sum(others, first))
 
 
 class Gaussian(Field):

@@ -15,7 +15,7 @@ State = tuple[Discretisation, Array]
 Recompute = Callable[[Problem, float], State]
 
 _CHEAP = 2**15  # up to this many unknowns, finer grids are affordable; they also see what this one misses
-_HUGE = 2**18
+_HUGE = 2**19
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ def estimate(
     """
     unknowns, cells = len(state[0].nodes), round(problem.span / h)
     finer = (cheap and unknowns <= _CHEAP) or cells < 32
-    ratio = 4 if unknowns > _HUGE and problem.kernel.integrable else 2
+    ratio = 8 if unknowns > _HUGE and problem.kernel.integrable else 2
     steps = [h / 4, h / 2] if finer else [problem.span / round(cells / ratio**k) for k in (1, 2)]
     others = [recompute(problem, step) for step in steps]
     fine, middle, coarse = [*others, state] if finer else [state, *others]
@@ -70,7 +70,7 @@ def estimate(
     from_length = np.zeros(len(x))
     if problem.unbounded and not state[0].cheap_solves:
         # On each of two grids, the change with L; their extrapolation leaves out what is only the step's doing.
-        longer = _lengthened(problem, h if finer else steps[1], min(extent, _HUGE * h / 8))
+        longer = _lengthened(problem, h if finer else steps[1], min(extent, _HUGE * h / 16))
         changes = [
             np.subtract(*at(x, recompute(longer, step), short)) for step, short in zip(steps, others, strict=True)
         ]

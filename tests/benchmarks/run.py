@@ -12,6 +12,7 @@ import baselines
 import numpy as np
 import scipy.fft
 
+from nonlocal_cli import evolve, load_case, solve
 from nonlocal_cli.cli.commands import Request, run_solve
 from nonlocal_cli.report.style import COLOURS, MARKERS, legend_below, new_figure, styled
 
@@ -90,7 +91,8 @@ def spectral():
         ("Spectral: whole-line example", "real-line", ["grid={L=10}"], 500),
         ("Spectral: Neumann example", "neumann", ["grid={L=10}"], 500),
     ):
-        seconds, facts = cost(name, *overrides, repeats=20)
+        seconds = best(lambda: solve(load_case(path_of(name), overrides)), 40 if limit < 100 else 5)  # noqa: B023
+        facts = cost(name, *overrides, repeats=1)[1]
         yield row(measure, 1e3 * seconds, "ms", limit, f"{facts['unknowns']} unknowns, error {facts['error_linf']:.0e}")
     wave = ['equation={forcing="cos(x)/2", exact="cos(x)"}', "boundary.value=cos(x)"]
     short, (long, facts) = (
@@ -99,6 +101,13 @@ def spectral():
     )
     detail = f"{long:.1f} s, {facts['unknowns']:,} unknowns, error {facts['error_linf']:.0e}"
     yield row("Spectral: cos x, L = 2000 against L = 500", long / short, "×", 6, detail)
+
+
+def invasion():
+    for method, step in (("spectral", ""), ("quadrature", ", h=0.1")):
+        overrides = [f"grid={{L=250{step}}}", "time.end=60", "time.saves=4", "solver.tolerance=1e-7"]
+        seconds = best(lambda: evolve(load_case(path_of("invasion"), overrides)), 1)  # noqa: B023
+        yield row(f"Invasion to t = 60 on L = 250, {method}", seconds, "s", 20, "tolerance 1e-7, with its estimate")
 
 
 def quadrature():
@@ -162,6 +171,7 @@ if __name__ == "__main__":
         "| --- | --- | --- | --- |",
         *start_up_and_memory(),
         *spectral(),
+        *invasion(),
         *quadrature(),
     ]
     (out / "table.md").write_text("\n".join(lines) + "\n", encoding="utf-8")

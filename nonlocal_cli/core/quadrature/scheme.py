@@ -103,7 +103,7 @@ class Quadrature:
 
         def solve_with_columns(rhs: Array) -> Array:
             u = solve(rhs)
-            return np.asarray(u + np.linalg.solve(coupling, u[indices]) @ responses)
+            return np.asarray(u + np.einsum("k,ki", np.linalg.solve(coupling, u[indices]), responses))
 
         return solve_with_columns
 

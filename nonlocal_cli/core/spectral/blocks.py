@@ -31,6 +31,11 @@ def _distinct(columns: Array) -> tuple[Array, Array]:
     return order[fresh], which
 
 
+def kinds_of(*lengths: Array) -> Array:
+    """A number for each entry, the same where all the lengths are."""
+    return _distinct(_rounded(np.column_stack(lengths)))[1]
+
+
 @cache
 def _weighted_basis(n: int) -> tuple[Array, Array]:
     s, weights = gauss((n + ORDER) // 2 + 4)
@@ -42,6 +47,7 @@ class Blocks:
 
     def __init__(self, kernel: Kernel, n: int) -> None:
         self.kernel, self.n = kernel, n
+        self._stiffnesses: dict[float, float] = {}
         self._known: dict[str, dict[tuple[float, ...], Array]] = {}
 
     def _shared(self, compute: Callable[..., Array], *lengths: Array) -> tuple[Array, Array]:
@@ -77,12 +83,11 @@ class Blocks:
         return np.asarray(blocks[which])
 
     def stiffness(self, narrower: Array) -> Array:
-        """μ."""
-        values, which = self._shared(self._stiffness, narrower)
-        return np.asarray(values[which])
-
-    def _stiffness(self, narrower: Array) -> Array:
-        return self.kernel.moments(np.zeros(len(narrower)), narrower, 1, 1)[:, 0]
+        """μ. There are few distinct widths, and every block that holds a share of it must see the same value."""
+        widths, known = _rounded(narrower).tolist(), self._stiffnesses
+        if new := sorted(set(widths) - known.keys()):
+            known.update(zip(new, self.kernel.moments(np.zeros(len(new)), np.array(new), 1, 1)[:, 0], strict=True))
+        return np.array([known[width] for width in widths])
 
     def _second_moments(self, gap: Array, widths: Array) -> Array:
         return np.asarray(self.kernel.moments(gap, widths, 2 * self.n, 2) / widths[:, None])

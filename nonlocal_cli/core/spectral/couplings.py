@@ -6,12 +6,13 @@ exactly, and round-off does not grow with the square of the domain's length over
 
 import numpy as np
 
-from ..arrays import Array, ragged_range, run_starts
+from ..arrays import Array, ragged_range
 from ..errors import SolveError
 from ..problem import Problem
-from .blocks import Blocks
+from .blocks import Blocks, kinds_of
 from .factor import BlockMatrix
 from .mesh import Mesh
+from .product import BlockProduct
 from .surroundings import Ghosts, facing, with_images
 from .tables import signs
 
@@ -25,15 +26,6 @@ class TooLarge(SolveError):
 def _check_size(entries: int) -> None:
     if entries > MOST_ENTRIES:
         raise TooLarge(f"the matrix would have {entries:,} entries, and the limit is {MOST_ENTRIES:,}")
-
-
-def _on_differences(blocks: Array, rows: Array, sources: Array, means: Array) -> Array:
-    """For each panel, the sum of its blocks times their sources, less its own mean. `rows` are sorted."""
-    sources[:, 0] -= means[rows]
-    starts = np.flatnonzero(run_starts(rows))
-    sums = np.zeros((len(means), blocks.shape[1]), sources.dtype)
-    sums[rows[starts]] = np.add.reduceat((blocks @ sources[:, :, None])[:, :, 0], starts)
-    return sums
 
 
 class Interior:
@@ -50,7 +42,13 @@ class Interior:
         self._rows, step = ragged_range(stop - first)
         other = first[self._rows] + step
         self._columns, self._diagonal = source[other], np.flatnonzero(other == own[self._rows])
-        data = self._off_diagonal(every, source, mesh.widths, own[self._rows], other, blocks)
+        here = own[self._rows]
+        left, right = np.minimum(here, other), np.maximum(here, other)
+        gaps = np.where(left == right, 2 * blocks.kernel.reach, every.distance(left + 1, right))
+        pairs = mesh.widths[self._rows], mesh.widths[self._columns], gaps
+        data = blocks.between(*pairs)
+        data *= -np.where((other > here)[:, None], signs(self._n), 1.0)[:, :, None]
+        data *= np.where((other < here)[:, None], signs(self._n), 1.0)[:, None, :]
         data[self._diagonal] = blocks.own(mesh.widths)
         self._edges = []
         for direction in (-1, 1):
@@ -65,21 +63,16 @@ class Interior:
                 )
                 self._edges.append((direction, panels, neighbours, blocks.stiffness(np.minimum(widths, beside))))
         self._data = data
-
-    def _off_diagonal(
-        self, every: Mesh, source: Array, widths: Array, own: Array, other: Array, blocks: Blocks
-    ) -> Array:
-        left, right = np.minimum(own, other), np.maximum(own, other)
-        gap = np.where(left == right, 2 * blocks.kernel.reach, every.distance(left + 1, right))
-        data = blocks.between(widths[source[own]], widths[source[other]], gap)
-        data *= -np.where((other > own)[:, None], signs(self._n), 1.0)[:, :, None]
-        data *= np.where((other < own)[:, None], signs(self._n), 1.0)[:, None, :]
-        return data
+        # Time stepping applies the form thousands of times, which repays sorting its blocks into kinds.
+        kinds = (
+            kinds_of(*pairs, (other > here) + 2.0 * (left == right) * (1 + self._rows)) if problem.duration else None
+        )
+        self._product = BlockProduct(self._rows, self._columns, data, count, kinds)
 
     def apply(self, c: Array) -> Array:
         means, rest = c[:, 0], c.copy()
         rest[:, 0] = 0
-        result = _on_differences(self._data, self._rows, c[self._columns], means)
+        result = self._product(c, means)
         for direction, panels, neighbours, stiffness in self._edges:
             here, there = facing(self._n, -direction), facing(self._n, direction)
             jumps = (means[panels] - means[neighbours]) + (rest[panels] @ here - rest[neighbours] @ there)
@@ -110,12 +103,10 @@ class Exterior:
         distances = ghosts.distances
         counts = np.searchsorted(distances[:-1], kernel.reach - gaps)
         _check_size(int(counts.sum()) * blocks.n**2)
-        self._rows, self._columns = ragged_range(counts)
+        rows, columns = ragged_range(counts)
         widths, turn = np.diff(distances), facing(n, direction)
-        data = blocks.between(
-            mesh.widths[self._rows], widths[self._columns], gaps[self._rows] + distances[self._columns]
-        )
-        self._data = -data[:, :n] * turn[:, None]
+        data = blocks.between(mesh.widths[rows], widths[columns], gaps[rows] + distances[columns])
+        self._product = BlockProduct(rows, columns, -data[:, :n] * turn[:, None], count)
         self._stiffness = float(blocks.stiffness(np.minimum(mesh.widths[[self.last]], widths[:1]))[0])
         self._far_loss = kernel.beyond(float(distances[-1])) * mesh.widths[:, None] / (2 * np.arange(n) + 1)
         self._widths = mesh.widths
@@ -128,7 +119,7 @@ class Exterior:
         """With `data` laid out as `Ghosts.data`."""
         means, rest = c[:, 0], c.copy()
         rest[:, 0] = 0
-        result = _on_differences(self._data, self._rows, data[self._columns].astype(c.dtype), means)
+        result = self._product(data, means)
         result[self._near] += np.einsum("pij,pj->pi", self._losses, rest[self._near])
         inner, outer = rest[self.last] @ self.end_values, data[0, 1:] @ signs(self.ghosts.order)[1:]
         result[self.last] += self._stiffness * ((means[self.last] - data[0, 0]) + (inner - outer)) * self.end_values

@@ -90,7 +90,10 @@ def first_layout(problem: Problem, charts: "Charts", shells: Array, widest: floa
     echoes = _echoes(problem, corners, order)
     early = merged(*(generation for generation in echoes[:3] if len(generation) <= 64), EMPTY)
     edges = merged(edges, _apart(without_near_twins(early, 1e-13 * problem.span), edges))
-    layout = Layout(_no_wider_than(Mesh.at(edges), widest), order, all_breaks, corners, echoes)
+    mesh = Mesh.at(edges)
+    # Halving keeps panels equal all over the mesh, so that they share their blocks.
+    halvings = np.ceil(np.log2(np.maximum(mesh.widths / widest, 1)))
+    layout = Layout(_no_wider_than(mesh, mesh.widths / 2**halvings), order, all_breaks, corners, echoes)
     return _with_layers(layout, problem)
 
 
