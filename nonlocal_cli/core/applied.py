@@ -10,7 +10,8 @@ from .arrays import EMPTY, EPS, Array, in_chunks, inside, merged, peak, pieces
 from .fields import PROBES, Field
 from .kernel import Kernel
 from .legendre import coefficients_of, gauss, to_coefficients, vandermonde
-from .outside import Outside, look_outside
+from .outside import Outside
+from .outward import look_outside
 from .piecewise import Piecewise, resolve_field
 from .sampling import sample_smoothly
 

@@ -11,7 +11,8 @@ from .arrays import EMPTY, Array, inside, merged, peak, without_near_twins
 from .errors import InputError
 from .fields import ZERO, Constant, Derived, Field
 from .kernel import Kernel
-from .outside import Outside, look_outside
+from .outside import Outside
+from .outward import look_outside
 from .timeline import Timeline
 
 # (u, x, t) -> r
@@ -121,6 +122,10 @@ class Problem:
         known = merged(EMPTY, self.breakpoints, *(f.breaks(self.a, self.b) for f in (self.forcing, self.absorption)))
         margin = 1e-14 * self.span
         return without_near_twins(inside(known, self.a + margin, self.b - margin))
+
+    def unresolved(self, size: float) -> float:
+        """The error in L u, for u of this size, from whatever the kernel and the exterior data left unresolved."""
+        return 2 * self.kernel.uncertainty * size + sum(side.uncertainty for side in self.outsides if side)
 
     def over_time(self, function: Callable[[float], Array]) -> Callable[[float], Array]:
         """A cheap stand-in for a function of t that depends on it only through the exterior data."""

@@ -47,8 +47,7 @@ def _zero_mean(discretisation: Discretisation, forcing: Array) -> Steady:
 
 def _sensitivity(discretisation: Discretisation, system: ShiftedSystem, u: Array, terms: Array | None) -> float:
     """The response to round-off in the `terms` of the equation, and to whatever the kernel and data left unresolved."""
-    problem = discretisation.problem
-    unresolved = 2 * problem.kernel.uncertainty * peak(u) + sum(side.uncertainty for side in problem.outsides if side)
+    unresolved = discretisation.problem.unresolved(peak(u))
     if not discretisation.cheap_solves and not unresolved:
         return 32 * EPS * peak(u)
     rounding = 0.0 if terms is None else 2 * EPS * terms

@@ -1,6 +1,7 @@
 """A costly array-valued function of time, read off polynomials so that time steps need not compute it."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -16,12 +17,20 @@ class Timeline:
     """`function` on (0, duration), resolved to `tolerance` piece by piece as it is needed. No piece spans an event."""
 
     def __init__(
-        self, function: Callable[[float], Array], duration: float, events: Array, tolerance: float = 1e-14
+        self, function: Callable[[float], Array], duration: float, events: Array, tolerance: float = 1e-13
     ) -> None:
         self._function, self._tolerance = function, tolerance
         self._cuts = merged([0.0, duration or 1.0], events)
         self._rough: set[tuple[float, float]] = set()
         self._pieces: dict[tuple[float, float], Array] = {}
+
+    @cached_property
+    def _faint(self) -> float:
+        """Values below this are too small a part of the whole to be resolved for their own sake."""
+        return (
+            1e-4 * max(peak(self._function(t)) for t in (self._cuts[-1] * np.array([0.01, 0.3, 0.6, 0.99])).tolist())
+            + 1e-280
+        )
 
     def __call__(self, t: float) -> Array:
         start, stop = self._piece(t)
@@ -53,6 +62,6 @@ class Timeline:
         values = np.array([self._function(t) for t in times.tolist()])
         coefficients = np.tensordot(TO_COEFFICIENTS, values, 1)
         jitter = min(1e-15 * stop / (stop - start), 1e-11)
-        if peak(coefficients[-3:]) > (self._tolerance + jitter) * peak(values) + 1e-290:
+        if peak(coefficients[-3:]) > (self._tolerance + jitter) * max(peak(values), self._faint):
             self._rough.add((start, stop))
         self._pieces = dict([*self._pieces.items(), ((start, stop), coefficients)][-_REMEMBERED:])

@@ -74,7 +74,10 @@ class _Passes:
         history = march(space, start, schedule, accuracy)
         # Where the saves set the steps, a second pass takes the same ones and cannot see their error.
         floor = 4 * EPS * (8 + history.steps**0.5) + (0 if schedule.dt else TIME_SHARE * accuracy)
-        outcome = Outcome(space, history, history.u, history.roughness, floor * peak(history.u))
+        size = peak(history.u)
+        outcome = Outcome(
+            space, history, history.u, history.roughness, floor * size + end * space.problem.unresolved(size)
+        )
         if self.kept is None or not history.interrupted:
             self.kept = outcome
         if history.interrupted:

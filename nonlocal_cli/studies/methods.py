@@ -113,13 +113,13 @@ def in_window(space: Discretisation, problem: Problem) -> Array:
     return np.asarray((space.nodes >= problem.a - slack) & (space.nodes <= problem.b + slack))
 
 
-def plan_for(setup: Setup, fields: Sequence[Field], extent: float = 0.0) -> Plan:
-    """On an unbounded domain it reaches past the probes, and past the features of all these fields."""
+def plan_for(setup: Setup, fields: Sequence[Field], extent: float | None = None) -> Plan:
+    """On an unbounded domain it reaches past the probes and past the fields' features, whose `extent` may be known."""
     problem = setup.problem
-    if problem.unbounded:
-        extents = (line_moments(field, problem, ROUGH).extent for field in fields if field.constant is None)
-        extent = max(extent, peak(setup.probes), *extents)
-    return Plan(fields, setup.run.tolerance, extent, watched=setup.probes)
+    if extent is None:
+        varying = [field for field in fields if field.constant is None and problem.unbounded]
+        extent = max((line_moments(field, problem, ROUGH).extent for field in varying), default=0.0)
+    return Plan(fields, setup.run.tolerance, max(extent, peak(setup.probes)), watched=setup.probes)
 
 
 def shortfall_message(computed: Computed[T], tolerance: float) -> str:

@@ -46,11 +46,10 @@ def solve_run(run: Run, *, diagnose: bool = True, notes: tuple[str, ...] = ()) -
     if refusals := obstacles(problem):
         raise InputError.of(refusals)
     fields = data_fields(setup, setup.guess)
-    moments = None
-    if needed_moments(problem) and (diagnose or setup.allow_growth or run.method == "spectral"):
-        moments = line_moments(problem.forcing, problem)
-    plan = plan_for(setup, [] if needed_moments(problem) else fields, moments.extent if moments else 0.0)
-    plan, growth = replace(plan, fields=[*fields, setup.guess] if problem.reaction else fields), None
+    wanted = diagnose or setup.allow_growth or run.method == "spectral"
+    moments = line_moments(problem.forcing, problem) if wanted and needed_moments(problem) else None
+    plan = plan_for(setup, [*fields, setup.guess] if problem.reaction else fields, moments.extent if moments else None)
+    growth = None
     if setup.allow_growth:
         problem, growth = split_off_growth(problem, moments)
         plan = replace(plan, fields=[problem.forcing])

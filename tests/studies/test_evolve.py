@@ -192,3 +192,11 @@ def test_a_moving_habitat_needs_quadrature():
     with pytest.raises(InputError, match=r"equation\.reaction.*quadrature"):
         evolve(case(**habitat))
     assert evolve(case(h=0.1, solver={"tolerance": 1e-6}, **habitat)).mass[-1] == approx(2.5, abs=1e-4)
+
+
+def test_a_pulse_that_travels_through_the_exterior():
+    """Nothing reaches the tiny domain but through the kernel, so u' = −u + (ν ∗ pulse), in closed form."""
+    pulse = "exp(-((x - 12 + 10*t)/0.3)^2)"
+    found = evolve(case(boundary=dirichlet(pulse), L=1e-12, time={"initial": 0, "end": 1, "saves": 2}))
+    truth = 0.15 * math.sqrt(math.pi) * math.exp(0.0225) * (math.exp(-2) - math.exp(-13)) / 11
+    assert found.u[-1] == approx(truth, rel=1e-9)

@@ -44,6 +44,8 @@ class Accurate:
         allowed = _OF_WHOLE * size
         if np.ndim(x) == 2 and len(flat):
             allowed = np.minimum(allowed, _OF_ROW * trusted.reshape(x.shape).max(axis=1, keepdims=True))
+            if self._variable == "x":  # a kernel's far tail matters, but not that of a narrow bump
+                allowed += 1e-25 * min(size, 1.0)
         doubtful = np.flatnonzero(~(bounds.reshape(np.shape(x)) <= allowed + 1e-300))
         if len(doubtful):
             floor = 0.0 if np.ndim(x) == 2 else EPS * size

@@ -89,8 +89,12 @@ class _Search(Generic[T]):
                 "Check `decay`, and see `nonlocal check`"
             )
         if outcome.roundoff > mesh_error / 8 or mesh_error < 1e-13 * outcome.size:
-            unresolved = self._window.kernel.uncertainty > 1e-14 * self._window.kernel.absolute_mass
-            return "the kernel's tail is too wild to integrate" if unresolved else "round-off limits the accuracy"
+            if (
+                outcome.space.problem.unresolved(outcome.size)
+                > 1e-14 * self._window.kernel.absolute_mass * outcome.size
+            ):
+                return "the kernel's tail or the exterior data are too wild to integrate"
+            return "round-off limits the accuracy"
         worst = outcome.space.nodes.reshape(len(outcome.roughness), -1)[np.argmax(outcome.roughness)].mean()
         return self._obstacle or f"refining no longer helps; the solution is roughest near x = {worst:.6g}"
 
