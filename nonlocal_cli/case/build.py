@@ -57,9 +57,9 @@ def set_up(run: Run, evolving: bool = False) -> Setup:
     problem = replace(problem, forcing=_forcing(run, problem, exact))
     if evolving:
         problem = replace(problem, events=tuple(_events(run, problem).tolist()))
-    _require_data(problem, exact)
-    _require_bounded(problem, ends=run.method == "spectral")
     probes = np.array([run.number(point) for point in spec.output.probes])
+    _require_data(problem, exact, probes)
+    _require_bounded(problem, ends=run.method == "spectral")
     if left == "closed" and ((probes < a) | (probes > b)).any():
         raise InputError("output.probes", f"with no flux, u exists only from {a:g} to {b:g}. Move the probes inside.")
     allow_growth = isinstance(spec.boundary, schema.FarField) and spec.boundary.allow_growth
@@ -162,14 +162,18 @@ def _forcing(run: Run, problem: Problem, exact: Field | None) -> Field:
     return Glued(left, middle, right, -np.inf if left is middle else -half, np.inf if right is middle else half)
 
 
-def _require_data(problem: Problem, exact: Field | None) -> None:
+def _require_data(problem: Problem, exact: Field | None, probes: Array) -> None:
     """Name the whole range that a data file must cover, before some routine trips over one point of it."""
     for field in (problem.forcing, problem.absorption, exact):
         if isinstance(field, DataField):
             field.require(problem.a, problem.b)
     for rule, end, direction in problem.ends:
         if isinstance(rule, Given) and isinstance(rule.value, DataField):
-            rule.value.require(*sorted([end, end + direction * problem.kernel.reach]))
+            farthest = max([problem.kernel.felt_within, *(direction * (probes - end))])
+            rule.value.require(*sorted([end, end + direction * farthest]))
+    for rule, _, _ in problem.ends:
+        if isinstance(rule, Given) and isinstance(rule.value, DataField):
+            rule.value.strict = False  # the integrals look a little farther, where no value can matter
 
 
 def _require_bounded(problem: Problem, ends: bool) -> None:

@@ -107,10 +107,10 @@ class DataField(Table):
 
     def __init__(self, x: Array, values: Array, name: str, key: str) -> None:
         super().__init__(x, values)
-        self.name, self.key = name, key
+        self.name, self.key, self.strict = name, key, True
 
     def __call__(self, x: Array, t: float = 0.0) -> Array:
-        if np.size(x):
+        if np.size(x) and self.strict:
             self.require(float(np.min(x)), float(np.max(x)))
         return super().__call__(x)
 

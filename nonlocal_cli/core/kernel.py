@@ -85,6 +85,15 @@ class Kernel:
         total = np.cumsum(density)
         return float(np.interp(0.9 * total[-1], total, y.ravel()))
 
+    @property
+    def felt_within(self) -> float:
+        """The distance beyond which lies under 1e-13 of the mass."""
+        if self.survey.tail == "compact" or self.endless:
+            return self.reach
+        distances = self.reach * np.geomspace(1e-3, 1, 400)
+        outer = np.maximum.accumulate(np.abs(self.tails(distances))[::-1])[::-1]
+        return float(distances[np.argmax(outer < 1e-13 * self.strength(self.width))])
+
     def strength(self, length: Array | float) -> Array:
         """Roughly the size of L on functions that vary over this length: the mass if short, σ²/length² if long."""
         y, strengths = self.survey.strengths

@@ -11,7 +11,7 @@ import numpy as np
 from .arrays import Array, inside, merged, peak
 from .discretisation import Discretisation
 from .errors import InputError
-from .steady import reaction_slope
+from .newton import reaction_slope
 
 TIME_SHARE = 1 / 30  # of the tolerance, for the error of time stepping
 _RK4_LIMIT = 2.785  # of dt times the fastest decay rate
@@ -60,9 +60,7 @@ class _Equation:
         """c − ∂r/∂u: the Jacobian is −(L + damping)."""
         if self._problem.reaction is None:
             return self._absorption
-        return np.asarray(
-            self._absorption - np.nan_to_num(reaction_slope(self._problem.reaction, u, self._x, t), posinf=0, neginf=0)
-        )
+        return np.asarray(self._absorption - reaction_slope(self._problem.reaction, u, self._x, t))
 
 
 def march(discretisation: Discretisation, initial: Array, schedule: Schedule, tolerance: float) -> History:
@@ -122,11 +120,12 @@ class _Fixed:
         dt = (stop - start) / count
         for step in range(count):
             t = start + step * dt
-            if step % 4 == 0:
-                self._require_stable(t, u)
             k1 = rate(t, u)
             k2 = rate(t + dt / 2, u + dt / 2 * k1)
             k3 = rate(t + dt / 2, u + dt / 2 * k2)
+            if step % 4 == 0:  # the stages too, or the method could settle on a false state that looks stable
+                for stage in (u, u + dt / 2 * k1, u + dt * k3):
+                    self._require_stable(t, stage)
             u = u + dt / 6 * (k1 + 2 * k2 + 2 * k3 + rate(t + dt, u + dt * k3))
             yield t + dt, u
 

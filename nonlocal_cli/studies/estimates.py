@@ -67,13 +67,14 @@ def estimate(
     x = points(state[0] if finer else middle[0])
     own, other = at(x, state, fine if finer else middle)
     from_step = np.abs(own - other) / (1 - 4**-order if finer else ratio**order - 1)
+    if not finer and peak(from_step):  # two grids may agree by chance, so believe the coarser pair if it says more
+        from_step *= max(1.0, peak(second - third) / (ratio**order - 1) / ratio**order / peak(from_step))
     from_length = np.zeros(len(x))
     if problem.unbounded and not state[0].cheap_solves:
         # On each of two grids, the change with L; their extrapolation leaves out what is only the step's doing.
-        longer = _lengthened(problem, h if finer else steps[1], min(extent, _HUGE * h / 16))
-        changes = [
-            np.subtract(*at(x, recompute(longer, step), short)) for step, short in zip(steps, others, strict=True)
-        ]
+        far = min(extent, _HUGE * h / 16)
+        longer = (recompute(_lengthened(problem, step, far), step) for step in steps)
+        changes = [np.subtract(*at(x, long, short)) for long, short in zip(longer, others, strict=True)]
         from_length = 1.5 * np.abs(changes[0] + (changes[0] - changes[1]) / (ratio**order - 1))
     total = from_step + from_length + 4 * EPS * peak(own)
     l2 = l2_norm(total, np.gradient(x) if len(x) > 1 else np.array([h]))

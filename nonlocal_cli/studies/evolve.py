@@ -142,7 +142,7 @@ def _with_errors(
 ) -> tuple[Computed[History], Estimate | None]:
     """Add the error of a fixed dt, and estimate that of a fixed h."""
     run, problem, space, last = setup.run, setup.problem, computed.outcome.space, computed.outcome.profiles[-1]
-    if setup.exact and not computed.adaptive and not (diagnose and problem.unbounded):
+    if setup.exact and not computed.adaptive and not (diagnose and problem.unbounded and run.method == "quadrature"):
         return computed, None
     if schedule.dt:
         step = min(schedule.dt, float(schedule.saves[1]))
@@ -164,7 +164,14 @@ def _with_errors(
     highest = highest_order(run, problem)
     try:
         found = estimate(
-            problem, computed.h, (space, last), recompute, highest, cheap=False, extent=plan.extent, t=problem.duration
+            problem,
+            computed.h,
+            (space, last),
+            recompute,
+            highest,
+            cheap=len(last) < 400,
+            extent=plan.extent,
+            t=problem.duration,
         )
     except NonlocalError:  # a neighbouring grid blew up or was unstable, which says nothing against this one
         return computed, None

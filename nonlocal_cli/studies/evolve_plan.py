@@ -9,9 +9,9 @@ from ..case.build import Setup, data_fields
 from ..core.arrays import peak
 from ..core.errors import InputError
 from ..core.fields import Field
+from ..core.newton import reaction_slope
 from ..core.outcome import Plan
 from ..core.piecewise import resolve_field
-from ..core.steady import reaction_slope
 from .methods import plan_for
 from .notices import breaks_of, data_jumps
 
@@ -32,7 +32,7 @@ def _front_width(setup: Setup, initial: Field) -> float:
     if problem.reaction is None:
         return math.inf
     x = initial.probes(problem.a, problem.b)
-    rate = peak(np.nan_to_num(reaction_slope(problem.reaction, initial(x), x, 0.0), posinf=0, neginf=0))
+    rate = peak(reaction_slope(problem.reaction, initial(x), x, 0.0))
     lengths = problem.kernel.width * 2.0 ** np.arange(0, 60, 0.5)
     slower = lengths[problem.kernel.strength(lengths) < rate]
     return 2 * float(slower[0]) if len(slower) else math.inf

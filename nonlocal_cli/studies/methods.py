@@ -8,7 +8,7 @@ import numpy as np
 
 from ..case.build import Setup
 from ..case.case import Run
-from ..core.arrays import Array, peak
+from ..core.arrays import Array, merged, peak
 from ..core.discretisation import Discretisation
 from ..core.errors import InputError
 from ..core.fields import Field
@@ -86,7 +86,8 @@ def compute(run: Run, problem: Problem, h: float | None, plan: Plan, task: Task[
     """With the run's method, on its own problem and step or on neighbouring ones."""
     if run.method == "quadrature":
         assert h is not None
-        grid = Quadrature(problem, cell_count(problem.span, h), local=problem.duration > 0)
+        breaks = merged([], *(field.breaks(problem.a, problem.b) for field in plan.fields))
+        grid = Quadrature(problem, cell_count(problem.span, h), breaks)
         return Computed(task(grid, None, plan.tolerance), grid.h)
     require_integrable(run, problem)
     from ..core.spectral.adapt import adapt

@@ -15,6 +15,11 @@ from .records import Notice
 from .theory import failed_moments, hypotheses
 
 _USE_SPECTRAL = "leave out grid.h to use the `spectral` method"
+SLIDING = Notice(
+    "not-unique",
+    "Other states, such as shifted copies of this one, solve the equation to round-off, and the estimate does not "
+    "tell them apart. This is the one nearest to equation.guess; change that to move it.",
+)
 
 
 def breaks_of(problem: Problem, fields: Iterable[Field]) -> Array:
@@ -63,7 +68,7 @@ def about_grid(
             f"The solution jumps at x = {places}, so `quadrature` is only first order. "
             f"For full accuracy, {_USE_SPECTRAL}.",
         )
-    if found and found.from_length > max(found.from_step, 1e-12 * found.size):
+    if found and found.from_length > max(found.from_step, 1e-9 * found.size):
         yield Notice(
             "truncation",
             f"Cutting the line at L = {run.scope['L']:g} costs about {found.from_length:.1e}, and the step only "

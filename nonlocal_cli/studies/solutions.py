@@ -16,7 +16,7 @@ from ..core.fields import ZERO, Field
 from ..core.problem import Given, Problem
 from .estimates import Estimate
 from .methods import Computed, in_window, sample_points, sampled
-from .notices import about_grid, breaks_of, data_jumps, exact_jumping_ends
+from .notices import about_grid, data_jumps, exact_jumping_ends
 from .records import Curves, Notice, Probe, Solution
 
 
@@ -42,7 +42,7 @@ def solution_of(final: Final, found: Estimate | None, *, diagnose: bool, **stati
 
     x = sample_points(run, problem, space)
     u = sampled(space, final.values, x) + final.added(x)
-    jumps = data_jumps(problem, final.fields, merged(space.breaks, breaks_of(problem, final.fields)))
+    jumps = data_jumps(problem, final.fields, space.breaks)
     exact, error_linf, error_l2 = _errors(final, x, u, jumps)
     warnings: list[Notice] = list(statistics.pop("warnings", ()))
     if computed.h is not None and diagnose:

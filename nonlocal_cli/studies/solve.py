@@ -19,10 +19,15 @@ from ..core.problem import Problem
 from ..core.steady import Steady, steady_state
 from .estimates import Estimate, State, estimate
 from .methods import Computed, compute, highest_order, plan_for, shortfall_message, unknowns_of
-from .notices import about_forcing
+from .notices import SLIDING, about_forcing
 from .records import Solution
 from .solutions import Final, choice_notes, solution_of
 from .theory import may_be_indefinite, needed_moments, obstacles
+
+_TRIVIAL = (
+    "This is the state u = 0. There may be others: try a positive equation.guess, or `nonlocal evolve`. Close to a "
+    "critical size, try a smaller h too."
+)
 
 
 def solve(case: Case) -> Solution:
@@ -56,8 +61,10 @@ def solve_run(run: Run, *, diagnose: bool = True, notes: tuple[str, ...] = ()) -
     computed = _steady(run, problem, run.h, plan, setup.guess)
     steady = computed.outcome.result
     found = None
-    if not computed.adaptive and (setup.exact is None or (diagnose and problem.unbounded)):
-        found = _estimate(run, problem, computed, plan)
+    if not computed.adaptive and (
+        setup.exact is None or (diagnose and problem.unbounded and run.method == "quadrature")
+    ):
+        found = _estimate(run, problem, computed, plan, setup.guess)
     exact, shifted = _comparable(setup)
     solution = solution_of(
         Final(
@@ -65,8 +72,8 @@ def solve_run(run: Run, *, diagnose: bool = True, notes: tuple[str, ...] = ()) -
         ),
         found,
         diagnose=diagnose,
-        warnings=about_forcing(setup, moments),
-        notes=notes + shifted,
+        warnings=[*about_forcing(setup, moments), *([SLIDING] if steady.sliding else [])],
+        notes=notes + shifted + ((_TRIVIAL,) if problem.reaction and not steady.u.any() else ()),
         residual=steady.residual,
         growth=growth and (growth.a1, growth.a2),
     )
@@ -94,9 +101,12 @@ def _as_field(outcome: Outcome[Steady]) -> Field:
     return Derived(lambda x, _: outcome.space.problem.extend(within, x))
 
 
-def _estimate(run: Run, problem: Problem, computed: Computed[Steady], plan: Plan) -> Estimate:
+def _estimate(run: Run, problem: Problem, computed: Computed[Steady], plan: Plan, guess: Field) -> Estimate:
+    # Started from u = 0, Newton would stay there on any grid.
+    start = _as_field(computed.outcome) if computed.outcome.size else guess
+
     def recompute(other: Problem, h: float) -> State:
-        outcome = _steady(run, other, h, plan, _as_field(computed.outcome)).outcome
+        outcome = _steady(run, other, h, plan, start).outcome
         return outcome.space, outcome.result.u
 
     assert computed.h is not None

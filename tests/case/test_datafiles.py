@@ -101,4 +101,5 @@ def test_data_must_cover_what_is_needed(data):
         solve(case({"type": "table", **data("0.5,1\n1,0")}))
     with pytest.raises(InputError, match=r"kernel\.file: .*symmetric"):
         solve(case({"type": "table", **data("-1,0\n0,1\n1,0.5")}))
+    assert solve(case(boundary=dirichlet(data("-40,-40\n40,40")))).u[-1] == approx(2, abs=1e-11)
     assert solve(case(boundary=dirichlet(data("-3,1\n3,1", beyond=1)))).u == approx(1, abs=1e-12)

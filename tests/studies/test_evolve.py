@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from cases import CAUCHY, NO_FLUX, PERIODIC, REAL_LINE, assert_converges, case, dirichlet, front, shipped
+from cases import CAUCHY, NO_FLUX, PERIODIC, REAL_LINE, assert_converges, case, codes, dirichlet, front, shipped
 from pytest import approx
 
 from nonlocal_cli import InputError, SolveError, evolve, sweep
@@ -200,3 +200,27 @@ def test_a_pulse_that_travels_through_the_exterior():
     found = evolve(case(boundary=dirichlet(pulse), L=1e-12, time={"initial": 0, "end": 1, "saves": 2}))
     truth = 0.15 * math.sqrt(math.pi) * math.exp(0.0225) * (math.exp(-2) - math.exp(-13)) / 11
     assert found.u[-1] == approx(truth, rel=1e-9)
+
+
+def test_rk4_does_not_settle_on_a_false_state():
+    with pytest.raises(InputError, match=r"time\.dt"):
+        evolve(
+            case(
+                boundary=PERIODIC,
+                h=1,
+                reaction="10*u*(1 - u)",
+                time={"initial": 0.1, "end": 6, "saves": 2, "stepper": "rk4", "dt": 0.3},
+            )
+        )
+
+
+@pytest.mark.parametrize("h", [0.1, 0.05, 0.005])
+def test_the_estimate_on_a_grid(h):
+    found = evolve(case(boundary=dirichlet(WAVE), h=h, time={"initial": "cos(2*x)", "end": 1, "saves": 2})).final
+    assert 0.5 < found.error_estimate / abs(found.u - math.exp(-0.8) * np.cos(2 * found.x)).max() < 2
+
+
+@pytest.mark.parametrize("h", [0.03, 0.3])
+def test_a_step_is_not_mistaken_for_truncation(h):
+    found = evolve(case(GAUSSIAN, REAL_LINE, 8, h, {"initial": "abs(x) < 1", "end": 1, "saves": 2})).final
+    assert found.error_estimate < h and "truncation" not in codes(found)

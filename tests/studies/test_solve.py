@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from cases import CAUCHY, NO_FLUX, PERIODIC, REAL_LINE, SIGN_CHANGING, case, codes, dirichlet, formula, sech, shipped
 from pytest import approx
+from scipy.integrate import quad
 
 import nonlocal_cli
 from nonlocal_cli import InputError, SolveError, check, solve
@@ -167,3 +168,15 @@ def test_a_dip_in_the_symbol_at_a_high_wavenumber_is_found():
     k = np.linspace(29, 31, 2001)
     truth = 1 + 4 / 901 - 1 / (1 + k * k) - 2 / (1 + (k - 30) ** 2) - 2 / (1 + (k + 30) ** 2)
     assert found.kernel.symbol_min == approx(truth.min(), abs=1e-4) and found.well_posed is False
+
+
+@pytest.mark.parametrize(
+    ("boundary", "L"), [(dirichlet("sign(x)"), 10), (dirichlet("sign(x)"), 30), (REAL_LINE | {"decay": 0}, 15)]
+)
+@pytest.mark.parametrize(("h", "bound"), [(None, 1e-9), (0.02, 1e-4)])
+def test_a_steady_front_stays_where_the_guess_put_it(boundary, L, h, bound):
+    """With v = u − r(u), v'' = −r(u), which integrates once to (v')² = (1 − u²)² (1 + u²)/4."""
+    found = solve(case(boundary=boundary, L=L, h=h, reaction="u*(1 - u^2)/2", guess="tanh(x)"))
+    place = quad(lambda u: (1 + 3 * u * u) / ((1 - u * u) * (1 + u * u) ** 0.5), 0, 0.5)[0]
+    assert found(place) == approx(0.5, abs=bound + 1e-5 * (L == 10))
+    assert ("not-unique" in codes(found)) == (L > 10)

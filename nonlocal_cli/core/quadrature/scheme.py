@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import EMPTY, Array, Function, peak
+from ..arrays import EMPTY, EPS, Array, Function, merged, peak, without_near_twins
 from ..errors import SolveError
 from ..fields import Field
 from ..problem import Given, Open, Problem
@@ -21,11 +21,12 @@ def cell_count(span: float, h: float) -> int:
 
 
 class Quadrature:
-    """The `Discretisation` with `cells` equal cells. `local` keeps round-off local, as time stepping needs."""
+    """The `Discretisation` with `cells` equal cells. `breaks` are those of data that the problem does not hold."""
 
     cheap_solves = False
 
-    def __init__(self, problem: Problem, cells: int, local: bool = False) -> None:
+    def __init__(self, problem: Problem, cells: int, breaks: Array = EMPTY) -> None:
+        self.breaks = without_near_twins(merged(problem.breaks, breaks))
         self.problem, self.cells, self.h = problem, cells, problem.span / cells
         self.nodes = self._place_nodes()
         self.weights = np.full(len(self.nodes), self.h)
@@ -35,7 +36,7 @@ class Quadrature:
         kernel = problem.reaching_kernel
         self._w = scheme_weights(kernel, self.h, cells)
         layout = problem.left if isinstance(problem.left, str) else "bounded"
-        self._matrix = Toeplitz(self._w, 2 * kernel.beyond(problem.span), len(self.nodes), layout, local)
+        self._matrix = Toeplitz(self._w, 2 * kernel.beyond(problem.span), len(self.nodes), layout, problem.duration > 0)
         self.radius = self._matrix.radius
         # The exterior on the right belongs to u(b). The paper prints these two pairings swapped.
         self._columns = {0: self._exterior(0, 0.0)} if isinstance(problem.left, Open) else {}
@@ -49,10 +50,6 @@ class Quadrature:
     def iterations(self) -> int:
         return self._matrix.iterations
 
-    @property
-    def breaks(self) -> Array:
-        return self.problem.breaks
-
     def _place_nodes(self) -> Array:
         problem, cells = self.problem, self.cells
         steps: Array
@@ -60,7 +57,11 @@ class Quadrature:
             steps = np.arange(cells) + 0.5
         else:
             steps = np.arange(int(isinstance(problem.left, Given)), cells + int(isinstance(problem.right, Open)))
-        return (problem.a * (cells - steps) + problem.b * steps) / cells
+        nodes = (problem.a * (cells - steps) + problem.b * steps) / cells
+        # A node that is meant to be 0.3 must be 0.3, or round-off decides which side of a jump there it is on.
+        scale = max(abs(problem.a), abs(problem.b))
+        short = np.round(nodes, 6 - math.ceil(math.log10(scale)))
+        return np.where(np.abs(nodes - short) < 2 * EPS * scale, short + 0.0, nodes)
 
     def _exterior(self, side: int, t: float) -> Array:
         rule, _, direction = self.problem.ends[side]
@@ -115,7 +116,7 @@ class Quadrature:
         if len(nodes) == 1:
             return np.full(x.shape, u[0])
         left = np.clip(np.searchsorted(nodes, x, side="right") - 1, 0, len(nodes) - 2)
-        breaks, slack = self.problem.breaks, 1e-6 * self.h
+        breaks, slack = self.breaks, 1e-6 * self.h
         if 0 < len(breaks) < len(nodes) / 8:
 
             def crossed(low: Array, high: Array) -> Array:

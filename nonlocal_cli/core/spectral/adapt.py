@@ -168,7 +168,7 @@ class _Search(Generic[T]):
             else:
                 setbacks += 1
             layout, outcome = wider, result
-            if error <= max(self._aim / 2, 8 * EPS) * result.size or setbacks == 3:
+            if error <= max(self._aim / 2, 8 * EPS, self._negligible(wider, result)) * result.size or setbacks == 3:
                 break
         assert best is not None
         # A change that stopped falling shows that the earlier ones told too little.
@@ -177,6 +177,13 @@ class _Search(Generic[T]):
             best[1],
             max(best[2], self._change_in_window(best[1], outcome) if change > 1e-6 * outcome.size else 0),
         )
+
+    def _negligible(self, layout: Layout, outcome: Outcome[T]) -> float:
+        """On fixed panels, a small share of their own relative error, judged from the last coefficients."""
+        if not self._plan.fixed or not outcome.size:
+            return 0.0
+        last = peak(_coefficients(outcome.profiles, layout)[..., -1]) / outcome.size
+        return float(1e-3 * last ** (layout.order / max(layout.order - 1, 1)))
 
     def _change_in_window(self, first: Outcome[T], second: Outcome[T]) -> float:
         window = self._window
