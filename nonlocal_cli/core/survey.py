@@ -87,9 +87,9 @@ def _scan(shape: Field, support: float) -> tuple[Array, Array]:
     end = min(support, FARTHEST)
     extra = merged([], *(around(np.array([mark]), mark / 2, 2 * mark) for mark in marks[:64]))
     ys, found, low, top = [], [], NEAREST, 0.0
-    for exponent in range(-24, 101, 4):
+    for exponent in (-24, -12, *range(-4, 101, 4)):
         high = min(2.0**exponent, end)
-        per_octave = 4 if low == NEAREST else 64
+        per_octave = 2 if low == NEAREST else 64
         y = low * 2.0 ** ((np.arange(per_octave * math.log2(high / low)) + 0.381966) / per_octave)
         cuts = merged([low, high], shape.breaks(low, high))
         y = inside(merged(y, extra, (cuts[1:] + cuts[:-1]) / 2), low, high)

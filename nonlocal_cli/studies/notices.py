@@ -17,8 +17,8 @@ from .theory import failed_moments, hypotheses
 _USE_SPECTRAL = "leave out grid.h to use the `spectral` method"
 SLIDING = Notice(
     "not-unique",
-    "Other states, such as shifted copies of this one, solve the equation to round-off, and the estimate does not "
-    "tell them apart. This is the one nearest to equation.guess; change that to move it.",
+    "This state can slide: slightly shifted copies solve the equation to round-off too, and the error estimate does "
+    "not tell them apart. Its place follows equation.guess; a smaller domain holds it more firmly.",
 )
 
 

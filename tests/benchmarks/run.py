@@ -91,7 +91,7 @@ def spectral():
         ("Spectral: whole-line example", "real-line", ["grid={L=10}"], 500),
         ("Spectral: Neumann example", "neumann", ["grid={L=10}"], 500),
     ):
-        seconds = best(lambda: solve(load_case(path_of(name), overrides)), 40 if limit < 100 else 5)  # noqa: B023
+        seconds = best(lambda: solve(load_case(path_of(name), overrides)), 200 if limit < 100 else 10)  # noqa: B023
         facts = cost(name, *overrides, repeats=1)[1]
         yield row(measure, 1e3 * seconds, "ms", limit, f"{facts['unknowns']} unknowns, error {facts['error_linf']:.0e}")
     wave = ['equation={forcing="cos(x)/2", exact="cos(x)"}', "boundary.value=cos(x)"]

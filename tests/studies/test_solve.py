@@ -179,4 +179,9 @@ def test_a_steady_front_stays_where_the_guess_put_it(boundary, L, h, bound):
     found = solve(case(boundary=boundary, L=L, h=h, reaction="u*(1 - u^2)/2", guess="tanh(x)"))
     place = quad(lambda u: (1 + 3 * u * u) / ((1 - u * u) * (1 + u * u) ** 0.5), 0, 0.5)[0]
     assert found(place) == approx(0.5, abs=bound + 1e-5 * (L == 10))
-    assert ("not-unique" in codes(found)) == (L > 10)
+    assert "not-unique" in codes(found)
+
+
+def test_a_front_that_the_boundaries_hold_is_centred():
+    found = solve(case(boundary=dirichlet("sign(x)"), L=5, reaction="u*(1 - u^2)/2", guess="tanh(x - 1)"))
+    assert found(0) == approx(0, abs=1e-10) and not found.warnings
