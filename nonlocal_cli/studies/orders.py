@@ -51,10 +51,10 @@ def _unflattened(rows: list[SweepRow]) -> list[SweepRow]:
     count = 0
     while count < len(orders) and orders[count] > 0.3 and (not count or _is_in_line(orders[count], orders[:count])):
         count += 1
-    if orders[-1] < 0.5:  # the last error is the floor itself, so keep well clear of it
-        clear = sum((row.error_linf or 0) > 10 * (rows[-1].error_linf or 0) for row in rows)
-        count = min(count, max(clear - 1, 1))
-    return rows[: count + 1]
+    # The last error is the floor, or not far above it. Rows that are not well clear of that say nothing of the order.
+    margin = 10 if orders[-1] < 0.5 else 3 if truncated else 0
+    clear = sum((row.error_linf or 0) > margin * (rows[-1].error_linf or 0) for row in rows)
+    return rows[: min(count + 1, clear)]
 
 
 def _is_in_line(order: float, earlier: list[float]) -> bool:

@@ -29,7 +29,8 @@ def test_points_flattened_by_truncation_are_left_out_of_the_fit():
     )
     assert found.fits[0].order == approx(2, abs=0.1)
     assert min(found.fits[0].h) >= 0.005
-    assert "truncation" in codes(sweep(shipped("real-line", "grid={L=4, h=[0.1, 0.01]}")))
+    flat = sweep(shipped("real-line", "grid={L=10, h=[0.1, 0.05, 0.025, 0.0125]}"))
+    assert "truncation" in codes(flat) and not flat.fits
 
 
 def test_round_off_has_no_order():
