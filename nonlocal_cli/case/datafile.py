@@ -37,12 +37,14 @@ def _read(text: str) -> tuple[Array, Array]:
     lines = [(n, line) for n, line in enumerate(text.translate(_PLAIN).split("\n"), 1) if line.strip(' \t,;|"')]
     lines = [(n, line) for n, line in lines if not re.match(r"\s*#(?![A-Z/0]+[!?A])|sep=.$", line)]
     delimiter = _delimiter(lines)
-    rows = _data_rows([(number, _cells(line, delimiter)) for number, line in lines], delimiter)
+    every = [(number, _cells(line, delimiter)) for number, line in lines]
+    rows = _data_rows(every, delimiter)
     _check_separators(rows, delimiter)
     table = np.array([[float(re.sub("[dD]", "e", cell.replace(",", "."))) for cell in cells] for _, cells in rows])
     wild = ~(np.abs(table) < 1e150).all(axis=1)
     if wild.any():
         _refuse(f"line {rows[int(wild.argmax())][0]} holds a number that is too large.")
+    _check_column_order(table, every[-len(rows) - 1][1] if len(every) > len(rows) else [])
     return _sorted(table[:, 0], table[:, 1], [number for number, _ in rows])
 
 
@@ -120,6 +122,14 @@ def _check_separators(rows: list[Row], delimiter: str) -> None:
             f"line {line}: {cell} is ambiguous, as the mark may group thousands or start the decimals. "
             f"Write {cell}0 for a decimal, or leave the separator out."
         )
+
+
+def _check_column_order(table: Array, header: list[str]) -> None:
+    names = [name.lower() for name in header]
+    steps = np.diff(table, axis=0)
+    shuffled = len(table) > 4 and steps[:, 0].min() < 0 < steps[:, 0].max() and steps[:, 1].min() > 0
+    if names[:1] != ["x"] and (names[1:] == ["x"] or (shuffled and names[:1] != ["y"])):
+        _refuse("its columns look swapped. Put x first; if it already is, head that column x.")
 
 
 def _sorted(x: Array, values: Array, lines: list[int]) -> tuple[Array, Array]:

@@ -41,6 +41,8 @@ def test_files_as_people_save_them(text, encoding):
         ("0,1\n1,#N/A\n2,3", "line 2"),
         ("0,1\n1,nan\n2,3", "line 2"),
         ("1,1\n0,1\n2,1\n1,2", "different values at x = 1"),
+        ("f,x\n1,0\n2,1", "swapped"),
+        ("4,0\n5,1\n3,2\n1,3\n0,4", "swapped"),
         ("0,1", "only one row"),
         ("", "no line holds two numbers"),
         ("0,1e999\n1,1", "too large"),
