@@ -77,7 +77,7 @@ def require_steady(setup: Setup) -> None:
     fields = [
         problem.forcing,
         setup.exact,
-        *(end.value for end in (problem.left, problem.right) if isinstance(end, Given)),
+        *(value for value, _, _ in problem.given_ends),
     ]
     changing = [field.key for field in fields if field and field.varies_in_time]
     if not callable(reaction) and "t" in variables_of(reaction):
@@ -104,7 +104,7 @@ def data_fields(setup: Setup, start: Field, times: list[float] | None = None) ->
 
 
 def _events(run: Run, problem: Problem) -> Array:
-    fields = [problem.forcing, *(end.value for end in (problem.left, problem.right) if isinstance(end, Given))]
+    fields = [problem.forcing, *(value for value, _, _ in problem.given_ends)]
     own = reaction_events(run.spec.equation.reaction, run.scope, problem.duration)
     return merged(own, *(field.events(problem.duration) for field in fields))
 
@@ -167,13 +167,11 @@ def _require_data(problem: Problem, exact: Field | None, probes: Array) -> None:
     for field in (problem.forcing, problem.absorption, exact):
         if isinstance(field, DataField):
             field.require(problem.a, problem.b)
-    for rule, end, direction in problem.ends:
-        if isinstance(rule, Given) and isinstance(rule.value, DataField):
-            farthest = max([problem.kernel.felt_within, *(direction * (probes - end))])
-            rule.value.require(*sorted([end, end + direction * farthest]))
-    for rule, _, _ in problem.ends:
-        if isinstance(rule, Given) and isinstance(rule.value, DataField):
-            rule.value.strict = False  # the integrals look a little farther, where no value can matter
+    tables = [(value, end, direction) for value, end, direction in problem.given_ends if isinstance(value, DataField)]
+    for table, end, direction in tables:
+        farthest = max([problem.kernel.felt_within, *(direction * (probes - end))])
+        table.require(*sorted([end, end + direction * farthest]))
+        table.strict = False  # the integrals look a little farther, where no value can matter
 
 
 def _require_bounded(problem: Problem, ends: bool) -> None:
@@ -184,7 +182,6 @@ def _require_bounded(problem: Problem, ends: bool) -> None:
         places = merged(inside(field.landmarks(), problem.a, problem.b), [problem.a, problem.b] if ends else [])
         if len(places):
             field(places)
-    for rule, end, direction in problem.ends:
-        if isinstance(rule, Given):
-            reach = min(problem.kernel.reach, 100 * problem.span)
-            rule.value(inside(rule.value.landmarks(), *sorted([end, end + direction * reach])))
+    reach = min(problem.kernel.reach, 100 * problem.span)
+    for value, end, direction in problem.given_ends:
+        value(inside(value.landmarks(), *sorted([end, end + direction * reach])))

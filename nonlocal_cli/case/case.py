@@ -51,20 +51,12 @@ class Case:
 
     def _fill(self, tables: Mapping[str, Any], path: Path | None) -> None:
         self.path = path
-        with self._blamed():
+        with blamed_on(self):
             self._spec, self._scopes = validate(tables, path.parent if path else Path())
 
     @property
     def title(self) -> str:
         return self._spec.title
-
-    @contextmanager
-    def _blamed(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            error.source = error.source or str(self.path or "")
-            raise
 
 
 def case_from(tables: Mapping[str, Any], path: Path) -> Case:
@@ -73,9 +65,14 @@ def case_from(tables: Mapping[str, Any], path: Path) -> Case:
     return case
 
 
-def blamed_on(case: Case) -> Any:
+@contextmanager
+def blamed_on(case: Case) -> Iterator[None]:
     """A context in which input errors name the case's file."""
-    return case._blamed()
+    try:
+        yield
+    except InputError as error:
+        error.source = error.source or str(case.path or "")
+        raise
 
 
 def runs_of(case: Case) -> list[Run]:
@@ -93,11 +90,8 @@ def runs_of(case: Case) -> list[Run]:
 
 def finest_runs(case: Case) -> list[Run]:
     """For each L, upward: the smallest h, with the first value of each parameter."""
-    runs = runs_of(case)
-    firsts = [name for name in runs[0].swept if all("L" not in str(v) for v in as_list(case._spec.parameters[name]))]
-    chosen = [run for run in runs if all(run.scope[name] == runs[0].scope[name] for name in firsts)]
     best: dict[float, Run] = {}
-    for run in chosen:
+    for run in runs_of(case):
         if run.scope["L"] not in best or run.swept == best[run.scope["L"]].swept:
             best[run.scope["L"]] = run
     return [best[L] for L in sorted(best)]

@@ -11,6 +11,8 @@ from .fields import Field
 
 T = TypeVar("T")
 
+MOST_PANEL_UNKNOWNS = 1_000_000
+
 
 @dataclass(frozen=True)
 class Outcome(Generic[T]):
@@ -28,6 +30,20 @@ class Outcome(Generic[T]):
     def size(self) -> float:
         """What a tolerance is relative to."""
         return self.numbers_size or peak(self.profiles)
+
+
+@dataclass(frozen=True)
+class Computed(Generic[T]):
+    """`error` is what the method itself knows of its error: all of it if `adaptive`."""
+
+    outcome: Outcome[T]
+    h: float | None
+    error: float = 0.0
+    shortfall: str = ""  # why the tolerance was not met, or nothing
+
+    @property
+    def adaptive(self) -> bool:
+        return self.h is None
 
 
 # (discretisation, the outcome on the one before, the relative accuracy wanted) -> outcome

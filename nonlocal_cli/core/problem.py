@@ -1,6 +1,6 @@
 """The continuous problem: u_t + L u + c u = f + r(u) on (a, b), with a rule for each end."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -76,6 +76,11 @@ class Problem:
         return (self.left, self.a, -1), (self.right, self.b, 1)
 
     @property
+    def given_ends(self) -> list[tuple[Field, float, int]]:
+        """For each end with exterior data: the data, its place, and the outward direction."""
+        return [(rule.value, end, direction) for rule, end, direction in self.ends if isinstance(rule, Given)]
+
+    @property
     def unbounded(self) -> bool:
         return isinstance(self.left, Open) or isinstance(self.right, Open)
 
@@ -119,9 +124,17 @@ class Problem:
     @cached_property
     def breaks(self) -> Array:
         """Known places inside where the data jump or kink."""
-        known = merged(EMPTY, self.breakpoints, *(f.breaks(self.a, self.b) for f in (self.forcing, self.absorption)))
+        own = (field.breaks(self.a, self.b) for field in (self.forcing, self.absorption))
+        return self.interior(merged(EMPTY, self.breakpoints, *own))
+
+    def breaks_with(self, fields: Iterable[Field]) -> Array:
+        """`breaks`, and those of further data, such as an initial state."""
+        return self.interior(merged(self.breaks, *(field.breaks(self.a, self.b) for field in fields)))
+
+    def interior(self, points: Array) -> Array:
+        """Those of the sorted points that differ from the ends, and from each other, by more than round-off."""
         margin = 1e-14 * self.span
-        return without_near_twins(inside(known, self.a + margin, self.b - margin))
+        return without_near_twins(inside(points, self.a + margin, self.b - margin))
 
     def unresolved(self, size: float) -> float:
         """The error in L u, for u of this size, from whatever the kernel and the exterior data left unresolved."""

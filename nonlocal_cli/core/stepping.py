@@ -17,7 +17,7 @@ TIME_SHARE = 1 / 30  # of the tolerance, for the error of time stepping
 _RK4_LIMIT = 2.785  # of dt times the fastest decay rate
 _STIFF = 4000  # explicit steps cost about twice this many products
 _OVERFLOW = 1e100
-_MOST_STEPS = 2_000_000
+MOST_STEPS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def march(discretisation: Discretisation, initial: Array, schedule: Schedule, to
                 ):
                     for t, u in stepper.advance(begin, end, u):  # noqa: B020
                         steps += 1
-                        if not peak(u) < _OVERFLOW or steps > _MOST_STEPS:
+                        if not peak(u) < _OVERFLOW or steps > MOST_STEPS:
                             raise _Stuck
                         if peak(u) < 10 * size:  # a blow-up sharpens without end, and no mesh can follow it
                             roughness = np.maximum(roughness, discretisation.roughness(u))
@@ -95,10 +95,8 @@ def march(discretisation: Discretisation, initial: Array, schedule: Schedule, to
 
 
 def _diagnosis(t: float, u: Array, size: float, steps: int) -> str:
-    if steps > _MOST_STEPS:
-        return (
-            f"Time stepping stopped at t = {t:.6g}, after {_MOST_STEPS:,} steps. Loosen solver.tolerance or raise dt."
-        )
+    if steps > MOST_STEPS:
+        return f"Time stepping stopped at t = {t:.6g}, after {MOST_STEPS:,} steps. Loosen solver.tolerance or raise dt."
     if not peak(u) < 30 * size:
         return f"The solution blows up at t = {t:.6g}. Stop earlier with time.end, or check the reaction."
     return f"Steps stalled at t = {t:.6g}: u blows up, or leaves the range where the reaction is defined."

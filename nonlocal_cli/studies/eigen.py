@@ -14,10 +14,10 @@ from ..core.discretisation import Discretisation
 from ..core.eigen import SEPARATION, Modes, essential_edge, lowest_modes
 from ..core.errors import InputError, SolveError
 from ..core.fields import ZERO
-from ..core.outcome import Outcome, Plan
+from ..core.outcome import Computed, Outcome, Plan
 from ..core.problem import Given, Problem
 from .estimates import observed_order
-from .methods import Computed, compute, highest_order, sample_points, sampled, shortfall_message, unknowns_of
+from .methods import compute, highest_order, sample_points, sampled, shortfall_message, unknowns_of
 from .notices import about_grid, data_jumps
 from .records import Notice, Spectrum
 from .solutions import choice_notes, identity
@@ -86,7 +86,7 @@ def _spectrum(run: Run, count: int, diagnose: bool = True) -> tuple[Spectrum, st
     warnings: list[Notice] = []
     error = computed.error if computed.adaptive else None
     if computed.h is not None and diagnose:
-        ends = [end for rule, end, _ in problem.ends if isinstance(rule, Given)]
+        ends = [end for _, end, _ in problem.given_ends]
         warnings += about_grid(replace(setup, problem=problem), computed.h, [problem.absorption], ends)
         error = _estimate(run, problem, computed, edge, place)
         modes = replace(modes, isolated=modes.isolated & (modes.values + error < edge))

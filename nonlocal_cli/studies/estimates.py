@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.arrays import EPS, Array, l2_norm, merged, peak
 from ..core.discretisation import Discretisation
-from ..core.problem import Given, Open, Problem
+from ..core.problem import Open, Problem
 
 State = tuple[Discretisation, Array]
 # (problem, h) -> the solution on that grid
@@ -95,10 +95,9 @@ def _lengthened(problem: Problem, h: float, extent: float) -> Problem:
 def _jumping_ends(problem: Problem, fine: State, coarse: State, t: float) -> tuple[float, ...]:
     """The ends at which the gap between u and the given value does not close as the grid is refined."""
     found = []
-    for rule, end, direction in problem.ends:
-        if isinstance(rule, Given):
-            outer = rule.value(np.array([end + direction * 1e-13 * problem.span]), t)[0]
-            gap, rougher = (float(space.evaluate(u, np.array([end]))[0] - outer) for space, u in (fine, coarse))
-            if abs(gap) > max(2 * abs(gap - rougher), 1e-7 * peak(fine[1])):
-                found.append(end)
+    for value, end, direction in problem.given_ends:
+        outer = value(np.array([end + direction * 1e-13 * problem.span]), t)[0]
+        gap, rougher = (float(space.evaluate(u, np.array([end]))[0] - outer) for space, u in (fine, coarse))
+        if abs(gap) > max(2 * abs(gap - rougher), 1e-7 * peak(fine[1])):
+            found.append(end)
     return tuple(found)

@@ -14,17 +14,17 @@ from ..core.arrays import EPS, Array, peak
 from ..core.discretisation import Discretisation
 from ..core.errors import InputError, NonlocalError, SolveError
 from ..core.fields import Field
-from ..core.outcome import Outcome, Plan
-from ..core.problem import Given, Problem
-from ..core.stepping import TIME_SHARE, History, Schedule, march
+from ..core.outcome import Computed, Outcome, Plan
+from ..core.problem import Problem
+from ..core.stepping import MOST_STEPS, TIME_SHARE, History, Schedule, march
 from .estimates import Estimate, State, estimate
 from .evolve_plan import evolution_plan
 from .methods import (
-    Computed,
     compute,
     fitted_step,
     highest_order,
     in_window,
+    needs_neighbours,
     sample_points,
     sampled,
     shortfall_message,
@@ -34,7 +34,6 @@ from .records import Evolution
 from .solutions import Final, choice_notes, solution_of
 
 MOST_SAVED_VALUES = 200_000_000
-_MOST_FIXED_STEPS = 2_000_000
 
 # (pass, share of the time done); later passes refine the mesh or estimate the error
 Progress = Callable[[int, float], None]
@@ -96,10 +95,8 @@ def evolve_run(
     saves = np.linspace(0, problem.duration, int(run.number(section.saves)))
     _require_room(len(saves), max(unknowns_of(run, problem.span) or 0, int(run.number(run.spec.output.points))))
     schedule = Schedule(saves, None if section.dt is None else run.number(section.dt))
-    if schedule.dt and problem.duration / schedule.dt > _MOST_FIXED_STEPS:
-        raise InputError(
-            "time.dt", f"it makes over {_MOST_FIXED_STEPS:,} steps. Raise it, or use the adaptive stepper."
-        )
+    if schedule.dt and problem.duration / schedule.dt > MOST_STEPS:
+        raise InputError("time.dt", f"it makes over {MOST_STEPS:,} steps. Raise it, or use the adaptive stepper.")
     if section.initial is None and setup.exact:
         initial = setup.exact.at(0.0)
     else:
@@ -142,7 +139,7 @@ def _with_errors(
 ) -> tuple[Computed[History], Estimate | None]:
     """Add the error of a fixed dt, and estimate that of a fixed h."""
     run, problem, space, last = setup.run, setup.problem, computed.outcome.space, computed.outcome.profiles[-1]
-    if setup.exact and not computed.adaptive and not (diagnose and problem.unbounded and run.method == "quadrature"):
+    if not computed.adaptive and not needs_neighbours(setup, diagnose):
         return computed, None
     if schedule.dt:
         step = min(schedule.dt, float(schedule.saves[1]))
@@ -202,7 +199,7 @@ def _evolution(
     u = history.u if x is space.nodes else np.array([sampled(space, row, x) for row in history.u])
     mass = history.u[:, window] @ space.weights[window]
     if x is space.nodes:  # the half cells at given ends hold no node
-        ends = np.array([end for rule, end, _ in problem.ends if isinstance(rule, Given)])
+        ends = np.array([end for _, end, _ in problem.given_ends])
         mass += np.array([space.evaluate(row, ends).sum() for row in history.u]) * (computed.h or 0) / 2
     minimum = np.minimum(u.min(axis=1), history.u[:, window].min(axis=1))
     maximum = np.maximum(u.max(axis=1), history.u[:, window].max(axis=1))

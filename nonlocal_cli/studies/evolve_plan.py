@@ -13,7 +13,7 @@ from ..core.newton import reaction_slope
 from ..core.outcome import Plan
 from ..core.piecewise import resolve_field
 from .methods import plan_for
-from .notices import breaks_of, data_jumps
+from .notices import data_jumps
 
 
 def evolution_plan(setup: Setup, initial: Field) -> Plan:
@@ -46,7 +46,7 @@ def _moving_detail(setup: Setup, initial: Field) -> float:
         for first, second in zip(before, after, strict=True):
             if np.array_equal(first.landmarks(), second.landmarks()):
                 continue
-            jumps = [data_jumps(problem, [field], breaks_of(problem, [field])) for field in (first, second)]
+            jumps = [data_jumps(problem, [field], problem.breaks_with([field])) for field in (first, second)]
             if len(jumps[0]) and len(jumps[1]) and not np.array_equal(jumps[0], jumps[1]):
                 raise InputError(
                     first.key,

@@ -1,41 +1,26 @@
 """Run one computation by either method."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Generic, TypeVar
+from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from ..case.build import Setup
 from ..case.case import Run
-from ..core.arrays import Array, merged, peak
+from ..core.arrays import Array, peak
 from ..core.discretisation import Discretisation
 from ..core.errors import InputError
 from ..core.fields import Field
 from ..core.moments import ROUGH, line_moments
-from ..core.outcome import Outcome, Plan, Task
+from ..core.outcome import MOST_PANEL_UNKNOWNS, Computed, Plan, Task
 from ..core.problem import Problem
 from ..core.quadrature.scheme import Quadrature, cell_count
 
 T = TypeVar("T")
 
 MOST_UNKNOWNS = 30_000_000
-MOST_PANEL_UNKNOWNS = 1_000_000
 _DEFAULT_DEGREE = 4
-
-
-@dataclass(frozen=True)
-class Computed(Generic[T]):
-    """`error` is what the method itself knows of its error: all of it if `adaptive`."""
-
-    outcome: Outcome[T]
-    h: float | None
-    error: float = 0.0
-    shortfall: str = ""
-
-    @property
-    def adaptive(self) -> bool:
-        return self.h is None
 
 
 def order_of(run: Run) -> int:
@@ -86,15 +71,18 @@ def compute(run: Run, problem: Problem, h: float | None, plan: Plan, task: Task[
     """With the run's method, on its own problem and step or on neighbouring ones."""
     if run.method == "quadrature":
         assert h is not None
-        breaks = merged([], *(field.breaks(problem.a, problem.b) for field in plan.fields))
-        grid = Quadrature(problem, cell_count(problem.span, h), breaks)
+        grid = Quadrature(problem, cell_count(problem.span, h), plan.fields)
         return Computed(task(grid, None, plan.tolerance), grid.h)
     require_integrable(run, problem)
     from ..core.spectral.adapt import adapt
 
     h = fitted_step(run, problem.span, h)
-    adapted = adapt(problem, replace(plan, fixed=None if h is None else (h, order_of(run))), task)
-    return Computed(adapted.outcome, h, adapted.error, adapted.shortfall)
+    return adapt(problem, replace(plan, fixed=None if h is None else (h, order_of(run))), task)
+
+
+def needs_neighbours(setup: Setup, diagnose: bool) -> bool:
+    """Whether a fixed grid must be compared with others: to estimate its error, or to tell if L or h limits it."""
+    return setup.exact is None or (diagnose and setup.problem.unbounded and setup.run.method == "quadrature")
 
 
 def sample_points(run: Run, problem: Problem, space: Discretisation) -> Array:

@@ -9,7 +9,7 @@ from ..case.case import Run
 from ..core.arrays import Array, inside, merged, peak, without_near_twins
 from ..core.fields import FAR_PROBES, PROBES, Field, jumps_of
 from ..core.moments import Moments
-from ..core.problem import Given, Problem
+from ..core.problem import Problem
 from .estimates import Estimate
 from .records import Notice
 from .theory import failed_moments, hypotheses
@@ -20,10 +20,6 @@ SLIDING = Notice(
     "This state can slide: slightly shifted copies solve the equation to round-off too, and the error estimate does "
     "not tell them apart. Its place follows equation.guess; a smaller domain holds it more firmly.",
 )
-
-
-def breaks_of(problem: Problem, fields: Iterable[Field]) -> Array:
-    return merged(problem.breaks, *(field.breaks(problem.a, problem.b) for field in fields))
 
 
 def data_jumps(problem: Problem, fields: Iterable[Field], candidates: Array) -> Array:
@@ -60,7 +56,7 @@ def about_grid(
     yield from adjusted_step(run, h)
     if run.method != "quadrature":
         return
-    jumps = merged(data_jumps(problem, fields, breaks_of(problem, fields)), jumping_ends, _seam(problem, fields))
+    jumps = merged(data_jumps(problem, fields, problem.breaks_with(fields)), jumping_ends, _seam(problem, fields))
     if len(jumps) and problem.kernel.integrable:
         places = ", ".join(f"{x:g}" for x in jumps[:4]) + (", …" if len(jumps) > 4 else "")
         yield Notice(
@@ -94,11 +90,8 @@ def exact_jumping_ends(problem: Problem, exact: Field, size: float, t: float) ->
     nudge = 1e-13 * max(problem.span, abs(problem.a), abs(problem.b))
     return [
         end
-        for rule, end, direction in problem.ends
-        if isinstance(rule, Given)
-        and abs(
-            exact(np.array([end - direction * nudge]), t)[0] - rule.value(np.array([end + direction * nudge]), t)[0]
-        )
+        for value, end, direction in problem.given_ends
+        if abs(exact(np.array([end - direction * nudge]), t)[0] - value(np.array([end + direction * nudge]), t)[0])
         > 1e-7 * size
     ]
 

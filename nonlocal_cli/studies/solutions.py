@@ -13,9 +13,10 @@ from ..case.case import Case, Run, runs_of
 from ..core.arrays import EPS, Array, inside, l2_norm, merged, peak
 from ..core.errors import InputError
 from ..core.fields import ZERO, Field
-from ..core.problem import Given, Problem
+from ..core.outcome import Computed
+from ..core.problem import Problem
 from .estimates import Estimate
-from .methods import Computed, in_window, sample_points, sampled
+from .methods import in_window, sample_points, sampled
 from .notices import about_grid, data_jumps, exact_jumping_ends
 from .records import Curves, Notice, Probe, Solution
 
@@ -99,7 +100,7 @@ def identity(run: Run, computed: Computed[Any]) -> dict[str, Any]:
 
 def _margins(problem: Problem) -> tuple[Array, ...]:
     distances = min(problem.span / 10, problem.kernel.reach) * np.linspace(1e-6, 1, 100)
-    return tuple(end + direction * distances for rule, end, direction in problem.ends if isinstance(rule, Given))
+    return tuple(end + direction * distances for _, end, direction in problem.given_ends)
 
 
 def _errors(final: Final, x: Array, u: Array, jumps: Array) -> tuple[Array | None, float | None, float | None]:

@@ -13,12 +13,12 @@ from ..core.errors import InputError, SolveError
 from ..core.fields import ZERO, Derived, Field
 from ..core.growth import split_off_growth
 from ..core.moments import line_moments
-from ..core.outcome import Outcome, Plan
+from ..core.outcome import Computed, Outcome, Plan
 from ..core.piecewise import resolve_field
 from ..core.problem import Problem
 from ..core.steady import Steady, steady_state
 from .estimates import Estimate, State, estimate
-from .methods import Computed, compute, highest_order, plan_for, shortfall_message, unknowns_of
+from .methods import compute, highest_order, needs_neighbours, plan_for, shortfall_message, unknowns_of
 from .notices import SLIDING, about_forcing
 from .records import Solution
 from .solutions import Final, choice_notes, solution_of
@@ -61,9 +61,7 @@ def solve_run(run: Run, *, diagnose: bool = True, notes: tuple[str, ...] = ()) -
     computed = _steady(run, problem, run.h, plan, setup.guess)
     steady = computed.outcome.result
     found = None
-    if not computed.adaptive and (
-        setup.exact is None or (diagnose and problem.unbounded and run.method == "quadrature")
-    ):
+    if not computed.adaptive and needs_neighbours(setup, diagnose):
         found = _estimate(run, problem, computed, plan, setup.guess)
     exact, shifted = _comparable(setup)
     solution = solution_of(

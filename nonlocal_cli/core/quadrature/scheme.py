@@ -1,12 +1,12 @@
 """The scheme on a uniform grid: Σⱼ (uᵢ − uᵢ₋ⱼ) wⱼ + A uᵢ − Bᵢ, a Toeplitz matrix plus a column for each open end."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from ..arrays import EMPTY, EPS, Array, Function, merged, peak, without_near_twins
+from ..arrays import EMPTY, EPS, Array, Function, peak
 from ..errors import SolveError
 from ..fields import Field
 from ..problem import Given, Open, Problem
@@ -21,12 +21,12 @@ def cell_count(span: float, h: float) -> int:
 
 
 class Quadrature:
-    """The `Discretisation` with `cells` equal cells. `breaks` are those of data that the problem does not hold."""
+    """The `Discretisation` with `cells` equal cells. `fields` are further data that may make u jump."""
 
     cheap_solves = False
 
-    def __init__(self, problem: Problem, cells: int, breaks: Array = EMPTY) -> None:
-        self.breaks = without_near_twins(merged(problem.breaks, breaks))
+    def __init__(self, problem: Problem, cells: int, fields: Sequence[Field] = ()) -> None:
+        self.breaks = problem.breaks_with(fields)
         self.problem, self.cells, self.h = problem, cells, problem.span / cells
         self.nodes = self._place_nodes()
         self.weights = np.full(len(self.nodes), self.h)

@@ -1,7 +1,7 @@
 """Refine, widen and repeat until a computation meets its tolerance, and say honestly how close it came."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import EPS, Array, inside, merged, peak
 from ..errors import SolveError
 from ..legendre import coefficients_of, gauss, series
-from ..outcome import Outcome, Plan, Task
+from ..outcome import MOST_PANEL_UNKNOWNS, Computed, Outcome, Plan, Task
 from ..problem import Open, Problem
 from ..threads import one_thread
 from .couplings import TooLarge
@@ -21,18 +21,10 @@ T = TypeVar("T")
 
 _NARROWEST = 1e-45
 _MOST_ROUNDS = 80
-_MOST_UNKNOWNS = 1_000_000
 _MOST_WIDENINGS = 24
 
 
-@dataclass(frozen=True)
-class Adapted(Generic[T]):
-    outcome: Outcome[T]
-    error: float
-    shortfall: str  # why the tolerance was not met, or nothing
-
-
-def adapt(problem: Problem, plan: Plan, task: Task[T]) -> Adapted[T]:
+def adapt(problem: Problem, plan: Plan, task: Task[T]) -> Computed[T]:
     try:
         with one_thread(spare_scipy=True):  # only large factorisations gain from more
             return _Search(problem, plan, task).run()
@@ -50,7 +42,7 @@ class _Search(Generic[T]):
         self._aim = plan.tolerance / 2
         self._obstacle = ""
 
-    def run(self) -> Adapted[T]:
+    def run(self) -> Computed[T]:
         kernel = self._window.kernel
         far = max(self._plan.extent, 4 * min(kernel.width, 1e3 * self._window.span)) if self._window.unbounded else 0.0
         problem, layout = self._lay_out(far)
@@ -59,17 +51,17 @@ class _Search(Generic[T]):
         if problem.unbounded:
             layout, outcome, truncation = self._widen(layout, outcome)
         if self._plan.fixed:
-            return Adapted(outcome, truncation, "")
-        best: Adapted[T] | None = None
+            return Computed(outcome, self._plan.fixed[0], truncation)
+        best: Computed[T] | None = None
         for _ in range(6):
             gaps = self._verify(layout, outcome)
             mesh_error, target = 2 * gaps[0], self._plan.tolerance * outcome.size
             error = mesh_error + truncation + outcome.roundoff
             if error <= target:
-                return Adapted(outcome, error, "")
+                return Computed(outcome, None, error)
             improved = best is None or error < best.error / 1.5
             if best is None or error < best.error:
-                best = Adapted(outcome, error, self._explain(mesh_error, truncation, outcome))
+                best = Computed(outcome, None, error, self._explain(mesh_error, truncation, outcome))
             floor = truncation + outcome.roundoff
             if not improved or self._obstacle or (floor > target and mesh_error < 30 * floor):
                 break
@@ -114,8 +106,8 @@ class _Search(Generic[T]):
         return problem, replace(layout, mesh=layout.mesh.joined(extra))
 
     def _compute(self, problem: Problem, layout: Layout, previous: Outcome[T] | None, aim: float = 0.0) -> Outcome[T]:
-        if len(layout.mesh) * layout.order > _MOST_UNKNOWNS:
-            raise TooLarge(f"the mesh would have over {_MOST_UNKNOWNS:,} unknowns")
+        if len(layout.mesh) * layout.order > MOST_PANEL_UNKNOWNS:
+            raise TooLarge(f"the mesh would have over {MOST_PANEL_UNKNOWNS:,} unknowns")
         space = Galerkin(problem, layout.mesh, layout.order, layout.breaks, self._library)
         return self._task(space, previous, aim or self._aim)
 

@@ -70,7 +70,7 @@ def even_layout(
     problem: Problem, fields: Sequence[Field], shells: Array, window: Problem, h: float, order: int
 ) -> Layout:
     """Panels at most h wide in the window, with an edge at every known break. Beyond it they grow with |x|."""
-    breaks = _known_breaks(problem, fields)
+    breaks = problem.breaks_with(fields)
     mesh = Mesh.at(merged(shells, _apart(breaks, shells)))
     inner = np.minimum(np.abs(mesh.edges[:-1]), np.abs(mesh.edges[1:]))
     beyond = (mesh.edges[:-1] >= window.b) | (mesh.edges[1:] <= window.a)
@@ -80,7 +80,7 @@ def even_layout(
 
 def first_layout(problem: Problem, charts: "Charts", shells: Array, widest: float) -> Layout:
     """Panels that resolve the data and the boundary layers. `shells` cut the domain into parts of like scale."""
-    known = _known_breaks(problem, charts.fields)
+    known = problem.breaks_with(charts.fields)
     # Many short panels, as from a data file, need no high degree, and could not afford one.
     order = 16 if len(known) < 60 else 10 if len(known) < 200 else 6
     edges, all_breaks = charts.over(shells, known, order)
@@ -95,15 +95,6 @@ def first_layout(problem: Problem, charts: "Charts", shells: Array, widest: floa
     halvings = np.ceil(np.log2(np.maximum(mesh.widths / widest, 1)))
     layout = Layout(_no_wider_than(mesh, mesh.widths / 2**halvings), order, all_breaks, corners, echoes)
     return _with_layers(layout, problem)
-
-
-def _known_breaks(problem: Problem, fields: Sequence[Field]) -> Array:
-    return _distinct(problem, merged(problem.breaks, *(field.breaks(problem.a, problem.b) for field in fields)))
-
-
-def _distinct(problem: Problem, points: Array) -> Array:
-    margin = 1e-14 * problem.span
-    return without_near_twins(inside(points, problem.a + margin, problem.b - margin))
 
 
 def _snap(points: Array, edges: Array) -> Array:
@@ -166,7 +157,7 @@ def _echoes(problem: Problem, corners: Array, order: int) -> tuple[Array, ...]:
         moved = np.ravel(current[:, None] + steps)
         if problem.left == "periodic":
             moved = problem.a + (moved - problem.a) % problem.span
-        current = without_near_twins(_distinct(problem, merged(moved)), 1e-14 * problem.span)
+        current = without_near_twins(problem.interior(merged(moved)), 1e-14 * problem.span)
         if len(current) > _MOST_ECHOES and generations:
             break
         generations.append(current)
@@ -178,8 +169,8 @@ def _with_layers(layout: Layout, problem: Problem) -> Layout:
     kernel, mesh = problem.kernel, layout.mesh
     scale = kernel.width if kernel.singular else min(kernel.width, float(kernel.edges[1]))
     offsets = 4 * scale * 4.0 ** np.arange(max(0, math.ceil(math.log(problem.span / scale, 4))))
-    room = np.diff(merged([problem.a, problem.b], layout.corners))
     starts = merged([problem.a, problem.b], layout.corners)
+    room = np.diff(starts)
     points = [EMPTY]
     for direction, anchors in ((1, starts[:-1]), (-1, starts[1:])):
         fits = np.isin(anchors, layout.corners)[:, None] & (offsets < room[:, None] / 3)
