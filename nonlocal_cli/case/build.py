@@ -123,7 +123,9 @@ def _domain(run: Run) -> tuple[float, float, End, End]:
     return -half if isinstance(left, Given) else a, half if isinstance(right, Given) else b, left, right
 
 
-def _end(run: Run, section: schema.Dirichlet | schema.FarField | schema.NeumannSide, table: str) -> End:
+def _end(run: Run, section: schema.Dirichlet | schema.FarField | schema.NeumannSide | schema.NoFlux, table: str) -> End:
+    if isinstance(section, schema.NoFlux):
+        return "closed"
     if isinstance(section, schema.Dirichlet):
         return Given(field_of(section.value, run.scope, f"{table}.value"))
     decay = field_of(section.decay, run.scope, f"{table}.decay")

@@ -152,9 +152,16 @@ class NeumannSide(Section):
     type: Literal["neumann"]
     flux: Forcing | None = Field(None, description="As for the `neumann` boundary.")
     decay: Profile = Field(0, description="As for the `real-line` boundary.")
+    slope: Number | None = Field(None, description="Far away, u grows outward at this rate.")
 
 
-Side = Annotated[Dirichlet | NeumannSide, Field(discriminator="type")]
+class NoFlux(Section):
+    """Nothing leaves the domain: the integral runs over it alone."""
+
+    type: Literal["no-flux"]
+
+
+Side = Annotated[Dirichlet | NeumannSide | NoFlux, Field(discriminator="type")]
 
 
 class Mixed(Section):
@@ -163,15 +170,10 @@ class Mixed(Section):
     type: Literal["mixed"]
     half_width: Length = Field(description="Smaller than L if a side is `neumann`.")
     left: Side = Field(
-        description='A table: `{ type = "dirichlet", value }` or `{ type = "neumann", flux, decay = 0 }`.'
+        description='A table: `{ type = "dirichlet", value }`, `{ type = "no-flux" }` or '
+        '`{ type = "neumann", flux, decay = 0, slope }`. With `slope`, far away u grows outward at that rate.'
     )
     right: Side = Field(description="Likewise.")
-
-
-class NoFlux(Section):
-    """Nothing leaves the domain: the integral runs over it alone."""
-
-    type: Literal["no-flux"]
 
 
 class Periodic(Section):

@@ -15,6 +15,7 @@ from ..core.symbol import symbol_range
 from .methods import fitted_step, order_of, require_integrable, unknowns_of
 from .notices import about_forcing, about_grid, exact_jumping_ends
 from .records import Notice
+from .remarks import input_notes, input_warnings
 from .solutions import choice_notes
 from .sweep import planned_runs
 from .theory import Hypothesis, failed_moments, hypotheses, implied_decay, may_be_indefinite, obstacles, symbol_positive
@@ -77,7 +78,7 @@ def check(case: Case) -> Diagnosis:
         fields = _evaluated_fields(setup)
         moments = line_moments(problem.forcing, problem) if steady and problem.unbounded else None
         forcing = _forcing_facts(setup, moments) if moments else None
-        warnings = [*about_forcing(setup, moments), *_about_decay(setup, forcing)]
+        warnings = [*input_warnings(run), *about_forcing(setup, moments), *_about_decay(setup, forcing)]
         unknowns, memory = _size(setup)
         if h := fitted_step(run, problem.span, run.h):
             size = peak(setup.exact(setup.exact.probes(problem.a, problem.b))) if setup.exact else 0.0
@@ -100,7 +101,7 @@ def check(case: Case) -> Diagnosis:
             memory_bytes=memory,
             runs=runs,
             warnings=tuple(warnings),
-            notes=choice_notes(case, run),
+            notes=choice_notes(case, run) + input_notes(run),
         )
 
 

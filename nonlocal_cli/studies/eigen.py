@@ -20,6 +20,7 @@ from .estimates import observed_order
 from .methods import compute, highest_order, sample_points, sampled, shortfall_message, unknowns_of
 from .notices import about_grid, data_jumps
 from .records import Notice, Spectrum
+from .remarks import input_notes, input_warnings
 from .solutions import choice_notes, identity
 
 MOST_MODES = 200
@@ -83,7 +84,7 @@ def _spectrum(run: Run, count: int, diagnose: bool = True) -> tuple[Spectrum, st
     computed = _modes(run, problem, run.h, count, edge, place)
     space, modes = computed.outcome.space, computed.outcome.result
     x = sample_points(run, problem, space)
-    warnings: list[Notice] = []
+    warnings = list(input_warnings(run))
     error = computed.error if computed.adaptive else None
     if computed.h is not None and diagnose:
         ends = [end for _, end, _ in problem.given_ends]
@@ -99,7 +100,7 @@ def _spectrum(run: Run, count: int, diagnose: bool = True) -> tuple[Spectrum, st
         residual=modes.residual,
         error_estimate=error,
         warnings=tuple(warnings),
-        notes=(ignored,) if setup.problem.reaction else (),
+        notes=input_notes(run) + ((ignored,) if setup.problem.reaction else ()),
         eigenvalues=computed.outcome.numbers,
         x=x,
         modes=shapes / np.where(largest > 0.5, largest, 1.0),

@@ -19,6 +19,7 @@ from .estimates import Estimate
 from .methods import in_window, sample_points, sampled
 from .notices import about_grid, data_jumps, exact_jumping_ends
 from .records import Curves, Notice, Probe, Solution
+from .remarks import input_notes, input_warnings
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,8 @@ def solution_of(final: Final, found: Estimate | None, *, diagnose: bool, **stati
     u = sampled(space, final.values, x) + final.added(x)
     jumps = data_jumps(problem, final.fields, space.breaks)
     exact, error_linf, error_l2 = _errors(final, x, u, jumps)
-    warnings: list[Notice] = list(statistics.pop("warnings", ()))
+    warnings: list[Notice] = [*input_warnings(run), *statistics.pop("warnings", ())]
+    statistics["notes"] += input_notes(run)
     if computed.h is not None and diagnose:
         ends = (
             found.jumping_ends if found else exact_jumping_ends(problem, final.exact, peak(u), t) if final.exact else ()
