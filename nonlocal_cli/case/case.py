@@ -12,7 +12,7 @@ from ..core.errors import InputError
 from .schema import Spec
 from .scopes import as_list
 from .validation import validate
-from .values import DataFile, Scalar, Scope, number_of
+from .values import DataFile, InputFile, Scalar, Scope, number_of
 
 
 @dataclass(frozen=True)
@@ -97,6 +97,15 @@ def finest_runs(case: Case) -> list[Run]:
     return [best[L] for L in sorted(best)]
 
 
+def data_files(section: BaseModel) -> Iterator[DataFile]:
+    """Every function in these tables that is read from a file."""
+    for _, value in section:
+        if isinstance(value, BaseModel):
+            yield from data_files(value)
+        elif isinstance(value, DataFile):
+            yield value
+
+
 def _default(section: BaseModel, name: str) -> Any:
     return type(section).model_fields[name].default
 
@@ -107,22 +116,25 @@ def resolved(
     """The tables with their defaults filled in, and the data files that they name, added to any `earlier` ones."""
     files = {} if earlier is None else earlier
 
-    def plain(value: Any, key: str) -> Any:
+    def plain(value: Any) -> Any:
         if isinstance(value, BaseModel):
             entries = sorted(value, key=lambda entry: entry[0] != "type")
             return {
-                name: plain(entry, name)
+                name: plain(entry)
                 for name, entry in entries
                 if entry is not None and (defaults or entry != _default(value, name))
             }
-        if not isinstance(value, DataFile):
+        if isinstance(value, DataFile):
+            keys = {"file": plain(value.file), "columns": value.columns, "beyond": value.beyond}
+            return {name: entry for name, entry in keys.items() if entry is not None}
+        if not isinstance(value, InputFile):
             return value
         name = f"inputs/{value.name}"
         if files.setdefault(name, value.content) != value.content:
             name = f"inputs/{len(files)}-{value.name}"
             files[name] = value.content
-        return name if key == "file" else {"file": name} | ({} if value.beyond is None else {"beyond": value.beyond})
+        return name
 
-    tables = plain(case._spec, "")
+    tables = plain(case._spec)
     tables["solver"] = {"method": runs_of(case)[0].method} | tables.get("solver", {})
     return tables, files

@@ -1,152 +1,192 @@
-"""Two columns of numbers from a CSV file, as spreadsheets save them. Nothing ambiguous is guessed."""
+"""A data file as a function: pairs of a position and a value."""
 
-import csv
 import re
-from typing import NoReturn
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, run_starts
 from ..core.errors import InputError
+from .columns import (
+    Choice,
+    Column,
+    columns_line,
+    complete_rows,
+    find,
+    is_named_as_position,
+    listing,
+    name_of,
+    read_columns,
+    samples_line,
+    unit_notes,
+)
+from .sheet import Sheet, read_sheet
 from .text import decode
 
 MOST_BYTES = 32 * 2**20
 
-_NUMBER = re.compile(r"[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eEdD][-+]?[0-9]+)?")
-_LOOKS_NUMERIC = re.compile(r"[-+(]?[.,]?[0-9][-+0-9.,eE'%) ]*|[-+]?(nan|inf|infinity)|#.*[!?A]", re.IGNORECASE)
-_GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-_PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u200b": "", "\ufeff": ""})
-_DELIMITERS = {";": "semicolons", "\t": "tabs", "|": "bars", ",": "commas", " ": "spaces"}
-
-Row = tuple[int, list[str]]  # line number and cells
+_ONE_NAME = re.compile(
+    r"[^\W\d][^\s(\[]*( in \w+| *[(\[].*[)\]])?"
+)  # a word, perhaps with a unit: a header, not a title
+_INDEX_NAME = re.compile(r"|unnamed: 0|index|id", re.IGNORECASE)
+_FEWEST_TO_JUDGE_ORDER = 5  # fewer values are in order too often by chance
 
 
-def read_pairs(content: bytes, name: str, key: str) -> tuple[Array, Array]:
-    """(x, value) sorted by x. In a file that is in order, an x given twice is a jump."""
-    try:
-        return _read(decode(content, key))
-    except InputError as error:
-        raise InputError(key, f"{name}: {error.mistakes[0].message}") from None
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """Values at sorted x, where an x given twice is a jump, and notes on how they were read."""
+
+    x: Array
+    values: Array
+    notes: tuple[str, ...]
 
 
-def _refuse(message: str) -> NoReturn:
-    raise InputError("", message)
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Two columns of a sheet, in the file's order; or reversed, if that runs downward."""
 
+    sheet: Sheet
+    columns: list[int]
+    position: Column
+    value: Column
+    notes: list[str]
 
-def _read(text: str) -> tuple[Array, Array]:
-    lines = [(n, line) for n, line in enumerate(text.translate(_PLAIN).split("\n"), 1) if line.strip(' \t,;|"')]
-    lines = [(n, line) for n, line in lines if not re.match(r"\s*#(?![A-Z/0]+[!?A])|sep=.$", line)]
-    delimiter = _delimiter(lines)
-    every = [(number, _cells(line, delimiter)) for number, line in lines]
-    rows = _data_rows(every, delimiter)
-    _check_separators(rows, delimiter)
-    table = np.array([[float(re.sub("[dD]", "e", cell.replace(",", "."))) for cell in cells] for _, cells in rows])
-    wild = ~(np.abs(table) < 1e150).all(axis=1)
-    if wild.any():
-        _refuse(f"line {rows[int(wild.argmax())][0]} holds a number that is too large.")
-    _check_column_order(table, every[-len(rows) - 1][1] if len(every) > len(rows) else [])
-    return _sorted(table[:, 0], table[:, 1], [number for number, _ in rows])
+    @property
+    def in_order(self) -> bool:
+        return bool((np.diff(self.position.numbers) >= 0).all())
 
+    def distinct_rows(self) -> Array:
+        """Their indices by rising x, less any that only repeats the one before."""
+        x, values = self.position.numbers, self.value.numbers
+        rank = np.argsort(x, kind="stable")
+        return np.asarray(rank[run_starts(np.c_[x, values][rank])])
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    if delimiter == " " or '"' not in line:
-        cells = line.split(None if delimiter == " " else delimiter)
-    else:
-        try:
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        except csv.Error:
-            cells = [line]
-    return [cell for cell in (cell.strip().strip("\"'").strip() for cell in cells) if cell]
+    def clash(self) -> tuple[int, int] | None:
+        """Two rows with different values at one x that no jump can explain."""
+        rank, allowed = self.distinct_rows(), 2 if self.in_order else 1
+        x = self.position.numbers[rank]
+        found = np.flatnonzero(x[allowed:] == x[:-allowed])
+        return (rank[found[0]], rank[found[0] + 1]) if len(found) else None
 
-
-def _is_data(cells: list[str]) -> bool:
-    return len(cells) > 1 and all(_NUMBER.fullmatch(cell) for cell in cells)
-
-
-def _delimiter(lines: list[tuple[int, str]]) -> str:
-    """The one that makes the most lines into numbers. Ties go to those that cannot be a decimal mark."""
-    sample = [line for _, line in lines[:: max(1, len(lines) // 200)]]
-    counts = {d: sum(_is_data(_cells(line, d)) for line in sample) for d in _DELIMITERS}
-    best = max(counts, key=lambda delimiter: counts[delimiter])
-    if not counts[best]:
-        for number, line in lines[-1:]:
-            if any(len(cells := _cells(line, d)) > 2 and _is_data(cells[:2]) for d in _DELIMITERS):
-                _refuse(f"line {number} has {len(cells)} columns. Keep only x and its value.")
-        _refuse("no line holds two numbers. Give two columns, x and its value, split by commas, semicolons or tabs.")
-    return best
-
-
-def _data_rows(rows: list[Row], delimiter: str) -> list[Row]:
-    """Text above the first numbers is a title or header. Below them, every line must be two numbers."""
-    first = next(i for i, (_, cells) in enumerate(rows) if _is_data(cells))
-    # A line just above that is partly numbers is damaged data, and dropping it would change the answer.
-    while first and _is_damaged(rows[first - 1][1], delimiter):
-        first -= 1
-    for number, cells in rows[first:]:
-        if not _is_data(cells):
-            odd = next((cell for cell in cells if not _NUMBER.fullmatch(cell)), None)
-            cause = f"{odd[:40]!r} is not a plain number" if odd else "a value is missing"
-            _refuse(
-                f"line {number}: {cause} (columns are split by {_DELIMITERS[delimiter]}). Correct or remove that line."
+    def with_jumps(self) -> Pairs:
+        x, lines = self.position.numbers, self.position.lines
+        if clash := self.clash():
+            one, other = clash
+            raise InputError(
+                "",
+                f"lines {lines[one]} and {lines[other]} give different values at x = {x[one]:g}. Keep one; "
+                "or for a jump, sort the file and give the left value and then the right one.",
             )
-        if len(cells) != 2:
-            advice = " With decimal commas, split the columns by semicolons." if delimiter == "," else ""
-            _refuse(f"line {number} has {len(cells)} columns, so it is ambiguous. Keep only x and its value.{advice}")
-    if len(rows) - first < 2:
-        _refuse("it has only one row of numbers, and at least two are needed.")
-    return rows[first:]
+        rank = self.distinct_rows()
+        return Pairs(x[rank], self.value.numbers[rank], tuple(self.notes))
 
 
-def _is_damaged(cells: list[str], delimiter: str) -> bool:
-    if not cells or (delimiter == " " and len(cells) > 2):
-        return False
-    if len(cells) == 2 and _NUMBER.fullmatch(cells[1]):
+@contextmanager
+def about_file(name: str) -> Iterator[None]:
+    """A context in which input errors name the data file. Their key is the one at fault, if that is not `file`."""
+    try:
+        yield
+    except InputError as error:
+        key, message = error.mistakes[0]
+        raise InputError(key or "file", f"{name}: {message}") from None
+
+
+def sheet_of(content: bytes, choices: Sequence[Choice] | None) -> Sheet:
+    return read_sheet(decode(content, ""), [choice for choice in choices or () if isinstance(choice, str)])
+
+
+def read_pairs(content: bytes, name: str, choices: Sequence[Choice] | None = None) -> Pairs:
+    with about_file(name):
+        return readings_of(sheet_of(content, choices), choices).with_jumps()
+
+
+def readings_of(sheet: Sheet, choices: Sequence[Choice] | None, kernel: bool = False) -> Readings:
+    """Without `choices`, the sheet must plainly be two columns with nothing missing."""
+    columns = find(sheet, choices, "columns") if choices else _only_pair(sheet, kernel)
+    rows, notes = complete_rows(sheet, columns) if choices else (sheet.rows, [])
+    position, value = read_columns(sheet, rows, columns)
+    if len(rows) < 2:
+        raise InputError("", f"it has {'only one' if rows else 'no'} row of numbers, and at least two are needed.")
+    if not choices:
+        _check_not_a_list(sheet, position.numbers, value.numbers)
+        _check_column_order(sheet, position.numbers, value.numbers)
+    if np.ptp(position.numbers) == 0:
+        raise InputError("", "every row has the same x, and at least two different ones are needed.")
+    if (np.diff(position.numbers) <= 0).all():
+        position, value = (Column(old.numbers[::-1], old.unit, old.lines[::-1]) for old in (position, value))
+    return Readings(sheet, columns, position, value, notes + unit_notes([position, value]))
+
+
+def _only_pair(sheet: Sheet, kernel: bool) -> list[int]:
+    used = sheet.used
+    if sheet.may_be_one_column and any(len(row.cells) == 1 for row in sheet.rows):
+        raise not_a_table(sheet, "some of its lines hold one number, so its commas may be decimal marks")
+    if len(used) == len(sheet.numeric) == 2:
+        return used
+    if len(sheet.numeric) < 2:
+        raise InputError(
+            "",
+            f"it has only one column of numbers, and a table needs x and its value. {listing(sheet)} "
+            f"If they are observed jump lengths, a table kernel reads them with\n    {samples_line(sheet)}",
+        )
+    commas = (
+        " With decimal commas, split the columns by semicolons." if sheet.delimiter == "," and not sheet.names else ""
+    )
+    lengths = f"\nor for a list of observed jump lengths,\n    {samples_line(sheet)}" if kernel else ""
+    raise InputError(
+        "",
+        f"it has {len(used)} columns, so it is ambiguous.{commas} {listing(sheet)} "
+        f"Choose the position and its value by adding, beside `file`, a line like\n    {columns_line(sheet)}{lengths}",
+    )
+
+
+def not_a_table(sheet: Sheet, doubt: str) -> InputError:
+    """For two columns that may really be one list of numbers."""
+    samples = samples_line(sheet.as_one_column()) if sheet.may_be_one_column else samples_line(sheet, sheet.used[-1])
+    return InputError(
+        "",
+        f"{doubt}. {listing(sheet)} If it lists observed jump lengths, a table kernel reads it with\n    {samples}\n"
+        f"If it gives a position and then its value, add beside `file`\n    {columns_line(sheet, sheet.used)}",
+    )
+
+
+def _check_not_a_list(sheet: Sheet, x: Array, values: Array) -> None:
+    if sheet.may_be_one_column and _looks_like_decimals(sheet, x, values):
+        raise not_a_table(sheet, "it looks like one column with decimal commas")
+    position, value = sheet.used
+    if name_of(sheet, value) and _INDEX_NAME.fullmatch(name_of(sheet, position)) and _counts_rows(x, values):
+        raise not_a_table(sheet, "its first column looks like an index of the rows")
+
+
+def _looks_like_decimals(sheet: Sheet, x: Array, values: Array) -> bool:
+    if any(re.match("0[0-9]", row.cell(1)) for row in sheet.rows):
         return True
-    return bool(_LOOKS_NUMERIC.fullmatch(cells[0])) and not re.fullmatch(r"\d{4}|\d+[-.]\d+[-.]\d+.*", " ".join(cells))
+    if not sheet.header or not _ONE_NAME.fullmatch(sheet.header.cells[0]):
+        return False
+    # One word may still be a title, above numbers more orderly than a list of lengths would be.
+    orderly = np.diff(x).min() >= 0 and (x[0] < 0 or values[-1] == 0 or np.diff(values).max() <= 0)
+    return is_named_as_position(sheet.as_one_column(), 0) or not orderly
 
 
-def _check_separators(rows: list[Row], delimiter: str) -> None:
-    """Refuse a file in which a mark could be a thousands separator."""
-    marked = {mark: [(n, cell) for n, cells in rows for cell in cells if mark in cell] for mark in ".,"}
-    if marked["."] and marked[","]:
-        (line, point), (other, comma) = marked["."][0], marked[","][0]
-        _refuse(
-            f"it has both {point} (line {line}) and {comma} (line {other}), so the decimal mark is ambiguous. "
-            "Use one mark, and no thousands separators."
-        )
-    # Semicolons come from countries where the point groups thousands.
-    suspect = marked["."] if delimiter == ";" else marked[","]
-    if suspect and all(_GROUPED.fullmatch(cell) for _, cell in suspect):
-        line, cell = suspect[0]
-        _refuse(
-            f"line {line}: {cell} is ambiguous, as the mark may group thousands or start the decimals. "
-            f"Write {cell}0 for a decimal, or leave the separator out."
-        )
+def _counts_rows(x: Array, values: Array) -> bool:
+    """Whether x could be row numbers, some perhaps filtered out or reordered."""
+    if (x % 1).any() or x.min() < 0 or x.max() > MOST_BYTES:
+        return False
+    steps = np.diff(x).astype(int)
+    # With gaps, they are places if they share a larger step, or if the values fall along them.
+    falling = steps.min() > 0 and np.diff(values).max() <= 0
+    return bool((steps == 1).all() or (np.gcd.reduce(steps) == 1 and not falling))
 
 
-def _check_column_order(table: Array, header: list[str]) -> None:
-    names = [name.lower() for name in header]
-    steps = np.diff(table, axis=0)
-    shuffled = len(table) > 4 and steps[:, 0].min() < 0 < steps[:, 0].max() and steps[:, 1].min() > 0
+def _check_column_order(sheet: Sheet, x: Array, values: Array) -> None:
+    names = [name.lower() for name in sheet.header.filled] if sheet.header else []
+    steps = np.diff(x)
+    shuffled = len(x) >= _FEWEST_TO_JUDGE_ORDER and steps.min() < 0 < steps.max() and np.diff(values).min() > 0
     if names[:1] != ["x"] and (names[1:] == ["x"] or (shuffled and names[:1] != ["y"])):
-        _refuse("its columns look swapped. Put x first; if it already is, head that column x.")
-
-
-def _sorted(x: Array, values: Array, lines: list[int]) -> tuple[Array, Array]:
-    if (np.diff(x) <= 0).all():
-        x, values, lines = x[::-1], values[::-1], lines[::-1]
-    in_order = bool((np.diff(x) >= 0).all())
-    rank = np.argsort(x, kind="stable")
-    x, values = x[rank], values[rank]
-    repeated = np.append(False, (np.diff(x) == 0) & (np.diff(values) == 0))
-    x, values, rank = x[~repeated], values[~repeated], rank[~repeated]
-    clash = np.flatnonzero(x[2:] == x[:-2] if in_order else x[1:] == x[:-1])
-    if len(clash):
-        i = int(clash[0])
-        _refuse(
-            f"lines {lines[rank[i]]} and {lines[rank[i + 1]]} give different values at x = {x[i]:g}. Keep one; "
-            "or for a jump, sort the file and give the left value and then the right one."
+        raise InputError(
+            "",
+            f"its columns look swapped. {listing(sheet)} Say which is the position by naming it first, as in\n"
+            f"    {columns_line(sheet, sheet.used[::-1])}",
         )
-    if x[0] == x[-1]:
-        _refuse("every row has the same x, and at least two different ones are needed.")
-    return x, values

@@ -9,7 +9,6 @@ import numpy as np
 from ..core.arrays import EMPTY, Array, inside, merged
 from ..core.errors import InputError, Overflow
 from ..core.fields import Constant, Field, Table
-from .datafile import read_pairs
 from .formula.accurate import Accurate, evaluate_number
 from .formula.features import Features
 from .formula.floats import run_with_bound
@@ -120,19 +119,19 @@ class DataField(Table):
             raise InputError(
                 self.key,
                 f"{self.name} covers x from {self.x[0]:g} to {self.x[-1]:g}, but {a:g} to {b:g} is needed. "
-                f'Extend the data, or say what holds beyond them: {{ file = "{self.name}", beyond = 0 }}.',
+                "Extend the data, or say what holds beyond them by adding, beside `file`: beyond = 0.",
             )
 
 
 def field_of(source: Source, scope: Scope, key: str, variable: str = "x") -> Field:
     if isinstance(source, DataFile):
-        x, values = read_pairs(source.content, source.name, key)
+        x, values = source.pairs.x, source.pairs.values
         if source.beyond is not None:
             level = number_of(source.beyond, scope)
             table = Table(np.r_[x[0], x, np.nextafter(x[-1], np.inf)], np.r_[level, values, level])
             table.key = key
             return table
-        return DataField(x, values, source.name, key)
+        return DataField(x, values, source.file.name, key)
     if callable(source):
         return CallableField(source, variable, key)
     if not isinstance(source, str):

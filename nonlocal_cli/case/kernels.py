@@ -2,18 +2,15 @@
 
 import math
 
-import numpy as np
-
-from ..core.arrays import peak
 from ..core.errors import InputError
 from ..core.fields import Constant, Field, Table
 from ..core.kernel import Kernel
 from ..core.shapes import ExponentialSum, Fractional, Gaussian
 from . import schema
 from .case import Run
-from .datafile import read_pairs
+from .datafile import Pairs
 from .fields import field_of
-from .values import DataFile
+from .histogram import histogram
 
 
 def kernel_of(run: Run) -> Kernel:
@@ -39,19 +36,12 @@ def _shape_and_support(run: Run) -> tuple[Field, float]:
             return Fractional(number(alpha)), math.inf
         case schema.FormulaKernel(formula=formula, support=support):
             return field_of(formula, run.scope, "kernel.formula", "y"), math.inf if support is None else number(support)
-        case schema.TableKernel(file=file):
-            return _measured(file)
+        case schema.TableKernel() as section:
+            pairs = table_of(section, run)
+            return Table(pairs.x, pairs.values), float(pairs.x[-1])
 
 
-def _measured(file: DataFile) -> tuple[Field, float]:
-    y, values = read_pairs(file.content, file.name, "kernel.file")
-    table = Table(y, values)
-    if y[0] > 0 or y[-1] <= 0:
-        raise InputError(
-            "kernel.file", f"{file.name} covers y from {y[0]:g} to {y[-1]:g}. It must run from y = 0 upward."
-        )
-    if y[0] < 0:
-        between = np.abs(y[1:] + y[:-1])[np.diff(y) > 0] / 2
-        if abs(y[0] + y[-1]) > 1e-9 * y[-1] or peak(table(between) - table(-between)) > 1e-6 * peak(values):
-            raise InputError("kernel.file", f"{file.name} is not symmetric, as a kernel must be. Give only y ≥ 0.")
-    return table, float(y[-1])
+def table_of(section: schema.TableKernel, run: Run) -> Pairs:
+    if isinstance(section.data, Pairs):
+        return section.data
+    return histogram(section.data, None if section.bins is None else run.number(section.bins))

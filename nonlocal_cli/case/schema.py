@@ -1,25 +1,33 @@
 """The case file. This one schema validates it, and generates its reference page and its JSON Schema."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, model_validator
 
+from ..core.errors import InputError
+from .datafile import Pairs
+from .histogram import Samples, read_samples
+from .measured import read_kernel
 from .values import (
     Axis,
+    Even,
     File,
     Forcing,
     InUXT,
     InX,
     InXT,
     InY,
+    KeyFault,
     Length,
     LengthAxis,
     Number,
     Numbers,
+    OneColumn,
     Positive,
     Profile,
     Rates,
     Scalar,
+    TwoColumns,
     ranged,
 )
 
@@ -68,6 +76,7 @@ class FormulaKernel(KernelSection):
     type: Literal["formula"]
     formula: InY = Field(description="A formula in `y`.")
     support: Length | None = Field(None, description="ν is zero beyond this distance.")
+    even: Even | None = Field(None, description="`true` says that mirroring is meant, and silences `mirrored`.")
 
 
 class TophatKernel(KernelSection):
@@ -85,10 +94,44 @@ class FractionalKernel(KernelSection):
 
 
 class TableKernel(KernelSection):
-    """ν is measured: linear between (y, ν) pairs that start at y = 0 or are symmetric, and zero beyond them."""
+    """ν is measured: linear between (y, ν) pairs and zero beyond them, or a histogram of observed jump lengths."""
 
     type: Literal["table"]
-    file: File = Field(description="A CSV file with two columns.")
+    file: File = Field(description="A [data file](formulas.md#measured-kernels).")
+    columns: TwoColumns | None = Field(
+        None, description='The distance and ν, by header or by number from 1: `["distance", "count"]`.'
+    )
+    repeats: Literal["average", "jump"] | None = Field(
+        None, description="Rows at one distance are replicates to `average`, or a `jump`. Left out, the file decides."
+    )
+    samples: OneColumn | None = Field(
+        None, description="In place of `columns`: one column of jump lengths. ν is their histogram, with unit mass."
+    )
+    bins: Length | None = Field(None, description="The width of a bin of `samples`. Left out, it is chosen from them.")
+    even: Even | None = Field(None, description="`true` mirrors y > 0 even if the table differs on y < 0.")
+    _data: Pairs | Samples = PrivateAttr()
+
+    @property
+    def data(self) -> Pairs | Samples:
+        """The file, parsed once for all runs."""
+        return self._data
+
+    @model_validator(mode="after")
+    def _read(self) -> Self:
+        name, content = self.file.name, self.file.content
+        if self.samples is None and self.bins is not None:
+            raise KeyFault("bins", "only `samples` are put in bins. Name their column with `samples`, or remove it.")
+        for key in ("columns", "repeats"):
+            if self.samples is not None and getattr(self, key) is not None:
+                raise KeyFault(key, "it is for a table of values, and `samples` is for a list of lengths. Remove one.")
+        try:
+            if self.samples is None:
+                self._data = read_kernel(content, name, self.columns, self.repeats, self.even)
+            else:
+                self._data = read_samples(content, name, self.samples)
+        except InputError as error:
+            raise KeyFault(*error.mistakes[0]) from None
+        return self
 
 
 AnyKernel = (

@@ -13,11 +13,11 @@ from ..core.errors import InputError, Mistake
 from .formula.parser import CONSTANTS, KEYWORDS, nearest
 from .schema import Spec
 from .scopes import as_list, key_of, scopes_of
-from .values import MANUFACTURED, Context, Scope
+from .values import MANUFACTURED, Context, KeyFault, Scope
 
 _RESERVED = {"x", "y", "t", "u", "L", MANUFACTURED, *CONSTANTS, *KEYWORDS}
 _COLUMNS = {"h", "unknowns", "error_linf", "error_l2", "order", "reference", "seconds", "status"}
-_CHOICES = ("type", "method", "stepper")
+_CHOICES = ("type", "method", "stepper", "repeats")
 _MOST_PARAMETERS = 200
 _EXPECTED = {"bool_type": "true or false", "string_type": "text in quotes", "list_type": "a list"}
 
@@ -93,7 +93,8 @@ def explain(fault: Any, model: type[BaseModel]) -> Mistake:
         options = models_in(model.model_fields[part].annotation) if part in model.model_fields else []
     key, kind = ".".join(path), fault["type"]
     if kind == "value_error":
-        return Mistake(key, str(fault["ctx"]["error"]))
+        error = fault["ctx"]["error"]
+        return Mistake(f"{key}.{error.key}" if isinstance(error, KeyFault) else key, str(error))
     if kind == "extra_forbidden":
         return Mistake(key, _unknown_key(path[-1], model))
     if kind == "missing":

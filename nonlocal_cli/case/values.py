@@ -12,7 +12,8 @@ import numpy as np
 from pydantic import PlainValidator, ValidationInfo
 
 from ..core.errors import InputError
-from .datafile import MOST_BYTES, read_pairs
+from .columns import Choice
+from .datafile import MOST_BYTES, Pairs, read_pairs
 from .formula.accurate import evaluate_number
 from .formula.parser import nearest, parse
 from .text import read_bytes
@@ -21,6 +22,7 @@ Scope = dict[str, float]
 Scalar = int | float | str
 MANUFACTURED = "manufactured"
 MOST_LIST_ENTRIES = 10_000
+_FILE_KEYS = ["file", "columns", "beyond"]
 
 
 @dataclass(frozen=True)
@@ -33,12 +35,29 @@ class Context:
 
 
 @dataclass(frozen=True)
-class DataFile:
-    """A data file, read when the case was. `beyond` is the value outside the range of its x."""
+class InputFile:
+    """A file as it was when the case was read."""
 
     name: str
     content: bytes = field(repr=False)
-    beyond: Scalar | None = None
+
+
+@dataclass(frozen=True)
+class DataFile:
+    """A function from a file, parsed once for all runs. `beyond` is its value outside the range of its x."""
+
+    file: InputFile
+    columns: list[Choice] | None
+    beyond: Scalar | None
+    pairs: Pairs = field(repr=False, compare=False)
+
+
+class KeyFault(ValueError):
+    """Raised while a whole table is validated, about one of its keys."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
 
 
 Source = float | str | Callable[..., Any] | DataFile
@@ -126,13 +145,20 @@ class FunctionOf:
 
 
 def _data_file(table: dict[str, Any], info: ValidationInfo) -> DataFile:
-    for key in table.keys() - {"file", "beyond"}:
-        raise ValueError(f"unknown key '{key}'. {nearest(str(key), ['file', 'beyond'])} It takes `file` and `beyond`.")
-    data = _file(table.get("file"), info)
-    return DataFile(data.name, data.content, ANY.check(table["beyond"], info) if "beyond" in table else None)
+    for key in table.keys() - set(_FILE_KEYS):
+        raise ValueError(
+            f"unknown key '{key}'. {nearest(str(key), _FILE_KEYS)} It takes `file`, `columns` and `beyond`."
+        )
+    file = _file(table.get("file"), info)
+    columns = _columns(table["columns"]) if "columns" in table else None
+    beyond = ANY.check(table["beyond"], info) if "beyond" in table else None
+    try:
+        return DataFile(file, columns, beyond, read_pairs(file.content, file.name, columns))
+    except InputError as error:
+        raise ValueError(error.mistakes[0].message) from None
 
 
-def _file(name: Any, info: ValidationInfo) -> DataFile:
+def _file(name: Any, info: ValidationInfo) -> InputFile:
     context: Context = info.context  # type: ignore[assignment]
     if not isinstance(name, str | Path):
         raise ValueError('expected a file name in quotes, as in file = "data.csv".')
@@ -140,13 +166,35 @@ def _file(name: Any, info: ValidationInfo) -> DataFile:
     try:
         if not path.exists():  # a case written on Windows
             path = context.folder / str(name).replace("\\", "/")
-        content = read_bytes(path, MOST_BYTES, "file")
-        read_pairs(content, path.name, "")
+        return InputFile(path.name, read_bytes(path, MOST_BYTES, "file"))
     except InputError as error:
         raise ValueError(error.mistakes[0].message) from None
     except OSError as error:
         raise ValueError(f"cannot read the file: {error.strerror}.") from None
-    return DataFile(path.name, content)
+
+
+def _column(value: Any) -> Choice:
+    if isinstance(value, str) and value.strip():
+        return value
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool) and int(value) > 0:
+        return int(value)
+    raise ValueError(f"a column is chosen by its header in quotes, or by its number from 1, not {repr(value)[:40]}.")
+
+
+def _columns(value: Any) -> list[Choice]:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError('expected two columns, the position and its value: columns = ["distance", "count"] or [1, 3].')
+    return [_column(entry) for entry in value]
+
+
+def _even(value: Any) -> bool:
+    if value is False:
+        raise ValueError(
+            "false is not supported: every kernel is read for y > 0 and mirrored. Remove it, or set even = true."
+        )
+    if value is not True:
+        raise ValueError(f"expected true, not {repr(value)[:40]}.")
+    return True
 
 
 ANY = Range()
@@ -155,9 +203,11 @@ POSITIVE = Range(0, words="positive")
 LENGTH = Range(1e-20, 1e20, "positive (above 1e-20 and below 1e20)")
 
 _NUMBER: dict[str, Any] = {"type": ["number", "string"]}
+_COLUMN: dict[str, Any] = {"type": ["string", "integer"], "minimum": 1}
+_COLUMNS = {"type": "array", "items": _COLUMN, "minItems": 2, "maxItems": 2}
 _FILE = {
     "type": "object",
-    "properties": {"file": {"type": "string"}, "beyond": _NUMBER},
+    "properties": {"file": {"type": "string"}, "columns": _COLUMNS, "beyond": _NUMBER},
     "required": ["file"],
     "additionalProperties": False,
 }
@@ -189,7 +239,10 @@ Numbers = Annotated[list[Scalar], PlainValidator(ANY.check_list), _AS_LIST]
 Rates = Annotated[list[Scalar], PlainValidator(LENGTH.check_list), _AS_LIST]
 Axis = Annotated[Scalar | list[Scalar], PlainValidator(ANY.check_axis), _AS_LIST]
 LengthAxis = Annotated[Scalar | list[Scalar], PlainValidator(LENGTH.check_axis), _AS_LIST]
-File = Annotated[DataFile, PlainValidator(_file), _Described({"type": "string"})]
+File = Annotated[InputFile, PlainValidator(_file), _Described({"type": "string"})]
+OneColumn = Annotated[Choice, PlainValidator(_column), _Described(_COLUMN)]
+TwoColumns = Annotated[list[Choice], PlainValidator(_columns), _Described(_COLUMNS)]
+Even = Annotated[bool, PlainValidator(_even), _Described({"const": True})]
 InY = Annotated[Source, PlainValidator(FunctionOf("y").check), _AS_NUMBER]
 Profile = Annotated[Source, PlainValidator(FunctionOf("x").check), _AS_NUMBER]
 InX = Annotated[Source, PlainValidator(FunctionOf("x", files=True).check), _AS_DATA]
