@@ -2,13 +2,17 @@
 
 import os
 import sys
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
 _SINGLE = ContextVar("single", default=False)
+# The limit on BLAS belongs to the whole process, and only the thread that set it can restore it. A second thread
+# would take the first one's limit for the host's setting, and put that back at the end.
+_RIGHT_TO_LIMIT = threading.RLock()
 
 
 def fft_workers() -> int:
@@ -25,11 +29,13 @@ def _controller(scipy_loaded: bool) -> Any:
 
 @contextmanager
 def one_thread(spare_scipy: bool = False) -> Iterator[None]:
-    controller = _controller("scipy.linalg" in sys.modules)
-    paths = [library.filepath for library in controller.lib_controllers]
-    token = _SINGLE.set(True)
-    try:
-        with controller.select(filepath=[p for p in paths if not (spare_scipy and "scipy.libs" in p)]).limit(limits=1):
-            yield
-    finally:
-        _SINGLE.reset(token)
+    """While another thread holds the limit, this one shares it, and neither waits nor changes it."""
+    with ExitStack() as stack:
+        stack.callback(_SINGLE.reset, _SINGLE.set(True))
+        if _RIGHT_TO_LIMIT.acquire(blocking=False):
+            stack.callback(_RIGHT_TO_LIMIT.release)
+            controller = _controller("scipy.linalg" in sys.modules)
+            paths = [library.filepath for library in controller.lib_controllers]
+            chosen = controller.select(filepath=[p for p in paths if not (spare_scipy and "scipy.libs" in p)])
+            stack.enter_context(chosen.limit(limits=1))
+        yield

@@ -1,6 +1,7 @@
 """The look of every plot: colour-blind-safe, readable in print, and with legends beside the data."""
 
 import textwrap
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -39,11 +40,13 @@ _SETTINGS: Any = {
     "text.usetex": False,
     "agg.path.chunksize": 10000,
 }
+# The settings and the warning filters belong to the whole process. Threads take turns, so each restores the true ones.
+_TURN = threading.RLock()
 
 
 @contextmanager
 def styled() -> Iterator[None]:
-    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings(action="ignore", category=UserWarning):
+    with _TURN, matplotlib.rc_context(_SETTINGS), warnings.catch_warnings(action="ignore", category=UserWarning):
         yield  # a glyph that the font lacks is no reason to alarm anyone
 
 

@@ -1,6 +1,5 @@
 """Direct solves with a matrix of blocks."""
 
-import warnings
 from contextlib import nullcontext
 from dataclasses import dataclass
 
@@ -51,12 +50,16 @@ class BlockMatrix:
         return matrix.reshape(count * n, count * n)
 
     def _dense_lu(self, count: int, n: int) -> Function:
-        from scipy.linalg import LinAlgWarning, lu_factor, lu_solve
+        # Not lu_factor: it only warns of a singular matrix, and catching a warning changes the filters of every thread.
+        from scipy.linalg import lapack, lu_solve
 
-        threads = one_thread() if count * n < _WORTH_THREADS else nullcontext()
-        with threads, warnings.catch_warnings(action="error", category=LinAlgWarning):
-            factors = lu_factor(self._dense(count, n).T, overwrite_a=True, check_finite=False)  # LAPACK's own layout
-        return lambda rhs: lu_solve(factors, rhs, trans=1, check_finite=False)
+        matrix = self._dense(count, n).T  # LAPACK's own layout
+        factorise = lapack.zgetrf if np.iscomplexobj(matrix) else lapack.dgetrf
+        with one_thread() if count * n < _WORTH_THREADS else nullcontext():
+            factors, pivots, status = factorise(matrix, overwrite_a=True)
+        if status:
+            raise np.linalg.LinAlgError
+        return lambda rhs: lu_solve((factors, pivots), rhs, trans=1, check_finite=False)
 
     def _banded_lu(self, count: int, n: int, half: int) -> Function:
         from scipy.linalg import lapack
