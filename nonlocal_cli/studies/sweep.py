@@ -2,18 +2,20 @@
 
 import time
 from collections.abc import Callable, Mapping
+from contextlib import closing
 from dataclasses import replace
 from itertools import pairwise
 
 from ..case.case import Case, Run, blamed_on, runs_of
 from ..core.errors import InputError, SolveError
+from .calls import Lost
 from .evolve import Interrupted, evolve_run
 from .methods import unknowns_of
 from .notices import adjusted_step
 from .orders import with_orders
 from .records import Evolution, Notice, Solution, Sweep, SweepRow, spelt
 from .solve import solve_run
-from .workers import Lost, run_all
+from .workers import run_all
 
 MOST_TOTAL_UNKNOWNS = 100_000_000
 
@@ -43,11 +45,12 @@ def sweep_from(
         finest = [run.scope != after.scope for run, after in pairwise(runs)] + [True]
         work = {i: (run, diagnose and finest[i]) for i, run in enumerate(runs) if i not in done}
         rows, refusals = dict(done), []
-        for index, found in run_all(compute_row, work, jobs, scheduler):
-            if isinstance(found, InputError):
-                refusals.append(found)
-            rows[index] = _row(runs[index], None, str(found)) if isinstance(found, InputError | Lost) else found
-            on_row(index, rows[index])
+        with closing(run_all(compute_row, work, jobs, scheduler)) as arrivals:
+            for index, found in arrivals:
+                if isinstance(found, InputError):
+                    refusals.append(found)
+                rows[index] = _row(runs[index], None, str(found)) if isinstance(found, InputError | Lost) else found
+                on_row(index, rows[index])
         if len(refusals) == len(runs):
             raise refusals[0]
     ordered, fits = with_orders([rows[i] for i in range(len(runs))])
@@ -63,6 +66,11 @@ def sweep_from(
         first = f"{spelt(failed[0].place.items())}: {failed[0].failure}"
         raise SolveError(f"{len(failed)} of {len(runs)} runs failed. The first, at {first}", result)
     return result
+
+
+def notes_of(result: Sweep) -> list[str]:
+    """The notes of all the runs, each once."""
+    return list(dict.fromkeys(note for row in result.rows if row.solution for note in row.solution.notes))
 
 
 def planned_runs(case: Case) -> list[Run]:

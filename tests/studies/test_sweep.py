@@ -1,3 +1,4 @@
+import multiprocessing
 import os
 import signal
 import subprocess
@@ -6,12 +7,14 @@ import time
 
 import numpy as np
 import pytest
+import threadpoolctl
 from cases import case, codes, shipped
 from pytest import approx
 
 from nonlocal_cli import InputError, SolveError, sweep
+from nonlocal_cli.studies.calls import Lost
 from nonlocal_cli.studies.sweep import sweep_from
-from nonlocal_cli.studies.workers import Lost, run_all
+from nonlocal_cli.studies.workers import run_all
 
 
 def test_every_combination_is_run_and_orders_are_within_groups():
@@ -41,7 +44,7 @@ def test_round_off_has_no_order():
 def test_estimates_are_labelled_and_show_the_order():
     found = sweep(case(h=[0.1, 0.05, 0.025], forcing=1))
     assert {row.reference for row in found.rows} == {"estimate"}
-    assert found.error_linf[-1] == approx(3.739e-2, rel=0.05)
+    assert found.error_linf[-1] == approx(3.739e-2, rel=0.05, abs=0)
     assert found.fits[0].order == approx(1, abs=0.05)
 
 
@@ -67,8 +70,16 @@ def assert_same(first, second):
 
 
 def test_parallel_results_are_the_serial_ones():
-    problem = shipped("measured")
-    assert_same(sweep(problem, jobs=2), sweep(problem))
+    problem, children = shipped("measured"), set()
+    parallel = sweep_from(problem, {}, lambda *_: children.update(multiprocessing.active_children()), jobs=2)
+    assert len(children) == 2
+    assert_same(parallel, sweep(problem))
+
+
+def test_each_call_has_one_blas_thread(monkeypatch):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
+    for _, libraries in run_all(threadpoolctl.threadpool_info, {0: (), 1: ()}, 2, None):
+        assert {library["num_threads"] for library in libraries} == {1}
 
 
 def test_a_killed_process_loses_only_its_own_call():
