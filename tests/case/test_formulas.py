@@ -47,7 +47,7 @@ def at(text, x):
     ids=lambda value: str(value)[:20],
 )
 def test_grammar(text, value):
-    assert at(text, 3) == approx(value, rel=1e-14)
+    assert at(text, 3) == approx(value, rel=1e-14, abs=0)
 
 
 @pytest.mark.parametrize("name", [name for name, operation in FUNCTIONS.items() if operation.arity == 1])
@@ -55,13 +55,13 @@ def test_each_function_in_floats_and_in_balls(name):
     x = 1.7 if name == "acosh" else 0.7
     truths = {"abs": abs, "sinc": mpmath.sincpi, "log2": lambda z: mpmath.log(z, 2)}
     truth = float((truths.get(name) or getattr(mpmath, name))(x))
-    assert at(f"{name}(x)", x) == approx(truth, rel=1e-14)
-    assert run_exactly(parse(f"{name}(x)"), {"x": np.array([x])}, "x", 0, 0) == approx(truth, rel=1e-15)
+    assert at(f"{name}(x)", x) == approx(truth, rel=1e-14, abs=0)
+    assert run_exactly(parse(f"{name}(x)"), {"x": np.array([x])}, "x", 0, 0) == approx(truth, rel=1e-15, abs=0)
 
 
 @pytest.mark.parametrize("p", [1, 2, 1.5, -0.5])
 def test_expint_of_any_real_order(p):
-    assert at(f"expint({p}, x)", 0.8) == approx(float(mpmath.expint(p, 0.8)), rel=1e-14)
+    assert at(f"expint({p}, x)", 0.8) == approx(float(mpmath.expint(p, 0.8)), rel=1e-14, abs=0)
 
 
 @pytest.mark.parametrize("count", [41, 40_001])
