@@ -76,7 +76,8 @@ def solve(
     Of a list it takes the smallest h, the largest L and a parameter's first value.
     """
     with guarded():
-        from .commands import Request, run_solve
+        from .commands import run_solve
+        from .request import Request
 
         run_solve(Request(case, out, overrides, no_plot, data, plot, quiet))
 
@@ -97,7 +98,8 @@ def sweep(
 ) -> None:
     """Tabulate errors and orders over every L, h and listed parameter."""
     with guarded():
-        from .commands import Request, run_sweep
+        from .commands import run_sweep
+        from .request import Request
 
         run_sweep(Request(case, out, overrides, no_plot, data, plot, quiet), jobs, scheduler, resume)
 
@@ -116,7 +118,8 @@ def evolve(
 ) -> None:
     """Evolve in time, as the [time] table says."""
     with guarded():
-        from .commands import Request, run_evolve
+        from .commands import run_evolve
+        from .request import Request
 
         run_evolve(Request(case, out, overrides, no_plot, data, plot, quiet), animate)
 
@@ -138,7 +141,8 @@ def eigen(
     With a list of L it also tabulates the principal eigenvalue, and finds the critical patch size.
     """
     with guarded():
-        from .commands import Request, run_eigen
+        from .commands import run_eigen
+        from .request import Request
 
         run_eigen(Request(case, out, overrides, no_plot, data, plot, quiet), count)
 
@@ -174,7 +178,8 @@ def figure(
 ) -> None:
     """Draw a multi-panel figure from a file that names cases."""
     with guarded():
-        from .commands import Request, run_figure
+        from .commands import run_figure
+        from .request import Request
 
         run_figure(Request(file, out, overrides, no_plot, data, "png", quiet), [*(plots or ("png", "pdf"))])
 

@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TextIO
 
 import typer
@@ -14,7 +15,16 @@ from ..core.errors import InputError, NonlocalError
 def _write(stream: TextIO, text: str) -> None:
     """As plain text: no markup is read, and no control character is obeyed."""
     safe = "".join(c if c == "\n" or c.isprintable() else " " for c in text)
-    print(safe, file=stream, flush=True)
+    try:
+        print(safe, file=stream, flush=True)
+    except BrokenPipeError:
+        _discard(stream)
+
+
+def _discard(stream: TextIO) -> None:
+    """A reader that has had enough, as `head` does, must not stop the run or what it says on the other stream."""
+    with Path(os.devnull).open("wb") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def show(text: str) -> None:
@@ -36,10 +46,18 @@ def guarded() -> Iterator[None]:
     try:
         yield
     except (Exception, KeyboardInterrupt) as error:
-        if os.environ.get("NONLOCAL_TRACEBACK") or isinstance(error, BrokenPipeError):
+        if os.environ.get("NONLOCAL_TRACEBACK"):
             raise
         tell(f"error: {_explanation(error)}")
         raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+
+
+def hide_dask_tracebacks() -> None:
+    """Dask logs one when it loses its scheduler, which would bury our own message."""
+    import logging
+
+    if not os.environ.get("NONLOCAL_TRACEBACK"):
+        logging.getLogger("distributed.client").addFilter(lambda record: not record.exc_info)
 
 
 def _explanation(error: BaseException) -> str:
@@ -63,7 +81,12 @@ def progress_bar(total: float, quiet: bool) -> Iterator[Callable[[float, str], N
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-    console = Console(stderr=True)
+    class LastingConsole(Console):
+        def on_broken_pipe(self) -> None:
+            """Rich would exit here, before the results are saved."""
+            _discard(sys.stderr)
+
+    console = LastingConsole(stderr=True)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     with Progress(*columns, console=console, transient=console.is_terminal) as progress:
         task = progress.add_task("starting", total=total)

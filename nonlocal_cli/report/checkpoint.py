@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import shutil
 import zipfile
 from contextlib import suppress
 from dataclasses import fields
@@ -13,7 +12,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..studies.records import Notice, Probe, Solution, SweepRow
-from .folder import LEDGER, reporting_failure, write_whole
+from .disk import HIDDEN, reporting_failure, write_whole
 from .formats import columns_writer, json_text
 
 _FORMAT = 1
@@ -33,7 +32,7 @@ def fingerprint_of(resolved: tuple[dict[str, Any], dict[str, bytes]]) -> str:
 class Checkpoint:
     def __init__(self, out: Path, fingerprint: str) -> None:
         self._out = out
-        self._folder = out / LEDGER / f"sweep-{fingerprint}"
+        self._folder = out / HIDDEN / f"sweep-{fingerprint}"
 
     def require_unchanged(self) -> None:
         """Refuse to resume if the folder holds only other sweeps."""
@@ -77,15 +76,22 @@ class Checkpoint:
                 self._folder / f"{index}.npz", columns_writer(arrays | {"facts": np.array(json_text(facts))}, "npz")
             )
 
+    def marks(self) -> list[str]:
+        """The files that call a sweep complete. They must go together with the results that they speak of."""
+        return [mark.relative_to(self._out).as_posix() for mark in self._folder.parent.glob(f"sweep-*/{_FINISHED}")]
+
     def finish(self, complete: bool) -> None:
-        """Once results are published, any other sweep's are gone. If they are complete, only a mark is kept."""
-        with reporting_failure(self._out):
-            for mark in self._folder.parent.glob(f"sweep-*/{_FINISHED}"):
-                shutil.rmtree(mark.parent)
+        """For when the results are published. If they are complete, only a mark is kept."""
+        with reporting_failure(self._out, "The results are saved, but --resume cannot tell that they are complete."):
+            for folder in self._folder.parent.glob("sweep-*"):
+                with suppress(OSError):  # one that held only a mark is empty now
+                    folder.rmdir()
             if complete:
-                shutil.rmtree(self._folder, ignore_errors=True)
-                self._folder.mkdir()
+                self._folder.mkdir(exist_ok=True)
                 (self._folder / _FINISHED).touch()
+                for row in self._folder.glob("*.npz*"):
+                    with suppress(OSError):
+                        row.unlink()
 
 
 def _solution(values: dict[str, Any]) -> Solution:

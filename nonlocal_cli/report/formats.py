@@ -11,27 +11,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ..core.arrays import Array
-from .folder import Writer
-
-_LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "]": "{]}",
-    "−": "$-$",
-}
-_SYMBOLS = (
-    "α alpha β beta γ gamma δ delta ε epsilon ζ zeta η eta θ theta ι iota κ kappa λ lambda μ mu µ mu ν nu ξ xi π pi "
-    "ρ rho σ sigma τ tau υ upsilon φ phi χ chi ψ psi ω omega Γ Gamma Δ Delta Θ Theta Λ Lambda Ξ Xi Π Pi Σ Sigma Φ Phi "
-    "Ψ Psi Ω Omega ≤ leq ≥ geq ≠ neq ≈ approx ∞ infty ∫ int → to ∂ partial ∈ in ∇ nabla √ surd ∝ propto ∗ ast"
-)
-_LATEX |= {symbol: f"$\\{name}$" for symbol, name in re.findall(r"(\S) (\w+)", _SYMBOLS)} | {"ℝ": r"$\mathbf{R}$"}
-_LATEX |= {low: f"$_{digit}$" for digit, low in enumerate("₀₁₂₃₄₅₆₇₈₉")}
-_LATEX |= {high: f"$^{digit}$" for digit, high in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")}
+from .disk import Writer
 
 
 def printable(text: str) -> str:
@@ -41,10 +21,6 @@ def printable(text: str) -> str:
 
 def one_line(text: str) -> str:
     return " ".join(printable(text).split())
-
-
-def latex(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in one_line(text))
 
 
 def markdown(text: str) -> str:

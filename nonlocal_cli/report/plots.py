@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, TypeVar
 
 import matplotlib
 import numpy as np
@@ -12,17 +12,24 @@ from matplotlib.figure import Figure
 from ..core.arrays import Array, peak
 from ..studies.figure import Drawing, convergence_panels
 from ..studies.records import Evolution, Solution, Spectrum, Sweep, curves_of
+from .disk import Writer
 from .panels import draw_function, draw_panel
 from .style import COLOURS, DASHES, GUIDE, legend_below, new_figure, plain, styled
+
+T = TypeVar("T")
 
 _MOST_MODES = 7
 
 
-def save(draw: Callable[[Any], Figure], result: Any, file: BinaryIO, extension: str) -> None:
+def writer(draw: Callable[[T], Figure], result: T, extension: str) -> Writer:
     # Without dates, the same result gives the same bytes.
     metadata = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(extension)
-    with styled():
-        draw(result).savefig(file, format=extension, metadata=metadata)
+
+    def write(file: BinaryIO) -> None:
+        with styled():
+            draw(result).savefig(file, format=extension, metadata=metadata)
+
+    return write
 
 
 def broken_at(jumps: Array, x: Array, y: Array) -> tuple[Array, Array]:

@@ -1,22 +1,25 @@
-"""Which files each result becomes."""
+"""Which files each result becomes. `plots` is imported only where one is wanted, since it loads matplotlib."""
 
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any, BinaryIO
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import tomli_w
 
 from .. import __version__
 from ..core.arrays import Array
 from ..studies.records import Evolution, Outline, Solution, Spectrum, Sweep, SweepRow
 from . import tables
-from .folder import Writer
+from .disk import Writer
 from .formats import columns_writer, csv_rows, json_text
 
 if TYPE_CHECKING:
     from ..studies.figure import Drawing
 
 FORMAT = 1
+# File systems allow 255 bytes in a name, and a letter may take four.
+_MOST_LETTERS_IN_STEM = 100
+_MOST_BYTES_IN_STEM = 250
 
 Contents = dict[str, bytes | Writer]
 
@@ -27,11 +30,6 @@ class Style:
 
     data: str = "csv"
     plot: str | None = "png"
-
-
-def resolved_files(resolved: tuple[dict[str, Any], dict[str, bytes]], name: str = "resolved.toml") -> Contents:
-    case, inputs = resolved
-    return {**inputs, name: tomli_w.dumps(case).encode(errors="replace")}
 
 
 def summary_of(result: Outline | None, failure: str = "") -> dict[str, Any]:
@@ -48,45 +46,42 @@ def _columns(solution: Solution) -> dict[str, Array]:
     return {"x": solution.x, "u": solution.u} | known
 
 
-def _plots(style: Style, result: Any, **drawings: str) -> Contents:
-    """File stem → the function in `plots` that draws it. matplotlib loads only if one is written."""
+def _plots(style: Style, result: Spectrum, **stems: str) -> Contents:
+    """The plots of a spectrum that have these file stems."""
+    if not style.plot:
+        return {}
+    from . import plots
 
-    def writer(name: str) -> Writer:
-        def write(file: BinaryIO) -> None:
-            from . import plots
-
-            plots.save(getattr(plots, name), result, file, str(style.plot))
-
-        return write
-
-    return {f"{stem}.{style.plot}": writer(name) for stem, name in drawings.items() if style.plot}
+    drawings = {"modes": plots.draw_modes, "principal": plots.draw_principal}
+    return {f"{stem}.{style.plot}": plots.writer(drawings[stem], result, style.plot) for stem in stems}
 
 
 def solution_files(result: Solution, style: Style, failure: str) -> Contents:
-    return {
-        f"solution.{style.data}": columns_writer(_columns(result), style.data),
-        **_plots(style, result, solution="draw_solution"),
-        "summary.json": json_text(summary_of(result, failure)).encode(),
-    }
+    files: Contents = {f"solution.{style.data}": columns_writer(_columns(result), style.data)}
+    if style.plot:
+        from . import plots
+
+        files[f"solution.{style.plot}"] = plots.writer(plots.draw_solution, result, style.plot)
+    return files | {"summary.json": json_text(summary_of(result, failure)).encode()}
 
 
 def evolution_files(result: Evolution, style: Style, failure: str, animate: bool) -> Contents:
     diagnostics = {"t": result.t, "mass": result.mass, "min": result.minimum, "max": result.maximum}
     summary = summary_of(result.final, failure) | {"time": result.t[-1], "steps": result.steps}
-
-    def write_animation(file: BinaryIO) -> None:
-        from .animation import save_animation
-
-        save_animation(result, file)
-
-    return {
+    files: Contents = {
         "history.npz": columns_writer({"t": result.t, "x": result.x, "u": result.u}, "npz"),
         f"solution.{style.data}": columns_writer(_columns(result.final), style.data),
         "diagnostics.csv": columns_writer(diagnostics, "csv"),
-        **_plots(style, result, evolution="draw_evolution"),
-        **({"evolution.gif": write_animation} if animate else {}),
-        "summary.json": json_text(summary).encode(),
     }
+    if style.plot:
+        from . import plots
+
+        files[f"evolution.{style.plot}"] = plots.writer(plots.draw_evolution, result, style.plot)
+    if animate:
+        from .animation import save_animation
+
+        files["evolution.gif"] = partial(save_animation, result)
+    return files | {"summary.json": json_text(summary).encode()}
 
 
 def spectrum_files(result: Spectrum, style: Style, failure: str) -> Contents:
@@ -123,17 +118,21 @@ def sweep_files(result: Sweep, style: Style, failure: str) -> Contents:
     ]
     summary = summary_of(leading[-1].solution if leading else None, failure)
     summary |= {"seconds": result.seconds, "warnings": result.warnings, "orders": result.fits, "runs": runs}
-    return files | {
+    files |= {
         "errors.csv": tables.as_csv(result),
         "errors.md": tables.as_markdown(result),
         "errors.tex": tables.as_latex(result),
-        **_plots(style, result, convergence="draw_convergence"),
-        "summary.json": json_text(summary).encode(),
     }
+    if style.plot:
+        from . import plots
+
+        files[f"convergence.{style.plot}"] = plots.writer(plots.draw_convergence, result, style.plot)
+    return files | {"summary.json": json_text(summary).encode()}
 
 
 def _stem(number: int, row: SweepRow) -> str:
-    return "_".join([f"{number:03}", *(f"{name}={value:g}" for name, value in row.place.items())])[:100]
+    stem = "_".join([f"{number:03}", *(f"{name}={value:g}" for name, value in row.place.items())])
+    return stem[:_MOST_LETTERS_IN_STEM].encode()[:_MOST_BYTES_IN_STEM].decode(errors="ignore")
 
 
 def figure_files(name: str, drawing: "Drawing", data: str, extensions: list[str]) -> Contents:
@@ -148,5 +147,7 @@ def figure_files(name: str, drawing: "Drawing", data: str, extensions: list[str]
     columns = {key: np.array(column) for key, column in zip(header, zip(*rows, strict=True), strict=False)}
     files: Contents = {f"{name}.{data}": csv_rows(header, rows) if data == "csv" else columns_writer(columns, data)}
     for extension in extensions:
-        files |= _plots(Style(plot=extension), drawing, **{name: "draw_figure"})
+        from . import plots
+
+        files[f"{name}.{extension}"] = plots.writer(plots.draw_figure, drawing, extension)
     return files

@@ -1,11 +1,9 @@
 """A sweep's error table, as CSV, Markdown, LaTeX and cells for the terminal."""
 
-import re
-import textwrap
 from typing import Any
 
 from ..studies.records import Fit, Sweep, spelt
-from .formats import csv_rows, latex, markdown
+from .formats import csv_rows, markdown
 
 _COLUMNS = ("L", "h", "unknowns", "error_linf", "error_l2", "order", "reference", "seconds")
 _FORMATS = {"unknowns": "d", "error_linf": ".3e", "error_l2": ".3e", "order": ".2f", "seconds": ".2f"}
@@ -56,17 +54,7 @@ def as_markdown(result: Sweep) -> bytes:
 
 
 def as_latex(result: Sweep) -> bytes:
-    """A table that needs no package."""
+    from .latex import latex, table
+
     header, rows = cells(result)
-
-    def cell(text: str) -> str:
-        number = re.fullmatch(r"(-?[\d.]+)(?:e([-+]\d+))?", text)
-        if not number:
-            return latex(textwrap.shorten(text, 60, placeholder=" ..."))
-        return f"${number[1]} \\times 10^{{{int(number[2])}}}$" if number[2] else f"${text}$"
-
-    lines = [r"\begin{table}", r"\centering", *([rf"\caption{{{latex(result.title)}}}"] if result.title else [])]
-    lines += [rf"\begin{{tabular}}{{{'r' * len(header)}}}", r"\hline"]
-    lines += [" & ".join(_LATEX_HEADS.get(name) or latex(name) for name in header) + r" \\", r"\hline"]
-    lines += [" & ".join(map(cell, row)) + r" \\" for row in rows]
-    return "\n".join([*lines, r"\hline", r"\end{tabular}", r"\end{table}", ""]).encode()
+    return table(result.title, [_LATEX_HEADS.get(name) or latex(name) for name in header], rows).encode()

@@ -12,6 +12,7 @@ from ..core.errors import InputError
 from .check import check
 from .evolve import evolve
 from .records import Notice, Sweep, curves_of, spelt
+from .remarks import input_notes
 from .solve import solve
 from .sweep import sweep_from
 
@@ -48,6 +49,7 @@ class Drawing:
     columns: int
     panels: list[Panel]
     warnings: tuple[Notice, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
 def drawing_of(figure: FigureFile, on_run: Callable[[], None]) -> Drawing:
@@ -57,7 +59,10 @@ def drawing_of(figure: FigureFile, on_run: Callable[[], None]) -> Drawing:
         for number, panel in enumerate(figure.panels, 1)
         for notice in dict.fromkeys(notice for _, case in panel.cases for notice in _warnings(case, panel))
     )
-    return Drawing(figure.title, figure.columns, [_panel(panel, on_run) for panel in figure.panels], warnings)
+    panels = [_panel(panel, on_run) for panel in figure.panels]
+    cases = [case for panel in figure.panels for _, case in panel.cases]
+    notes = tuple(dict.fromkeys(note for case in cases for note in input_notes(runs_of(case)[0])))
+    return Drawing(figure.title, figure.columns, panels, warnings, notes)
 
 
 def _warnings(case: Case, panel: PanelCases) -> tuple[Notice, ...]:

@@ -3,7 +3,6 @@ import json
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -192,25 +191,60 @@ def test_resume_computes_only_what_is_missing_and_refuses_a_changed_case(cli, mo
     ]
 
 
-def test_a_killed_sweep_resumes(cli):
-    words = [
-        "sweep",
-        str(LOAD),
-        "-o",
-        "o",
-        "--no-plot",
-        "--format",
-        "npz",
-        "--set",
-        f"grid={{L={list(range(20, 40))}, h=0.001}}",
-    ]
-    process = subprocess.Popen([sys.executable, "-m", "nonlocal_cli", *words, "--jobs", "2"], stderr=subprocess.DEVNULL)
-    while process.poll() is None and not list(Path("o").glob(".nonlocal/sweep-*/*.npz")):
-        time.sleep(0.005)
-    process.kill()
-    assert process.wait() == -signal.SIGKILL
-    assert "Resumed with 0" not in cli(*words, "--resume").stderr
-    assert len(rows("o/errors.csv")) == 20
+KILLED_AFTER_THREE_RUNS = """
+import os, signal
+from nonlocal_cli.cli.main import main
+from nonlocal_cli.report.checkpoint import Checkpoint
+
+save, saved = Checkpoint.save, []
+
+def save_and_die(checkpoint, index, row):
+    save(checkpoint, index, row)
+    saved.append(index)
+    print(row.L, flush=True)
+    if len(saved) == 3:
+        os.kill(os.getpid(), signal.SIGKILL)
+
+Checkpoint.save = save_and_die
+main()
+"""
+
+
+def test_a_killed_sweep_resumes(cli, monkeypatch):
+    lengths = list(range(1, 8))
+    words = ["sweep", str(LOAD), "-o", "o", "--no-plot", "--set", f"grid={{L={lengths}, h=0.1}}"]
+    # The workers share the pipes, so this also waits for them to follow their parent.
+    killed = subprocess.run(
+        [sys.executable, "-c", KILLED_AFTER_THREE_RUNS, *words, "--jobs", "2"], capture_output=True, timeout=120
+    )
+    assert killed.returncode == -signal.SIGKILL
+    real, computed = sweeping.compute_row, []
+
+    def counting(run, diagnose):
+        computed.append(run.scope["L"])
+        return real(run, diagnose)
+
+    monkeypatch.setattr(sweeping, "compute_row", counting)
+    assert "Resumed with 3 of 7" in cli(*words, "--resume").stderr
+    assert sorted([*computed, *map(float, killed.stdout.split())]) == lengths
+    assert [float(row["L"]) for row in rows("o/errors.csv")] == lengths
+
+
+def test_a_sweep_and_a_figure_give_each_note_once(cli, monkeypatch):
+    monkeypatch.setattr("nonlocal_cli.studies.solutions.input_notes", lambda run: ("For all.", f"For {run.h}."))
+    monkeypatch.setattr("nonlocal_cli.studies.figure.input_notes", lambda run: ("For all.",))
+    words = ("--no-plot", "--set", "grid={L=[1, 2], h=[0.5, 0.25]}")
+    said = cli("sweep", LOAD, *words).stderr.splitlines()
+    assert [line for line in said if line.startswith("For ")] == ["For all.", "For 0.5.", "For 0.25."]
+    Path("two.toml").write_text(f"[[panel]]\nshow = 'error-vs-h'\ncase = '{LOAD}'\n" * 2)
+    assert cli("figure", "two.toml", *words).stderr.count("For all.") == 1
+
+
+@pytest.mark.parametrize("name", ["result", "style", "summary", "a b.c"])
+def test_a_figure_may_have_any_name(cli, name):
+    Path(f"{name}.toml").write_text(f"[[panel]]\nshow = 'solution'\ncase = '{LOAD}'\n")
+    cli("figure", f"{name}.toml", "--plot-format", "svg", "--set", "grid.h=0.5")
+    assert names(f"out/{name}") == {f"{name}.svg", f"{name}.csv", f"{name}.resolved.toml"}
 
 
 def test_help_loads_no_numerics():

@@ -3,8 +3,10 @@ import errno
 import pytest
 
 from nonlocal_cli import InputError
-from nonlocal_cli.report.folder import OutputFolder, WriteError
-from nonlocal_cli.report.formats import csv_rows, json_text, latex, markdown
+from nonlocal_cli.report.disk import WriteError
+from nonlocal_cli.report.folder import OutputFolder
+from nonlocal_cli.report.formats import csv_rows, json_text, markdown
+from nonlocal_cli.report.latex import latex
 
 
 def contents(folder):
