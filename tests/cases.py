@@ -23,6 +23,14 @@ def dirichlet(value="0"):
     return {"type": "dirichlet", "value": value}
 
 
+def neumann(**keys):
+    return {"type": "neumann", **keys}
+
+
+def mixed(left, right, half_width=1):
+    return {"type": "mixed", "half_width": half_width, "left": left, "right": right}
+
+
 def case(
     kernel=EXPONENTIAL, boundary=None, L=2, h=None, time=None, solver=None, output=None, parameters=None, **equation
 ):

@@ -13,10 +13,12 @@ from ..core.periodic import wrapped
 from ..core.problem import End, Given, Open, Problem
 from . import schema
 from .case import Run
-from .fields import DataField, field_of
+from .fields import DataField, field_of, required_arguments
 from .kernels import kernel_of
 from .reactions import reaction_events, reaction_of, slices_of, variables_of
 from .values import MANUFACTURED, Source
+
+_LOOKS = 100  # as many as the default saves give
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Setup:
     kernel: Kernel  # as given, before any wrapping
     exact: Field | None
     guess: Field
+    initial: Field
     probes: Array
     allow_growth: bool
 
@@ -56,20 +59,36 @@ def set_up(run: Run, evolving: bool = False) -> Setup:
         exact = left.value  # one function, so that a manufactured forcing sees no seam at the ends
     problem = replace(problem, forcing=_forcing(run, problem, exact))
     if evolving:
-        problem = replace(problem, events=tuple(_events(run, problem).tolist()))
+        problem = replace(
+            problem, events=tuple(_events(run, problem).tolist()), longest_step=_longest_step(run, problem)
+        )
     probes = np.array([run.number(point) for point in spec.output.probes])
     _require_data(problem, exact, probes)
     _require_bounded(problem, ends=run.method == "spectral")
-    if left == "closed" and ((probes < a) | (probes > b)).any():
-        raise InputError("output.probes", f"with no flux, u exists only from {a:g} to {b:g}. Move the probes inside.")
+    for rule, end, direction in problem.ends:
+        if rule == "closed" and (direction * (probes - end) > 0).any():
+            raise InputError(
+                "output.probes", f"with no flux, u does not exist beyond x = {end:g}. Move the probes inside."
+            )
+        if isinstance(rule, Open) and rule.slope and not 0 < abs(kernel.moment(2)) < np.inf:
+            raise InputError(
+                f"{side_table(run, direction)}.slope",
+                "u grows linearly only under a kernel with a finite, non-zero second moment. Remove `slope`, or give "
+                "the kernel a `support`.",
+            )
     allow_growth = isinstance(spec.boundary, schema.FarField) and spec.boundary.allow_growth
     if allow_growth and (evolving or not problem.pure_diffusion):
         raise InputError(
             "boundary.allow_growth", "it is for steady problems without absorption or reaction. Remove it."
         )
-    return Setup(
-        run, problem, kernel, exact, field_of(equation.guess, run.scope, "equation.guess"), probes, allow_growth
-    )
+    guess = field_of(equation.guess, run.scope, "equation.guess")
+    initial = _initial(run, exact) if evolving else ZERO
+    return Setup(run, problem, kernel, exact, guess, initial, probes, allow_growth)
+
+
+def _initial(run: Run, exact: Field | None) -> Field:
+    source = run.spec.time.initial if run.spec.time else None
+    return exact.at(0.0) if source is None and exact else field_of(source or 0.0, run.scope, "time.initial")
 
 
 def require_steady(setup: Setup) -> None:
@@ -88,9 +107,10 @@ def require_steady(setup: Setup) -> None:
         )
 
 
-def data_fields(setup: Setup, start: Field, times: list[float] | None = None) -> list[Field]:
-    """Everything that shapes u inside the domain, as functions of x alone. `start` shows how large u may be."""
+def data_fields(setup: Setup, times: list[float] | None = None) -> list[Field]:
+    """Everything that acts on u inside the domain, as functions of x alone."""
     problem, run = setup.problem, setup.run
+    start = setup.initial if problem.duration else setup.guess  # it shows how large u may be
     times = times or problem.times.tolist()
     fields = [
         problem.absorption,
@@ -109,6 +129,28 @@ def _events(run: Run, problem: Problem) -> Array:
     return merged(own, *(field.events(problem.duration) for field in fields))
 
 
+def _longest_step(run: Run, problem: Problem) -> float:
+    """Data that change are looked at between every two saves; formulas, which announce their pulses, less often."""
+    assert run.spec.time is not None
+    equation, intervals = run.spec.equation, run.number(run.spec.time.saves) - 1
+    changing = [
+        field for field in (problem.forcing, *(value for value, _, _ in problem.given_ends)) if field.varies_in_time
+    ]
+    reacting = "t" in variables_of(equation.reaction)
+    if not changing and not reacting:
+        return np.inf
+    sides = [run.spec.boundary, *(getattr(run.spec.boundary, side, None) for side in ("left", "right"))]
+    sources = [
+        equation.forcing,
+        equation.exact,
+        *(getattr(side, key, None) for side in sides for key in ("value", "flux")),
+    ]
+    opaque = (reacting and callable(equation.reaction)) or any(
+        callable(s) and required_arguments(s) > 1 for s in sources
+    )
+    return problem.duration / (intervals if opaque else min(intervals, _LOOKS))
+
+
 def _domain(run: Run) -> tuple[float, float, End, End]:
     boundary, L = run.spec.boundary, run.scope["L"]
     a, b = (run.number(end) for end in run.spec.grid.interval or (-L, L))
@@ -120,7 +162,7 @@ def _domain(run: Run) -> tuple[float, float, End, End]:
         return a, b, rule, rule
     left, right = _end(run, boundary.left, "boundary.left"), _end(run, boundary.right, "boundary.right")
     half = run.number(boundary.half_width)
-    return -half if isinstance(left, Given) else a, half if isinstance(right, Given) else b, left, right
+    return a if isinstance(left, Open) else -half, b if isinstance(right, Open) else half, left, right
 
 
 def _end(run: Run, section: schema.Dirichlet | schema.FarField | schema.NeumannSide | schema.NoFlux, table: str) -> End:
@@ -130,8 +172,24 @@ def _end(run: Run, section: schema.Dirichlet | schema.FarField | schema.NeumannS
         return Given(field_of(section.value, run.scope, f"{table}.value"))
     decay = field_of(section.decay, run.scope, f"{table}.decay")
     if decay.constant is not None and decay.constant < 0:
-        raise InputError(decay.key, "must not be negative. For a growing u, use `allow_growth` or give a profile in x.")
-    return Open(decay if decay.constant is None else decay.constant)
+        remedy = "slope" if isinstance(section, schema.NeumannSide) else "allow_growth"
+        raise InputError(decay.key, f"must not be negative. For a growing u, use `{remedy}` or give a profile in x.")
+    slope = section.slope if isinstance(section, schema.NeumannSide) else None
+    return Open(decay if decay.constant is None else decay.constant, run.number(slope or 0))
+
+
+def side_table(run: Run, direction: int) -> str:
+    """The table that holds the keys for one side."""
+    if not isinstance(run.spec.boundary, schema.Mixed):
+        return "boundary"
+    return "boundary.right" if direction > 0 else "boundary.left"
+
+
+def far_forcing_key(run: Run, direction: int) -> str:
+    """The key that gives the right-hand side far out on one side."""
+    return (
+        "equation.forcing" if isinstance(run.spec.boundary, schema.RealLine) else f"{side_table(run, direction)}.flux"
+    )
 
 
 def _forcing(run: Run, problem: Problem, exact: Field | None) -> Field:

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ValidationError
 
 from ..core.errors import InputError, Mistake
 from .formula.parser import CONSTANTS, KEYWORDS, nearest
-from .schema import Spec
+from .schema import Mixed, NeumannSide, Spec
 from .scopes import as_list, key_of, scopes_of
 from .values import MANUFACTURED, Context, KeyFault, Scope
 
@@ -126,6 +126,8 @@ def _unknown_key(key: str, model: type[BaseModel]) -> str:
         if any(key in option.model_fields for option in models_in(field.annotation))
         and model not in models_in(field.annotation)
     ]
+    if key == "allow_growth" and model in (Mixed, NeumannSide):
+        return "a `mixed` boundary has no such key. For a growing u, give its `neumann` side a `slope`."
     advice = f"It belongs under [{homes[0]}]." if homes else nearest(key, list(model.model_fields))
     start = f"type '{type_name(model)}' has no such key." if type_name(model) else "unknown key."
     return f"{start} {advice}".strip() + f" Valid keys: {', '.join(model.model_fields)}."

@@ -68,7 +68,7 @@ def _explanation(error: BaseException) -> str:
     if isinstance(error, OSError):
         return f"The system refused: {error}."
     if isinstance(error, MemoryError):
-        return "Out of memory. Take a larger h or fewer saves; `nonlocal check` says how much is needed."
+        return "Out of memory. Take a larger grid.h, or ask for fewer output.points, time.saves or modes."
     return f"Unexpected {type(error).__name__}: {error}. This is a bug; NONLOCAL_TRACEBACK=1 shows where."
 
 

@@ -1,5 +1,6 @@
 """L u for a known function u, by adaptive quadrature of the defining integral. It shares nothing with the schemes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
@@ -28,7 +29,7 @@ class _Chart:
     edges: Array
     sizes: Array
     breaks: Array
-    outsides: tuple[Outside, ...]
+    outsides: tuple[Outside | None, ...]
 
     def panel(self, x: Array) -> Array:
         return np.clip(np.searchsorted(self.edges, x), 1, len(self.edges) - 1) - 1
@@ -43,12 +44,10 @@ class _Chart:
 
 
 class Applied(Field):
-    """L u. If `within` is an interval, the integral runs over that alone."""
+    """L u. The integral stops at those ends of the window that are `walls`."""
 
-    def __init__(
-        self, kernel: Kernel, u: Field, window: tuple[float, float], within: tuple[float, float] | None = None
-    ) -> None:
-        self._kernel, self._u, self._within = kernel, u, within
+    def __init__(self, kernel: Kernel, u: Field, window: tuple[float, float], walls: Sequence[float] = ()) -> None:
+        self._kernel, self._u, self._walls = kernel, u, walls
         self._window = window
         self._known: _Chart | None = None
         self._fits: dict[tuple[float, float], Piecewise] = {}
@@ -56,16 +55,19 @@ class Applied(Field):
         self.key = u.key
 
     def _chart(self, low: float, high: float) -> _Chart:
-        """A chart that covers the points from low to high, with a margin unless the domain is closed."""
+        """A chart that covers the points from low to high, with a margin except at a wall."""
         span = self._window[1] - self._window[0]
         margin = span / 2
-        if self._known and (self._within or (self._known.a <= low - margin and high + margin <= self._known.b)):
-            return self._known
         a, b = self._window
+        low, high = a if a in self._walls else low - margin, b if b in self._walls else high + margin
+        if self._known and self._known.a <= low and high <= self._known.b:
+            return self._known
         steps = [0.0]
-        while not self._within and (a - steps[-1] > low - margin or b + steps[-1] < high + margin):
+        while a - steps[-1] > low or b + steps[-1] < high:
             steps += [2**k * (steps[-1] or margin / 2) for k in range(1, 4 if self._known else 2)]
-        shells = merged(a - np.array(steps), b + np.array(steps))
+        shells = merged(
+            *(end if end in self._walls else end + side * np.array(steps) for end, side in ((a, -1), (b, 1)))
+        )
         for shell in pairwise(shells.tolist()):
             if shell not in self._fits:
                 self._fits[shell] = resolve_field(self._u, np.array(shell), 1e-14)
@@ -73,8 +75,10 @@ class Applied(Field):
         a, b = float(shells[0]), float(shells[-1])
         seams = shells[np.isin(shells, self._u.landmarks()) | np.isin(shells, self._window)]
         seams = merged(EMPTY, *(self._u.breaks(x - 1e-9 * span, x + 1e-9 * span) for x in seams))
-        ends = () if self._within else ((a, -1), (b, 1))
-        outsides = tuple(look_outside(self._u, end, direction, self._kernel, b - a) for end, direction in ends)
+        outsides = tuple(
+            None if end in self._walls else look_outside(self._u, end, direction, self._kernel, b - a)
+            for end, direction in ((a, -1), (b, 1))
+        )
         breaks = merged(seams, *(fit.breaks for fit in fits))
         sizes = np.concatenate([fit.sizes for fit in fits])
         self._known = _Chart(a, b, merged(*(fit.edges for fit in fits)), sizes, breaks, outsides)
@@ -105,8 +109,8 @@ class Applied(Field):
 
     def breaks(self, a: float, b: float) -> Array:
         chart = self._chart(a, b)
-        own = merged(chart.breaks, *(side.end + side.direction * side.breaks for side in chart.outsides))
-        sources = merged(own, self._within or EMPTY)[:, None]
+        own = merged(chart.breaks, *(side.end + side.direction * side.breaks for side in chart.outsides if side))
+        sources = merged(own, self._walls)[:, None]
         return inside(merged(own, sources - self._kernel.breaks, sources + self._kernel.breaks), a, b)
 
     def noise(self, x: Array) -> Array:
@@ -125,9 +129,9 @@ class Applied(Field):
     def _integrate(self, chart: _Chart, x: Array) -> Array:
         centre = self._u(x)
         radius, total = self._near_part(chart, x, centre)
-        for side, (end, direction) in enumerate(((chart.a, -1), (chart.b, 1))):
+        for outside, end, direction in zip(chart.outsides, (chart.a, chart.b), (-1, 1), strict=True):
             gap = direction * (end - x)
-            kernel = chart.outsides[side].kernel if chart.outsides else self._kernel
+            kernel = outside.kernel if outside else self._kernel
             along = direction * x
             stop = np.minimum(direction * end, along + kernel.reach)
             point, start, width = pieces(along + radius, stop, direction * chart.edges[::direction])
@@ -136,8 +140,8 @@ class Applied(Field):
                 owner = point[piece]
                 values = self._u(direction * (start[piece, None] + w))
                 total += np.bincount(owner, (weights * (centre[owner, None] - values)).sum(axis=1), len(x))
-            if chart.outsides:
-                total += kernel.tails(gap) * centre - chart.outsides[side].pull(gap, gap, 0.0)
+            if outside:
+                total += kernel.tails(gap) * centre - outside.pull(gap, gap, 0.0)
         return total
 
     def _near_part(self, chart: _Chart, x: Array, centre: Array) -> tuple[Array, Array]:

@@ -42,7 +42,10 @@ class Discretisation(Protocol):
         ...
 
     def evaluate(self, u: Array, x: Array) -> Array:
-        """The function that u stands for, at points of [a, b]. The ends are limits from inside."""
+        """The function that u stands for, at points of [a, b]. The ends are limits from inside.
+
+        It also takes many functions at once, one a row.
+        """
         ...
 
     def roughness(self, u: Array) -> Array:

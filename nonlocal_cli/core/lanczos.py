@@ -22,6 +22,11 @@ class Pairs(NamedTuple):
     residuals: Array
 
 
+def basis_size(count: int) -> int:
+    """How many vectors are kept. With fewer, restarts lose too much of a cluster."""
+    return 2 * count + 30
+
+
 def largest(operator: Function, start: Array, count: int, threshold: float, patience: int) -> Pairs:
     """From the rows of `start`. Values below `threshold` need not converge, and get only `patience` steps to."""
     found = _iterate(operator, start, count, threshold, patience, start[:0])
@@ -44,7 +49,7 @@ def _has_twins(values: Array) -> bool:
 def _iterate(operator: Function, start: Array, count: int, threshold: float, patience: int, known: Array) -> Pairs:
     """In the space orthogonal to the `known` vectors."""
     size = start.shape[1] - len(known)
-    capacity = min(size, 2 * count + 30)
+    capacity = min(size, basis_size(count))
     stored, images = np.empty((len(known) + capacity, start.shape[1])), np.empty((capacity, start.shape[1]))
     stored[: len(known)], basis = known, stored[len(known) :]
     generator = np.random.default_rng(0)

@@ -18,7 +18,7 @@ def manufactured_forcing(problem: Problem, exact: Field) -> Field:
     window = (problem.a, problem.b)
 
     def applied(t: float) -> Field:
-        return Applied(problem.kernel, u.at(t), window, window if problem.left == "closed" else None)
+        return Applied(problem.kernel, u.at(t), window, problem.walls)
 
     at_start = applied(0.0)
     history = _History(applied, exact, problem.duration) if u.varies_in_time else None

@@ -10,7 +10,7 @@ from .fields import Field
 from .legendre import gauss
 from .outside import taper
 from .piecewise import Piecewise, resolve_field
-from .problem import Open, Problem
+from .problem import Problem
 
 _MOST_SHELLS = 60
 ROUGH = 1e-4
@@ -31,10 +31,13 @@ class Moments:
         return bool(abs(self.values[power]) <= self.noise[power])
 
 
-def line_moments(field: Field, problem: Problem, accuracy: float = 1e-14) -> Moments:
-    """Over the domain, and outward from its open ends. A rough `accuracy` is enough to find the extent."""
+def line_moments(field: Field, problem: Problem, accuracy: float = 1e-14, only: int | None = None) -> Moments:
+    """Over the domain, and outward from its open ends or in `only` one direction.
+
+    A rough `accuracy` is enough to find the extent and the decay.
+    """
     a, b = problem.a, problem.b
-    directions = [direction for rule, _, direction in problem.ends if isinstance(rule, Open)]
+    directions = [only] if only else [direction for _, _, direction in problem.open_ends]
     core = resolve_field(field, np.array([a, b]), accuracy)
     values, sizes = _integrals(core)
     noise = np.array([1, max(abs(a), abs(b))]) * float(core.errors @ core.widths)

@@ -11,7 +11,7 @@ from .linear import ShiftedSystem
 from .problem import Reaction
 
 _MOST_STEPS = 80
-_ADVICE = "Give a better `equation.guess`, or let `nonlocal evolve` find the state that the problem settles to."
+ADVICE = "Give a better `equation.guess`, or add a [time] table and let `nonlocal evolve` show what u does."
 # A front or a bump can slide at almost no cost, so its Jacobian is all but singular. This share of the reaction's
 # slope, added to it, holds the state where the guess put it.
 _ANCHOR = 1e-4
@@ -37,24 +37,27 @@ class Root:
 
 class Newton:
     def __init__(self, discretisation: Discretisation, reaction: Reaction, forcing: Array, absorption: Array) -> None:
-        self._space, self._reaction, self._forcing, self._absorption = discretisation, reaction, forcing, absorption
+        self.space, self._reaction, self._forcing, self._absorption = discretisation, reaction, forcing, absorption
 
     def defect(self, u: Array) -> Array:
         with np.errstate(all="ignore"):
-            reacted = self._reaction(u, self._space.nodes, 0.0)
-            return np.asarray(self._forcing + reacted - self._absorption * u - self._space.apply(u, 0.0))
+            reacted = self._reaction(u, self.space.nodes, 0.0)
+            return np.asarray(self._forcing + reacted - self._absorption * u - self.space.apply(u, 0.0))
 
-    def solve(self, guess: Array) -> Root:
-        undefined = ~np.isfinite(self._reaction(guess, self._space.nodes, 0.0))
+    def require_defined(self, guess: Array) -> None:
+        undefined = ~np.isfinite(self._reaction(guess, self.space.nodes, 0.0))
         if undefined.any():
             raise SolveError(
-                f"The reaction is not finite at the guess, near x = {self._space.nodes[undefined][0]:g}. {_ADVICE}"
+                f"The reaction is not finite at the guess, near x = {self.space.nodes[undefined][0]:g}. {ADVICE}"
             )
-        held = self._iterate(guess, _ANCHOR)
+
+    def solve(self, guess: Array, floor: float = -np.inf) -> Root:
+        """It gives up if u falls below `floor`."""
+        held = self._iterate(guess, _ANCHOR, floor)
         if not held.anchored or (held.step < 1e-9 * peak(held.u) and self._slides(held.u)):
             return held
         try:
-            return self._iterate(held.u, 0.0)
+            return self._iterate(held.u, 0.0, floor)
         except SolveError:
             if held.step > 1e-6 * peak(held.u):
                 raise
@@ -62,31 +65,33 @@ class Newton:
 
     def _slides(self, u: Array) -> bool:
         """Whether round-off alone would move the state noticeably, once it is let go."""
-        slope, direction = self._slope(u), np.gradient(u)
+        slope, direction = self.damping(u), np.gradient(u)
         noise = EPS * peak(slope) * direction / (peak(direction) or 1.0)
         try:
-            return not peak(ShiftedSystem(self._space, slope).approximate(noise)) < 1e-10
+            return not peak(ShiftedSystem(self.space, slope).approximate(noise)) < 1e-10
         except SolveError:
             return True
 
-    def _slope(self, u: Array) -> Array:
-        return np.asarray(self._absorption - reaction_slope(self._reaction, u, self._space.nodes, 0.0))
+    def damping(self, u: Array) -> Array:
+        return np.asarray(self._absorption - reaction_slope(self._reaction, u, self.space.nodes, 0.0))
 
-    def _iterate(self, u: Array, anchor: float) -> Root:
+    def _iterate(self, u: Array, anchor: float, floor: float) -> Root:
         """A step is accepted when the correction after it is smaller (Deuflhard's monotonicity test)."""
         residual, first_size, previous = self.defect(u), peak(u), np.inf
         for _ in range(_MOST_STEPS):
-            slope = self._slope(u)
+            if u.min() < floor:
+                raise SolveError(f"Newton's method went astray. {ADVICE}")
+            slope = self.damping(u)
             shift = anchor * peak(slope) * bool(slope.min() < 0 < slope.max())
-            if self._space.problem.conservative and peak(slope) < 1e-9 * self._space.radius:
-                slope = slope + 1e-3 * self._space.radius  # constants make this Jacobian singular
+            if self.space.problem.conservative and peak(slope) < 1e-9 * self.space.radius:
+                slope = slope + 1e-3 * self.space.radius  # constants make this Jacobian singular
             try:
-                system = ShiftedSystem(self._space, slope + shift)
+                system = ShiftedSystem(self.space, slope + shift)
                 step = system.solve(residual).u
             except SolveError:
-                raise SolveError(f"Newton's method met a singular Jacobian. {_ADVICE}") from None
+                raise SolveError(f"Newton's method met a singular Jacobian. {ADVICE}") from None
             size = peak(step)
-            terms = (self._space.radius + peak(slope)) * peak(u) + peak(self._forcing)
+            terms = (self.space.radius + peak(slope)) * peak(u) + peak(self._forcing)
             stagnant = size > previous / 2 and peak(residual) < (1e-7 if shift else 100 * EPS) * terms
             if size <= 1e-12 * peak(u) or (stagnant and (shift or size < 1e-8 * peak(u))):
                 u = u if stagnant else u + step
@@ -103,7 +108,7 @@ class Newton:
                     return Root(u, system, size, True)
                 if peak(residual) < 100 * EPS * terms:
                     return Root(u, system, size, False)
-                raise SolveError(f"Newton's method stalled with corrections of size {size:.1e}. {_ADVICE}")
+                raise SolveError(f"Newton's method stalled with corrections of size {size:.1e}. {ADVICE}")
         if shift:
             return Root(u, system, size, True)
-        raise SolveError(f"Newton's method did not converge in {_MOST_STEPS} steps. {_ADVICE}")
+        raise SolveError(f"Newton's method did not converge in {_MOST_STEPS} steps. {ADVICE}")

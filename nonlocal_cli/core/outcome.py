@@ -12,6 +12,7 @@ from .fields import Field
 T = TypeVar("T")
 
 MOST_PANEL_UNKNOWNS = 1_000_000
+MOST_ENTRIES = 150_000_000  # of the matrix on panels: a few gigabytes with its factors
 
 
 @dataclass(frozen=True)
@@ -25,11 +26,16 @@ class Outcome(Generic[T]):
     roundoff: float = 0.0
     numbers: Array = field(default_factory=lambda: EMPTY)
     numbers_size: float = 0.0
+    far_damping: float = 0.0  # the rate at which a steady state is pulled back, where open ends are cut
 
     @property
     def size(self) -> float:
         """What a tolerance is relative to."""
         return self.numbers_size or peak(self.profiles)
+
+    def at(self, x: Array) -> Array:
+        """The profiles anywhere on the line, one a row."""
+        return self.space.problem.extend(lambda within: self.space.evaluate(self.profiles, within), x)
 
 
 @dataclass(frozen=True)
@@ -56,7 +62,7 @@ class Plan:
 
     Open ends start at least `extent` from the origin, and move out by the factor `stride`, until u has settled
     within the domain and at the `watched` points. With `fixed`, a panel width and order, only the
-    ends move, and the error found is only what they leave.
+    ends move, and the error found is only what they leave. With `held_ends` they stay at the domain's own.
     """
 
     fields: Sequence[Field]
@@ -67,3 +73,5 @@ class Plan:
     extra: Array = field(default_factory=lambda: EMPTY)
     watched: Array = field(default_factory=lambda: EMPTY)
     fixed: tuple[float, int] | None = None
+    held_ends: bool = False
+    most_entries: int = MOST_ENTRIES

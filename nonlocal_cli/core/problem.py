@@ -28,9 +28,15 @@ class Given:
 
 @dataclass(frozen=True)
 class Open:
-    """The equation goes on beyond this end, where u is taken to follow |x|^−decay, or the profile `decay`."""
+    """The equation goes on beyond this end, where u − slope · |x| follows |x|^−decay, or the profile `decay`."""
 
     decay: float | Field
+    slope: float = 0.0
+
+    def ramp(self, end: float, direction: int) -> Field:
+        """What the slope adds beyond the end, where u = u(end) · profile + ramp."""
+        profile = self.profile(end, direction)
+        return Derived(lambda x, _: self.slope * direction * (x - end * profile(x)), [profile])
 
     def profile(self, end: float, direction: int) -> Field:
         """u(x) / u(end) beyond the end."""
@@ -65,6 +71,7 @@ class Problem:
     breakpoints: tuple[float, ...] = ()
     duration: float = 0.0
     events: tuple[float, ...] = ()  # times at which the data switch, or may hide a short pulse
+    longest_step: float = np.inf  # in time; a longer one might pass over a pulse that no event announces
 
     @property
     def span(self) -> float:
@@ -81,6 +88,10 @@ class Problem:
         return [(rule.value, end, direction) for rule, end, direction in self.ends if isinstance(rule, Given)]
 
     @property
+    def open_ends(self) -> list[tuple[Open, float, int]]:
+        return [(rule, end, direction) for rule, end, direction in self.ends if isinstance(rule, Open)]
+
+    @property
     def unbounded(self) -> bool:
         return isinstance(self.left, Open) or isinstance(self.right, Open)
 
@@ -90,7 +101,12 @@ class Problem:
 
     @property
     def conservative(self) -> bool:
-        return self.left in ("closed", "periodic")
+        return self.left in ("closed", "periodic") and self.right in ("closed", "periodic")
+
+    @property
+    def walls(self) -> list[float]:
+        """The ends that nothing crosses."""
+        return [end for rule, end, _ in self.ends if rule == "closed"]
 
     @property
     def pure_diffusion(self) -> bool:
@@ -114,12 +130,22 @@ class Problem:
 
         return look(*self.ends[0]), look(*self.ends[1])
 
+    @cached_property
+    def ramps(self) -> tuple[Outside | None, Outside | None]:
+        """Beyond each end that has a slope: the part of u that does not depend on u(end)."""
+        left, right = (
+            look_outside(rule.ramp(end, direction), end, direction, self.kernel, self.span)
+            if isinstance(rule, Open) and rule.slope
+            else None
+            for rule, end, direction in self.ends
+        )
+        return left, right
+
     @property
     def reaching_kernel(self) -> Kernel:
         """The kernel, with as much of its tail as growing exterior data need."""
-        return max(
-            (side.kernel for side in self.outsides if side), key=lambda kernel: kernel.reach, default=self.kernel
-        )
+        kernels = [side.kernel for side in (*self.outsides, *self.ramps) if side]
+        return max(kernels, key=lambda kernel: kernel.reach, default=self.kernel)
 
     @cached_property
     def breaks(self) -> Array:
@@ -149,13 +175,16 @@ class Problem:
 
     def local_rate(self, x: Array) -> Array:
         """c(x) + ∫ ν, the factor on u(x) itself, for an integrable kernel. Its range is the essential spectrum."""
-        if self.left != "closed":
-            return self.absorption(x) + self.kernel.mass
-        masses = self.kernel.moments(np.zeros(2 * len(x)), np.append(x - self.a, self.b - x), 1)
-        return np.asarray(self.absorption(x) + masses.reshape(2, -1).sum(axis=0))
+        masses = (
+            self.kernel.moments(np.zeros(len(x)), direction * (end - x), 1)[:, 0]
+            if rule == "closed"
+            else self.kernel.mass / 2
+            for rule, end, direction in self.ends
+        )
+        return np.asarray(self.absorption(x) + sum(masses))
 
     def extend(self, within: Callable[[Array], Array], x: Array, t: float = 0.0) -> Array:
-        """A solution anywhere on the line, from its values `within` [a, b]."""
+        """A solution anywhere on the line, from its values `within` [a, b]. There may be several, one a row."""
         if self.left == "periodic":
             return within(np.where((x < self.a) | (x > self.b), self.a + (x - self.a) % self.span, x))
         values = within(np.clip(x, self.a, self.b))
@@ -164,9 +193,10 @@ class Problem:
             if not beyond.any():
                 continue
             if isinstance(rule, Given):
-                values[beyond] = rule.value(x[beyond], t)
+                values[..., beyond] = rule.value(x[beyond], t)
             elif isinstance(rule, Open):
-                values[beyond] *= rule.profile(end, direction)(x[beyond])
+                values[..., beyond] *= rule.profile(end, direction)(x[beyond])
+                values[..., beyond] += rule.ramp(end, direction)(x[beyond])
             else:
                 raise InputError("", f"x = {x[beyond][0]:g} is outside the domain, where u has no meaning.")
         return values

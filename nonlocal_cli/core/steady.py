@@ -1,14 +1,19 @@
 """Steady states: L u + c u = f + r(u)."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from .arrays import EPS, Array, peak
 from .discretisation import Discretisation
+from .errors import InputError
 from .linear import ShiftedSystem
-from .newton import Newton
-from .problem import Reaction
+from .newton import Newton, reaction_slope
+from .problem import Open, Problem, Reaction
+from .relaxation import find_root
+
+_MOST_DOUBLINGS = 34  # beyond 1e10 lengths of the domain, round-off rules in any case
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,32 @@ def steady_state(discretisation: Discretisation, guess: Array | None = None) -> 
     solved = system.solve(forcing, 0.0)
     terms = np.abs(forcing) + np.abs(absorption * solved.u) if discretisation.cheap_solves else None
     return Steady(solved.u, solved.residual, solved.noise + _sensitivity(discretisation, system, solved.u, terms))
+
+
+def damping(problem: Problem, u: Array, x: Array) -> Array:
+    """c − ∂r/∂u: the rate at which a small change of u dies where it is."""
+    with np.errstate(all="ignore"):
+        growth = reaction_slope(problem.reaction, u, x, 0.0) if problem.reaction else 0.0
+    return np.asarray(problem.absorption(x) - growth)
+
+
+def far_damping(discretisation: Discretisation, u: Array) -> float:
+    """The greatest damping at an open end."""
+    problem = discretisation.problem
+    last = [index for index, (rule, _, _) in zip((0, -1), problem.ends, strict=True) if isinstance(rule, Open)]
+    return float(damping(problem, u[last], discretisation.nodes[last]).max()) if last else 0.0
+
+
+def decay_length(problem: Problem) -> float:
+    """How far out the damping of a small u first outweighs diffusion, or 0. Nothing nearer shows what it does."""
+    lengths = [0.0]
+    for _, end, _ in () if problem.pure_diffusion else problem.open_ends:
+        with suppress(InputError):  # the data cannot be read that far out
+            for x in end * 2.0 ** np.arange(_MOST_DOUBLINGS):
+                if damping(problem, np.zeros(1), np.array([x]))[0] > problem.kernel.strength(abs(x)):
+                    lengths.append(abs(x))
+                    break
+    return max(lengths)
 
 
 def _zero_mean(discretisation: Discretisation, forcing: Array) -> Steady:
@@ -61,7 +92,7 @@ def _nonlinear(
     newton = Newton(discretisation, reaction, forcing, absorption)
     if not newton.defect(guess).any():
         return Steady(guess, 0.0, 0.0)
-    root = newton.solve(guess)
+    root = find_root(newton, guess)
     terms = np.abs(forcing) + np.abs(absorption * root.u) + np.abs(reaction(root.u, discretisation.nodes, 0.0))
     load = max(peak(terms), discretisation.radius * peak(root.u)) or 1.0
     roundoff = root.step + _sensitivity(discretisation, root.system, root.u, terms)

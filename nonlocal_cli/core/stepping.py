@@ -4,18 +4,23 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arrays import Array, inside, merged, peak
+from .arrays import EPS, Array, Function, merged, peak, without_near_twins
 from .discretisation import Discretisation
 from .errors import InputError
 from .newton import reaction_slope
+from .radau import Radau
 
 TIME_SHARE = 1 / 30  # of the tolerance, for the error of time stepping
 _RK4_LIMIT = 2.785  # of dt times the fastest decay rate
-_STIFF = 4000  # explicit steps cost about twice this many products
+_STIFF = 4000  # the fastest rate times the time left; explicit steps cost about twice this many products
+_STABILITY_BOUND = 4  # the fastest rate times a step: an explicit one this long is held back by stability
+_WORTH_IMPLICIT = 20  # and an implicit one shorter than this costs more than the explicit ones that it saves
+_TRIAL_STEPS = 25  # implicit steps have this many to grow in
+_STEPS_A_START = 200  # starting afresh now and then lets the error scale follow the solution
 _OVERFLOW = 1e100
 MOST_STEPS = 2_000_000
 
@@ -27,6 +32,7 @@ class Schedule:
     saves: Array
     dt: float | None = None
     report: Callable[[float], None] = lambda t: None
+    most_steps: int = MOST_STEPS
 
 
 @dataclass(frozen=True)
@@ -62,6 +68,22 @@ class _Equation:
             return self._absorption
         return np.asarray(self._absorption - reaction_slope(self._problem.reaction, u, self._x, t))
 
+    def fastest(self, t: float, u: Array) -> float:
+        """A bound on the rate at which any disturbance dies."""
+        return self.space.radius + max(float(self.damping(t, u).max()), 0.0)
+
+    def linearise(self, t: float, u: Array) -> Callable[[complex], Function]:
+        damping = self.damping(t, u)
+        return lambda z: self.space.solver(damping + z)
+
+
+class _Step(NamedTuple):
+    """The end of a step, and u at any time within it."""
+
+    t: float
+    u: Array
+    within: Callable[[Array], Array]
+
 
 def march(discretisation: Discretisation, initial: Array, schedule: Schedule, tolerance: float) -> History:
     equation, saves = _Equation(discretisation), schedule.saves
@@ -72,20 +94,19 @@ def march(discretisation: Discretisation, initial: Array, schedule: Schedule, to
     try:
         with np.errstate(all="ignore"):
             stepper = _Fixed(equation, schedule.dt) if schedule.dt else _Adaptive(equation, tolerance, schedule)
-            for start, stop in pairwise(saves.tolist()):
-                margin = 1e-12 * stop
-                for begin, end in pairwise(
-                    [start, *inside(np.array(discretisation.problem.events), start + margin, stop - margin), stop]
-                ):
-                    for t, u in stepper.advance(begin, end, u):  # noqa: B020
-                        steps += 1
-                        if not peak(u) < _OVERFLOW or steps > MOST_STEPS:
-                            raise _Stuck
-                        if peak(u) < 10 * size:  # a blow-up sharpens without end, and no mesh can follow it
-                            roughness = np.maximum(roughness, discretisation.roughness(u))
-                        schedule.report(t)
-                kept[count], count, size = u, count + 1, max(size, peak(u))
-                roughness = np.maximum(roughness, discretisation.roughness(u))
+            stops = merged(saves if schedule.dt else saves[[0, -1]], discretisation.problem.events)
+            for start, stop in pairwise(without_near_twins(stops)):
+                for t, u, within in stepper.advance(float(start), float(stop), u):  # noqa: B020
+                    steps += 1
+                    if not peak(u) < _OVERFLOW or steps > schedule.most_steps:
+                        raise _Stuck
+                    reached = int(np.searchsorted(saves, t * (1 + 16 * EPS), side="right"))
+                    if reached > count:
+                        kept[count:reached] = u if saves[count] >= t else within(saves[count:reached])
+                        count, size = reached, max(size, peak(kept[reached - 1]))
+                    if peak(u) < 10 * size:  # a blow-up sharpens without end, and no mesh can follow it
+                        roughness = np.maximum(roughness, discretisation.roughness(u))
+                    schedule.report(t)
     except _Stuck:
         count -= count > 1 and saves[count - 1] > t * (1 - 1e-6)  # a save that fell on the blow-up itself means nothing
         failure = _diagnosis(t, u, peak(kept[:count]), steps)
@@ -102,6 +123,10 @@ def _diagnosis(t: float, u: Array, size: float, steps: int) -> str:
     return f"Steps stalled at t = {t:.6g}: u blows up, or leaves the range where the reaction is defined."
 
 
+def _held(u: Array) -> Callable[[Array], Array]:
+    return lambda times: u
+
+
 class _Fixed:
     """The classical Runge-Kutta method, with dt shortened to land on each save."""
 
@@ -112,7 +137,7 @@ class _Fixed:
             vector = equation.space.apply(vector / (np.linalg.norm(vector) or 1.0))
         self._radius = min(1.03 * float(np.linalg.norm(vector)), equation.space.radius)
 
-    def advance(self, start: float, stop: float, u: Array) -> Iterator[tuple[float, Array]]:
+    def advance(self, start: float, stop: float, u: Array) -> Iterator[_Step]:
         rate = self._equation.rate
         count = math.ceil((stop - start) / self._dt * (1 - 1e-12))
         dt = (stop - start) / count
@@ -125,7 +150,7 @@ class _Fixed:
                 for stage in (u, u + dt / 2 * k1, u + dt * k3):
                     self._require_stable(t, stage)
             u = u + dt / 6 * (k1 + 2 * k2 + 2 * k3 + rate(t + dt, u + dt * k3))
-            yield t + dt, u
+            yield _Step(stop if step == count - 1 else t + dt, u, _held(u))
 
     def _require_stable(self, t: float, u: Array) -> None:
         fastest = self._radius + float(self._equation.damping(t, u).max())
@@ -138,37 +163,48 @@ class _Fixed:
 
 
 class _Adaptive:
-    """scipy's DOP853, or its Radau where the problem is stiff. Each stops exactly on the saves."""
+    """scipy's DOP853, and Radau while stability and not accuracy holds that back."""
 
     def __init__(self, equation: _Equation, tolerance: float, schedule: Schedule) -> None:
-        self._equation, self._duration = equation, float(schedule.saves[-1])
+        self._equation, self._saves, self._duration = equation, schedule.saves, float(schedule.saves[-1])
         rest = np.zeros(len(equation.space.nodes))
         times = merged(equation.space.problem.events[:50], np.linspace(0, self._duration, 8)).tolist()
         # While u is still nothing, errors are measured against a small part of what the data will make of it.
         push = max(peak(np.nan_to_num(equation.rate(t, rest))) for t in times)
-        self._least_size = 1e-6 * push * min(self._duration, 1 / equation.space.radius)
+        self._least_size = 1e-6 * push * min(self._duration, 1 / equation.fastest(0.0, rest))
         self._tolerance = tolerance * TIME_SHARE  # scipy bounds the error of one step, and in the mean
         self._step: float | None = None
+        self._stiff, self._wait = False, 0
 
-    def advance(self, start: float, stop: float, u: Array) -> Iterator[tuple[float, Array]]:
+    def advance(self, start: float, stop: float, u: Array) -> Iterator[_Step]:
         t = start
         while t < stop:
-            solver = self._solver(t, start, stop, u)
-            size = max(peak(u), self._least_size)
-            # Starting afresh now and then lets the method and the error scale follow the solution.
-            for _ in range(200):
+            fastest = self._equation.fastest(t, u)
+            solver, size = self._solver(t, start, stop, u, fastest), max(peak(u), self._least_size)
+            for taken in range(1, _STEPS_A_START + 1):
                 solver.step()
                 if solver.status == "failed":
                     raise _Stuck
-                t, u = float(solver.t), solver.y
-                self._step = max(solver.step_size, self._step or 0) if solver.status == "finished" else solver.step_size
-                yield t, u
-                if solver.status == "finished" or not size / 100 < max(peak(u), self._least_size) < 100 * size:
+                t, u, finished = float(solver.t), solver.y, solver.status == "finished"
+                self._step = max(solver.step_size, self._step or 0) if finished else solver.step_size
+                yield _Step(t, u, lambda times: solver.dense_output()(times).T)  # noqa: B023
+                if finished or self._switches(t, fastest, taken):
+                    break
+                if not size / 100 < max(peak(u), self._least_size) < 100 * size:
                     break
 
-    def _solver(self, t: float, start: float, stop: float, u: Array) -> Any:
-        from scipy.integrate import DOP853
+    def _switches(self, t: float, fastest: float, taken: int) -> bool:
+        """Whether the other method takes over here."""
+        length, self._wait = fastest * (self._step or 0.0), self._wait - 1
+        if self._stiff and taken > _TRIAL_STEPS and length < _WORTH_IMPLICIT:
+            self._stiff, self._wait = False, _STEPS_A_START
+            return True
+        if not self._stiff and self._wait < 0 and length > _STABILITY_BOUND and fastest * (self._duration - t) > _STIFF:
+            self._stiff = True
+            return True
+        return False
 
+    def _solver(self, t: float, start: float, stop: float, u: Array, fastest: float) -> Any:
         equation = self._equation
         # Data that switch at either end are read on this side of the switch.
         first, last = start * (1 + 4e-16) + 1e-300, stop * (1 - 4e-16)
@@ -178,26 +214,17 @@ class _Adaptive:
 
         if not np.isfinite(rate(t, u)).all():
             raise _Stuck
-        fastest = equation.space.radius + max(float(equation.damping(t, u).max()), 0.0)
         size = max(peak(u), self._least_size) or max(peak(rate((t + stop) / 2, u)), peak(rate(stop, u))) / fastest
         tolerance = self._tolerance
         if equation.space.problem.reaction:  # errors may grow, and the faint leading edge of a front sets its speed
             size, tolerance = size / 1000, tolerance / 10
-        stiff = fastest * self._duration > _STIFF and fastest * (stop - start) > 50
-        # Radau's error estimate is of lower order than its result.
-        tolerance = max(self._tolerance**0.8 if stiff else tolerance, 3e-14)
-        step = min(2 * self._step, stop - t) if self._step else min(stop - t, 0.1 / fastest)
-        options: dict[str, Any] = {"rtol": tolerance, "atol": tolerance * size + 1e-290, "first_step": step}
-        return _radau(equation, rate, t, u, stop, options) if stiff else DOP853(rate, t, u, stop, **options)
+        # Radau's error estimate is of lower order than its result, and in the maximum norm.
+        tolerance = max(self._tolerance * 10 if self._stiff else tolerance, 3e-14)
+        longest = equation.space.problem.longest_step
+        step = min(2 * self._step if self._step else 0.1 / fastest, stop - t, longest)
+        options: dict[str, Any] = {"rtol": tolerance, "atol": tolerance * size + 1e-290}
+        if self._stiff:
+            return Radau(rate, equation.linearise, t, u, stop, self._saves, step, longest, **options)
+        from scipy.integrate import DOP853
 
-
-def _radau(equation: _Equation, rate: Any, t: float, u: Array, stop: float, options: dict[str, Any]) -> Any:
-    """Radau with our own solves. scipy is given only the diagonal part of the Jacobian, and so asks to factorise
-    the diagonal matrix γ/dt + damping. That is just the shift to add to L."""
-    from scipy.integrate import Radau
-    from scipy.sparse import diags_array
-
-    solver: Any = Radau(rate, t, u, stop, jac=lambda time, v: diags_array(-equation.damping(time, v)), **options)
-    solver.lu = lambda matrix: equation.space.solver(matrix.diagonal())
-    solver.solve_lu = lambda solve, rhs: solve(rhs)
-    return solver
+        return DOP853(rate, t, u, stop, first_step=step, max_step=longest, **options)

@@ -19,6 +19,7 @@ from .style import COLOURS, DASHES, GUIDE, legend_below, new_figure, plain, styl
 T = TypeVar("T")
 
 _MOST_MODES = 7
+_MOST_POINTS = 20_000  # on one curve: several to a pixel
 
 
 def writer(draw: Callable[[T], Figure], result: T, extension: str) -> Writer:
@@ -100,12 +101,13 @@ def draw_figure(drawing: Drawing) -> Figure:
 
 def draw_modes(result: Spectrum) -> Figure:
     figure, (axes,) = new_figure(result.title, 1, 1, (6.4, 4.6))
+    every = len(result.x) // _MOST_POINTS + 1
     for k, (value, mode) in enumerate(zip(result.eigenvalues[:_MOST_MODES], result.modes, strict=False)):
         label = rf"$\lambda_{k + 1}$ = {value:.6g}".replace("-", "−") + (
             "" if result.isolated[k] else " (not isolated)"
         )
         style = {"color": COLOURS[k], "linestyle": DASHES[k % 4], "linewidth": 1.6 if result.isolated[k] else 0.6}
-        x, y = broken_at(result.jumps, result.x, mode)
+        x, y = broken_at(result.jumps, result.x[::every], mode[::every])
         draw_function(axes, x, y, label, **style)
     axes.set(xlabel="$x$", ylabel="mode" if len(result.modes) <= _MOST_MODES else f"the first {_MOST_MODES} modes")
     legend_below(axes, 3 if result.isolated.all() else 2)
@@ -115,6 +117,9 @@ def draw_modes(result: Spectrum) -> Figure:
 def draw_principal(result: Spectrum) -> Figure:
     figure, (axes,) = new_figure(result.title, 1, 1, (5.6, 4.2))
     axes.plot(result.lengths, result.principal, "o-", color=COLOURS[0], gid=r"$\lambda_1$")
+    axes.errorbar(
+        result.lengths, result.principal, np.nan_to_num(result.principal_errors), fmt="none", color=COLOURS[0]
+    )
     axes.axhline(0, color=GUIDE, linewidth=0.8)
     if result.critical_L is not None:
         axes.plot(
@@ -141,9 +146,9 @@ def draw_evolution(result: Evolution) -> Figure:
     if len(result.t) > 1:
         picture.set_ylim(result.t[0], result.t[-1])
     chosen = np.unique(np.linspace(0, len(result.t) - 1, 6).round().astype(int))
-    jumps = curves_of(result.final).jumps
+    jumps, thinning = curves_of(result.final).jumps, len(result.x) // _MOST_POINTS + 1
     for index, shade in zip(chosen, np.linspace(0, 0.85, len(chosen)), strict=True):
-        x, u = broken_at(jumps, result.x, result.u[index])
+        x, u = broken_at(jumps, result.x[::thinning], result.u[index, ::thinning])
         profiles.plot(x, u, color=matplotlib.colormaps["viridis"](shade), gid=f"$t$ = {result.t[index]:.4g}")
     profiles.set(xlabel="$x$", ylabel="$u$")
     legend_below(profiles)

@@ -46,16 +46,6 @@ def _columns(solution: Solution) -> dict[str, Array]:
     return {"x": solution.x, "u": solution.u} | known
 
 
-def _plots(style: Style, result: Spectrum, **stems: str) -> Contents:
-    """The plots of a spectrum that have these file stems."""
-    if not style.plot:
-        return {}
-    from . import plots
-
-    drawings = {"modes": plots.draw_modes, "principal": plots.draw_principal}
-    return {f"{stem}.{style.plot}": plots.writer(drawings[stem], result, style.plot) for stem in stems}
-
-
 def solution_files(result: Solution, style: Style, failure: str) -> Contents:
     files: Contents = {f"solution.{style.data}": columns_writer(_columns(result), style.data)}
     if style.plot:
@@ -86,17 +76,21 @@ def evolution_files(result: Evolution, style: Style, failure: str, animate: bool
 
 def spectrum_files(result: Spectrum, style: Style, failure: str) -> Contents:
     modes = {"x": result.x} | {f"mode_{k}": mode for k, mode in enumerate(result.modes, 1)}
-    files: Contents = {
-        f"modes.{style.data}": columns_writer(modes, style.data),
-        **_plots(style, result, modes="draw_modes"),
-    }
+    files: Contents = {f"modes.{style.data}": columns_writer(modes, style.data)}
     summary = summary_of(result, failure)
-    summary |= {name: getattr(result, name) for name in ("eigenvalues", "isolated", "essential_edge")}
+    summary |= {"eigenvalues": result.eigenvalues, "isolated": result.isolated, "essential_edge": result.essential_edge}
     if len(result.lengths):
-        files["principal.csv"] = columns_writer({"L": result.lengths, "eigenvalue": result.principal}, "csv")
-        files |= _plots(style, result, principal="draw_principal")
-        principal = [{"L": L, "eigenvalue": value} for L, value in zip(result.lengths, result.principal, strict=True)]
-        summary |= {"principal": principal, "critical_L": result.critical_L}
+        header = ("L", "eigenvalue", "error_estimate")
+        rows = list(zip(result.lengths, result.principal, result.principal_errors, strict=True))
+        files["principal.csv"] = csv_rows(header, rows)
+        summary["principal"] = [dict(zip(header, row, strict=True)) for row in rows]
+        summary |= {"critical_L": result.critical_L, "critical_L_error": result.critical_L_error}
+    if style.plot:
+        from . import plots
+
+        files[f"modes.{style.plot}"] = plots.writer(plots.draw_modes, result, style.plot)
+        if len(result.lengths):
+            files[f"principal.{style.plot}"] = plots.writer(plots.draw_principal, result, style.plot)
     return files | {"summary.json": json_text(summary).encode()}
 
 

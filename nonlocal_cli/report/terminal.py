@@ -49,15 +49,19 @@ def evolution_text(result: Evolution) -> str:
     return _listing(result.final.title, _statistics(result.final) + course + _values(result.final))
 
 
+def _margin(error: float | None) -> str:
+    return "(no estimate)" if error is None or math.isnan(error) else f"± {error:.1e}"
+
+
 def spectrum_text(result: Spectrum) -> str:
     entries = _statistics(result)
     for k, (value, isolated) in enumerate(zip(result.eigenvalues, result.isolated, strict=True), 1):
         entries.append((f"eigenvalue {k}", f"{value:.12g}" + ("" if isolated else " (not isolated)")))
-    entries += [
-        (f"principal at L = {L:g}", f"{value:.12g}") for L, value in zip(result.lengths, result.principal, strict=True)
-    ]
+    for L, value, error in zip(result.lengths, result.principal, result.principal_errors, strict=True):
+        entries.append((f"principal at L = {L:g}", f"{value:.12g} {_margin(error)}"))
     if result.critical_L is not None:
-        entries.append(("critical L", f"{result.critical_L:.10g} (the patch is twice as long)"))
+        found = f"{result.critical_L:.10g} {_margin(result.critical_L_error)}"
+        entries.append(("critical L", f"{found} (the patch is twice as long)"))
     return _listing(result.title, entries)
 
 

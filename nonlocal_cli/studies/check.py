@@ -3,15 +3,17 @@
 import math
 from dataclasses import dataclass
 
-from ..case.build import Setup, data_fields, require_steady, set_up
+import numpy as np
+
+from ..case.build import Setup, data_fields, require_steady, set_up, side_table
 from ..case.case import Case, blamed_on, finest_runs
-from ..case.fields import field_of
 from ..core.arrays import peak
 from ..core.fields import Field
 from ..core.moments import Moments, line_moments
-from ..core.problem import Given, Open
-from ..core.quadrature.scheme import cell_count
+from ..core.problem import Open
+from ..core.quadrature.scheme import cell_count, node_steps
 from ..core.symbol import symbol_range
+from .evolve_plan import require_few_steps, require_still_jumps
 from .methods import fitted_step, order_of, require_integrable, unknowns_of
 from .notices import about_forcing, about_grid, exact_jumping_ends
 from .records import Notice
@@ -73,8 +75,12 @@ def check(case: Case) -> Diagnosis:
         problem, steady = setup.problem, run.spec.time is None
         if steady:
             require_steady(setup)
+        else:
+            require_few_steps(setup)
         if run.method == "spectral":
             require_integrable(run, problem)
+        if run.h is None:
+            require_still_jumps(setup)
         fields = _evaluated_fields(setup)
         moments = line_moments(problem.forcing, problem) if steady and problem.unbounded else None
         forcing = _forcing_facts(setup, moments) if moments else None
@@ -107,10 +113,9 @@ def check(case: Case) -> Diagnosis:
 
 def _evaluated_fields(setup: Setup) -> list[Field]:
     """The data inside the domain. Evaluating them, and the exterior, brings out values that are not finite."""
-    problem, time = setup.problem, setup.run.spec.time
-    start = setup.guess if not time or time.initial is None else field_of(time.initial, setup.run.scope, "time.initial")
-    fields = data_fields(setup, start) + ([start] if time else [])
-    for field in (*fields, start):
+    problem = setup.problem
+    fields = data_fields(setup) + ([setup.initial] if problem.duration else [])
+    for field in (*fields, setup.guess):
         field(field.probes(problem.a, problem.b))
     _ = problem.outsides
     return fields
@@ -152,7 +157,7 @@ def _about_decay(setup: Setup, forcing: ForcingFacts | None) -> list[Notice]:
         return []
     message = (
         f"f falls like |x|^-{forcing.decay:.3g}, so u falls like |x|^-{implied:.3g}, but `decay` is {given:g}. "
-        f"Set boundary.decay = {implied:.3g} for a smaller error at the same L."
+        f"Set {side_table(setup.run, -1)}.decay = {implied:.3g} for a smaller error at the same L."
     )
     return [Notice("decay-mismatch", message)]
 
@@ -165,22 +170,29 @@ def _size(setup: Setup) -> tuple[int | None, int | None]:
     if run.method == "spectral":
         band = min(unknowns, (2 * problem.kernel.reach / run.h + 3) * order_of(run))
         return unknowns, int(40 * unknowns * band)
-    ends = sum(isinstance(rule, Open) for rule, _, _ in problem.ends) - isinstance(problem.left, Given | Open)
-    unknowns = cell_count(problem.span, run.h) + ends
+    unknowns = len(node_steps(problem, cell_count(problem.span, run.h)))
     saves = run.number(run.spec.time.saves) if run.spec.time else 0
     return unknowns, int(unknowns * (_BYTES_PER_UNKNOWN + 8 * saves))
 
 
 def _verdict(setup: Setup, moments: Moments | None) -> tuple[bool | None, str]:
     problem = setup.problem
+    if refusals := obstacles(setup):
+        return False, "Not well posed. " + " ".join(map(str, refusals))
     if problem.reaction is not None:
         return None, "A nonlinear problem may have no steady state, or several. `equation.guess` chooses among them."
-    if refusals := obstacles(problem):
-        return False, "Not well posed. " + " ".join(map(str, refusals))
     if moments and not setup.allow_growth and failed_moments(problem, moments):
         return False, "Not well posed: no decaying solution exists."
     if may_be_indefinite(problem):
-        return None, "The operator may be indefinite. It is well posed unless 0 is an eigenvalue: see `nonlocal eigen`."
+        advice = "`nonlocal solve` fails if it is" if problem.unbounded else "see `nonlocal eigen`"
+        return None, f"The operator may be indefinite. It is well posed unless 0 is an eigenvalue: {advice}."
+    if (
+        any(isinstance(rule.decay, Field) for rule, _, _ in problem.open_ends)
+        and moments
+        and np.isnan(moments.values[0])
+        and problem.pure_diffusion
+    ):
+        return None, "The forcing does not decay, so there is a solution only if it grows as the profile `decay` says."
     if problem.conservative and problem.pure_diffusion:
         return True, "Well posed: there is exactly one solution with zero mean."
     return True, "Well posed: there is exactly one solution."

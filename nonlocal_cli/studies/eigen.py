@@ -9,21 +9,27 @@ import numpy as np
 
 from ..case.build import set_up
 from ..case.case import Case, Run, blamed_on, finest_runs
-from ..core.arrays import EPS, Array, merged, peak, without_near_twins
+from ..core.arrays import EPS, merged, peak, without_near_twins
 from ..core.discretisation import Discretisation
 from ..core.eigen import SEPARATION, Modes, essential_edge, lowest_modes
 from ..core.errors import InputError, SolveError
 from ..core.fields import ZERO
+from ..core.lanczos import basis_size
 from ..core.outcome import Computed, Outcome, Plan
 from ..core.problem import Given, Problem
-from .estimates import observed_order
-from .methods import compute, highest_order, sample_points, sampled, shortfall_message, unknowns_of
-from .notices import about_grid, data_jumps
+from .comparison import Effort
+from .critical import Measured, critical_length
+from .estimates import estimate
+from .methods import MOST_KEPT_VALUES, compute, sample_points, sampled, shortfall_message, subject_of, unknowns_of
+from .notices import about_estimate, about_grid
 from .records import Notice, Spectrum
 from .remarks import input_notes, input_warnings
-from .solutions import choice_notes, identity
+from .resolution import data_jumps
+from .solutions import choice_notes, identity, total_error
 
 MOST_MODES = 200
+EFFORT = Effort(cheap_unknowns=2000, loosest=1e-5)  # eigenvalues come out far better than the modes that steer it
+_UNKNOWNS_A_MODE = 32  # high modes need fine grids before a coarser one says anything
 
 
 def eigen(case: Case, count: int | None = None) -> Spectrum:
@@ -37,12 +43,11 @@ def eigen(case: Case, count: int | None = None) -> Spectrum:
     if not isinstance(count, Integral) or not 1 <= count <= MOST_MODES:
         raise InputError("count", f"must be a whole number from 1 to {MOST_MODES}, not {count!r}.")
     with blamed_on(case):
+        _require_room(runs[-1], count)
         found = [_spectrum(run, count if run is runs[-1] else 1) for run in runs]
         result = replace(found[-1][0], notes=choice_notes(case, runs[-1], eigen=True) + found[-1][0].notes)
         if len(runs) > 1:
-            principal = np.array([spectrum.eigenvalues[0] for spectrum, _ in found])
-            lengths = np.array([run.scope["L"] for run in runs])
-            result = replace(result, lengths=lengths, principal=principal, critical_L=_critical(runs, principal))
+            result = _with_table(result, runs, [spectrum for spectrum, _ in found])
     result = replace(result, seconds=time.perf_counter() - started)
     for spectrum, shortfall in found:
         if shortfall:
@@ -50,22 +55,41 @@ def eigen(case: Case, count: int | None = None) -> Spectrum:
     return result
 
 
-def _critical(runs: list[Run], principal: Array) -> float | None:
-    """The first L at which the principal eigenvalue changes sign."""
-    from scipy.optimize import brentq
+def _require_room(run: Run, count: int) -> None:
+    points = int(run.number(run.spec.output.points))
+    if run.method == "spectral" and count * points > MOST_KEPT_VALUES:
+        raise InputError(
+            "output.points",
+            f"{count} modes of {points:,} points pass the limit of {MOST_KEPT_VALUES:,} values. "
+            f"Take at most {MOST_KEPT_VALUES // count:,} points, or fewer modes.",
+        )
 
-    crossings = np.flatnonzero(principal[:-1] * principal[1:] < -((1e-12 * peak(principal)) ** 2))
-    if not len(crossings) or runs[0].spec.boundary.type != "dirichlet":
-        return None
-    low, high = runs[crossings[0]], runs[crossings[0] + 1]
-    if low.scope | {"L": 0} != high.scope | {"L": 0}:  # parameters that follow L
-        return None
 
-    def lowest(L: float) -> float:
-        h = low.h and high.h and float(np.interp(L, [low.scope["L"], high.scope["L"]], [low.h, high.h]))
-        return float(_spectrum(Run(low.spec, low.scope | {"L": L}, h), 1, diagnose=False)[0].eigenvalues[0])
+def _with_table(result: Spectrum, runs: list[Run], spectra: list[Spectrum]) -> Spectrum:
+    principal = np.array([spectrum.eigenvalues[0] for spectrum in spectra])
+    errors = np.array([math.nan if row.error_estimate is None else row.error_estimate for row in spectra])
+    critical = critical_length(runs, principal, _principal)
+    # Every row is reported, so what is said of any row's estimate holds for the table.
+    doubts = [
+        Notice(notice.code, f"At L = {row.L:g}: {notice.message}")
+        for row in spectra[:-1]
+        for notice in row.warnings
+        if notice.code == "no-estimate"
+    ]
+    return replace(
+        result,
+        lengths=np.array([spectrum.L for spectrum in spectra]),
+        principal=principal,
+        principal_errors=errors,
+        critical_L=critical and critical.value,
+        critical_L_error=critical and critical.error,
+        warnings=(*result.warnings, *doubts[:1]),
+    )
 
-    return float(brentq(lowest, low.scope["L"], high.scope["L"], xtol=1e-300, rtol=max(low.tolerance, 1e-14)))
+
+def _principal(run: Run, diagnose: bool) -> Measured:
+    spectrum, _ = _spectrum(run, 1, diagnose)
+    return Measured(float(spectrum.eigenvalues[0]), spectrum.error_estimate)
 
 
 def _spectrum(run: Run, count: int, diagnose: bool = True) -> tuple[Spectrum, str]:
@@ -77,33 +101,39 @@ def _spectrum(run: Run, count: int, diagnose: bool = True) -> tuple[Spectrum, st
         )
     left, right = (Given(ZERO) if isinstance(rule, Given) else rule for rule, _, _ in setup.problem.ends)
     problem = replace(setup.problem, left=left, right=right, forcing=ZERO, reaction=None)
-    unknowns = unknowns_of(run, problem.span)
-    if unknowns is not None and not count < unknowns <= 200_000_000 / (2 * count + 30):
-        raise InputError("grid.h", f"{unknowns:,} unknowns do not suit {count} modes. Change h or --count.")
+    _require_suitable_grid(run, problem, count)
     edge, place = essential_edge(problem)
-    computed = _modes(run, problem, run.h, count, edge, place)
+    plan = _plan(run, problem, count, place)
+
+    def repeat(other: Problem, h: float | None, plan: Plan) -> Computed[Modes]:
+        return _modes(run, other, h, plan, count, edge)
+
+    computed = repeat(problem, run.h, plan)
     space, modes = computed.outcome.space, computed.outcome.result
-    x = sample_points(run, problem, space)
-    warnings = list(input_warnings(run))
-    error = computed.error if computed.adaptive else None
+    warnings, found = list(input_warnings(run)), None
     if computed.h is not None and diagnose:
+        effort = replace(EFFORT, cheap_unknowns=EFFORT.cheap_unknowns + _UNKNOWNS_A_MODE * count)
+        subject = subject_of(run, problem, computed, plan, repeat, effort)
+        found = estimate(subject)
         ends = [end for _, end, _ in problem.given_ends]
-        warnings += about_grid(replace(setup, problem=problem), computed.h, [problem.absorption], ends)
-        error = _estimate(run, problem, computed, edge, place)
-        modes = replace(modes, isolated=modes.isolated & (modes.values + error < edge))
+        warnings += about_grid(replace(setup, problem=problem), computed.h, [problem.absorption], ends, found)
+        warnings += about_estimate(found)
+        modes = replace(modes, isolated=modes.isolated & (modes.values + (0 if found.doubt else found.linf) < edge))
     warnings += _not_isolated(modes, edge)
-    shapes = np.array([sampled(space, vector, x) for vector in modes.vectors])
-    largest = np.abs(shapes).max(axis=1, keepdims=True)
+    x = sample_points(run, problem, space)
+    shapes = sampled(space, modes.vectors, x)
+    largest = np.array([[peak(shape)] for shape in shapes])
+    shapes /= np.where(largest > 0.5, largest, 1.0)
     ignored = "The reaction is not part of L + c. To study growth from u = 0, put −∂r/∂u into `absorption`."
     spectrum = Spectrum(
         **identity(run, computed),
         residual=modes.residual,
-        error_estimate=error,
+        error_estimate=total_error(computed, found, problem.span)[0],
         warnings=tuple(warnings),
         notes=input_notes(run) + ((ignored,) if setup.problem.reaction else ()),
         eigenvalues=computed.outcome.numbers,
         x=x,
-        modes=shapes / np.where(largest > 0.5, largest, 1.0),
+        modes=shapes,
         isolated=modes.isolated,
         essential_edge=edge,
         jumps=data_jumps(problem, [problem.absorption], space.breaks),
@@ -111,7 +141,28 @@ def _spectrum(run: Run, count: int, diagnose: bool = True) -> tuple[Spectrum, st
     return spectrum, computed.shortfall and shortfall_message(computed, run.tolerance)
 
 
-def _modes(run: Run, problem: Problem, h: float | None, count: int, edge: float, place: float) -> Computed[Modes]:
+def _require_suitable_grid(run: Run, problem: Problem, count: int) -> None:
+    unknowns, most = unknowns_of(run, problem.span), MOST_KEPT_VALUES // basis_size(count)
+    if unknowns is not None and unknowns <= count:
+        raise InputError(
+            "grid.h", f"{unknowns:,} unknowns are too few for {count} modes. Take a smaller h, or fewer modes."
+        )
+    if unknowns is not None and unknowns > most:
+        raise InputError(
+            "grid.h",
+            f"it makes {unknowns:,} unknowns, and {count} modes allow {most:,}. Take a larger h, or fewer modes.",
+        )
+
+
+def _plan(run: Run, problem: Problem, count: int, place: float) -> Plan:
+    # A mode just below the edge is sharply peaked at the place where the edge is reached.
+    places = merged([place] if problem.absorption.constant is None else [], problem.walls)
+    offsets = problem.span * 0.25 ** np.arange(2, 16 if problem.walls else 11)
+    extra = without_near_twins(merged(places[:, None] - offsets, places[:, None] + offsets), 1e-10 * problem.span)
+    return Plan([problem.absorption], run.tolerance, widest=problem.span * 4 / (count + 4), extra=extra)
+
+
+def _modes(run: Run, problem: Problem, h: float | None, plan: Plan, count: int, edge: float) -> Computed[Modes]:
     def task(space: Discretisation, previous: Outcome[Modes] | None, accuracy: float) -> Outcome[Modes]:
         modes = lowest_modes(space, count, edge - _grid_deficit(space))
         roughness = space.roughness(np.zeros(len(space.nodes)))
@@ -124,15 +175,7 @@ def _modes(run: Run, problem: Problem, h: float | None, count: int, edge: float,
         roundoff = (16 * EPS if modes.isolated.all() else SEPARATION) * size + problem.kernel.uncertainty
         return Outcome(space, modes, modes.vectors, roughness, roundoff, values, size)
 
-    # A mode just below the edge is sharply peaked at the place where the edge is reached.
-    places = merged(
-        [place] if problem.absorption.constant is None else [],
-        [problem.a, problem.b] if problem.left == "closed" else [],
-    )
-    offsets = problem.span * 0.25 ** np.arange(2, 16 if problem.left == "closed" else 11)
-    extra = without_near_twins(merged(places[:, None] - offsets, places[:, None] + offsets), 1e-10 * problem.span)
-    widest = problem.span * 4 / (count + 4)
-    return compute(run, problem, h, Plan([problem.absorption], run.tolerance, widest=widest, extra=extra), task)
+    return compute(run, problem, h, plan, task)
 
 
 def _grid_deficit(space: Discretisation) -> float:
@@ -160,17 +203,3 @@ def _not_isolated(modes: Modes, edge: float) -> list[Notice]:
             "not-isolated", message + (f"Use --count {first - 1}." if first > 1 else "Read the edge as the decay rate.")
         )
     ]
-
-
-def _estimate(run: Run, problem: Problem, computed: Computed[Modes], edge: float, place: float) -> float:
-    assert computed.h is not None
-    values = computed.outcome.numbers
-    finer = len(computed.outcome.space.nodes) < 2000 + 32 * len(values)
-    near, far = (
-        _modes(run, problem, computed.h * ratio, len(values), edge, place).outcome.numbers
-        for ratio in ((0.5, 0.25) if finer else (2, 4))
-    )
-    first, second = peak(values - near), peak(near - far)
-    highest = highest_order(run, problem) * (1 if run.method == "quadrature" else 2)
-    order = observed_order(*((second, first) if finer else (first, second)), 2, highest)
-    return first / (1 - 2**-order if finer else 2**order - 1) + computed.outcome.roundoff

@@ -9,31 +9,34 @@ import numpy as np
 
 from ..case.build import Setup, set_up
 from ..case.case import Case, Run, blamed_on, finest_runs
-from ..case.fields import field_of
-from ..core.arrays import EPS, Array, peak
+from ..core.arrays import EPS, Array, merged, peak
 from ..core.discretisation import Discretisation
-from ..core.errors import InputError, NonlocalError, SolveError
+from ..core.errors import InputError, SolveError
 from ..core.fields import Field
 from ..core.outcome import Computed, Outcome, Plan
 from ..core.problem import Problem
 from ..core.stepping import MOST_STEPS, TIME_SHARE, History, Schedule, march
-from .estimates import Estimate, State, estimate
-from .evolve_plan import evolution_plan
+from .comparison import Effort, Estimate
+from .estimates import estimate
+from .evolve_plan import adaptive_plan, evolution_plan, require_few_steps
 from .methods import (
+    MOST_KEPT_VALUES,
     compute,
     fitted_step,
-    highest_order,
     in_window,
     needs_neighbours,
     sample_points,
     sampled,
     shortfall_message,
+    subject_of,
     unknowns_of,
 )
 from .records import Evolution
 from .solutions import Final, choice_notes, solution_of
 
-MOST_SAVED_VALUES = 200_000_000
+EFFORT = Effort(cheap_unknowns=400, loosest=1e-4)  # a run four times this size takes about a second
+_COMPARED_SAVES = 16  # evenly spaced, and as many again toward the start, where jumps are still fresh
+_SPARE_STEPS = 500  # with twice the result's own steps, what a reference may take
 
 # (pass, share of the time done); later passes refine the mesh or estimate the error
 Progress = Callable[[int, float], None]
@@ -46,7 +49,7 @@ def evolve(case: Case, progress: Progress | None = None) -> Evolution:
     """
     run = finest_runs(case)[-1]
     with blamed_on(case):
-        return evolve_run(run, notes=choice_notes(case, run), progress=progress)
+        return evolve_run(run, notes=choice_notes(case, run), progress=progress, whole_history=True)
 
 
 class Interrupted(SolveError):
@@ -56,8 +59,8 @@ class Interrupted(SolveError):
 class _Passes:
     """Marches on one discretisation after another, and remembers the history that is best to keep."""
 
-    def __init__(self, setup: Setup, initial: Field, schedule: Schedule, progress: Progress | None) -> None:
-        self._setup, self._initial, self._schedule, self._progress = setup, initial, schedule, progress
+    def __init__(self, setup: Setup, schedule: Schedule, progress: Progress | None) -> None:
+        self._setup, self._schedule, self._progress = setup, schedule, progress
         self._count = 0
         self.kept: Outcome[History] | None = None
 
@@ -67,7 +70,7 @@ class _Passes:
         _require_room(len(schedule.saves), len(space.nodes))
         if progress:
             schedule = replace(schedule, report=lambda t: progress(self._count, t / end))
-        start = space.sample(self._initial)
+        start = space.sample(self._setup.initial)
         if self._count % 2 == 0:  # so that two passes differ wherever an instability amplifies round-off
             start = start + EPS * np.abs(start)
         history = march(space, start, schedule, accuracy)
@@ -85,8 +88,14 @@ class _Passes:
 
 
 def evolve_run(
-    run: Run, *, diagnose: bool = True, notes: tuple[str, ...] = (), progress: Progress | None = None
+    run: Run,
+    *,
+    diagnose: bool = True,
+    notes: tuple[str, ...] = (),
+    progress: Progress | None = None,
+    whole_history: bool = False,
 ) -> Evolution:
+    """On a fixed grid the estimate covers the `whole_history`, or else the last time, as a sweep needs."""
     started = time.perf_counter()
     if run.spec.time is None:
         raise InputError("time", "missing. Add a [time] table with `initial` and `end`.")
@@ -97,16 +106,13 @@ def evolve_run(
     schedule = Schedule(saves, None if section.dt is None else run.number(section.dt))
     if schedule.dt and problem.duration / schedule.dt > MOST_STEPS:
         raise InputError("time.dt", f"it makes over {MOST_STEPS:,} steps. Raise it, or use the adaptive stepper.")
-    if section.initial is None and setup.exact:
-        initial = setup.exact.at(0.0)
-    else:
-        initial = field_of(section.initial or 0.0, run.scope, "time.initial")
-    plan, passes = evolution_plan(setup, initial), _Passes(setup, initial, schedule, progress)
+    require_few_steps(setup)
+    plan, passes = evolution_plan(setup), _Passes(setup, schedule, progress)
     computed, found, interrupted = None, None, False
     try:
-        computed = compute(run, problem, run.h, plan, passes)
+        computed = compute(run, problem, run.h, plan if run.h else adaptive_plan(setup, plan), passes)
         if not computed.outcome.result.failure:
-            computed, found = _with_errors(setup, computed, plan, initial, schedule, diagnose)
+            computed, found = _with_errors(setup, computed, plan, schedule, diagnose, whole_history)
     except KeyboardInterrupt:
         if passes.kept is None:
             raise
@@ -128,51 +134,54 @@ def evolve_run(
 
 
 def _require_room(saves: int, size: int) -> None:
-    if saves * size > MOST_SAVED_VALUES:
+    if saves * size > MOST_KEPT_VALUES:
         raise InputError(
-            "time.saves", f"{saves:,} saves of {size:,} values pass the limit of {MOST_SAVED_VALUES:,}. Save fewer."
+            "time.saves", f"{saves:,} saves of {size:,} values pass the limit of {MOST_KEPT_VALUES:,}. Save fewer."
         )
 
 
 def _with_errors(
-    setup: Setup, computed: Computed[History], plan: Plan, initial: Field, schedule: Schedule, diagnose: bool
+    setup: Setup, computed: Computed[History], plan: Plan, schedule: Schedule, diagnose: bool, whole_history: bool
 ) -> tuple[Computed[History], Estimate | None]:
     """Add the error of a fixed dt, and estimate that of a fixed h."""
-    run, problem, space, last = setup.run, setup.problem, computed.outcome.space, computed.outcome.profiles[-1]
+    space = computed.outcome.space
     if not computed.adaptive and not needs_neighbours(setup, diagnose):
         return computed, None
     if schedule.dt:
         step = min(schedule.dt, float(schedule.saves[1]))
-        halved = march(space, initial(space.nodes), replace(schedule, dt=step / 2), plan.tolerance)
+        halved = march(space, setup.initial(space.nodes), replace(schedule, dt=step / 2), plan.tolerance)
         if halved.interrupted:
             raise KeyboardInterrupt
         difference = computed.outcome.profiles[: len(halved.u)] - halved.u
         computed = replace(computed, error=computed.error + 16 / 15 * peak(difference))
-    if computed.h is None:
+    if computed.adaptive:
         return computed, None
-
-    def recompute(other: Problem, h: float) -> State:
-        brief = replace(schedule, saves=schedule.saves[:: 1 if schedule.dt else len(schedule.saves) - 1])
-        outcome = compute(run, other, h, plan, _Passes(setup, initial, brief, None)).outcome
-        if outcome.result.failure:
-            raise SolveError(outcome.result.failure)
-        return outcome.space, outcome.profiles[-1]
-
-    highest = highest_order(run, problem)
-    try:
-        found = estimate(
-            problem,
-            computed.h,
-            (space, last),
-            recompute,
-            highest,
-            cheap=len(last) < 400,
-            extent=plan.extent,
-            t=problem.duration,
-        )
-    except NonlocalError:  # a neighbouring grid blew up or was unstable, which says nothing against this one
-        return computed, None
+    last = len(schedule.saves) - 1
+    spread = merged(np.linspace(1, last, _COMPARED_SAVES).round(), np.geomspace(1, last, _COMPARED_SAVES).round())
+    found = _estimate(setup, computed, plan, schedule, spread.astype(int) if whole_history else np.array([last]))
     return replace(computed, error=computed.error + plan.tolerance * found.size), found
+
+
+def _estimate(setup: Setup, computed: Computed[History], plan: Plan, schedule: Schedule, rows: Array) -> Estimate:
+    """Of the error at these saves."""
+    times = np.append(0.0, schedule.saves[rows])
+    most_steps = min(2 * computed.outcome.result.steps + _SPARE_STEPS, MOST_STEPS)
+
+    def repeat(problem: Problem, h: float | None, plan: Plan) -> Computed[History]:
+        passes = _Passes(setup, Schedule(times, most_steps=MOST_STEPS if h else most_steps), None)
+
+        def task(space: Discretisation, previous: Outcome[History] | None, accuracy: float) -> Outcome[History]:
+            outcome = passes(space, previous, accuracy)
+            if outcome.result.failure:
+                raise SolveError(outcome.result.failure)
+            return outcome
+
+        found = compute(setup.run, problem, h, plan if h else adaptive_plan(setup, plan), task)
+        return replace(found, outcome=replace(found.outcome, profiles=found.outcome.profiles[1:]))
+
+    effort = replace(EFFORT, tightest=max(plan.tolerance, EFFORT.tightest))  # the time steps aimed no higher
+    compared = replace(computed, outcome=replace(computed.outcome, profiles=computed.outcome.profiles[rows]))
+    return estimate(subject_of(setup.run, setup.problem, compared, plan, repeat, effort))
 
 
 def _evolution(
@@ -196,11 +205,11 @@ def _evolution(
     if math.isnan(computed.error):
         final = replace(final, error_estimate=None, error_estimate_l2=None)
     x, window = sample_points(setup.run, problem, space), in_window(space, problem)
-    u = history.u if x is space.nodes else np.array([sampled(space, row, x) for row in history.u])
+    u = sampled(space, history.u, x)
     mass = history.u[:, window] @ space.weights[window]
-    if x is space.nodes:  # the half cells at given ends hold no node
+    if x is space.nodes and not problem.walls:  # the half cells at given ends hold no node
         ends = np.array([end for _, end, _ in problem.given_ends])
-        mass += np.array([space.evaluate(row, ends).sum() for row in history.u]) * (computed.h or 0) / 2
+        mass += space.evaluate(history.u, ends).sum(axis=1) * (computed.h or 0) / 2
     minimum = np.minimum(u.min(axis=1), history.u[:, window].min(axis=1))
     maximum = np.maximum(u.max(axis=1), history.u[:, window].max(axis=1))
     return Evolution(t=t, x=x, u=u, mass=mass, minimum=minimum, maximum=maximum, steps=history.steps, final=final)

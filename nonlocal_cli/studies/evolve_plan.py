@@ -1,28 +1,79 @@
 """The first mesh for an evolution: it must suit all that is going to happen, not only the initial state."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ..case.build import Setup, data_fields
-from ..core.arrays import peak
+from ..core.arrays import Array, peak
 from ..core.errors import InputError
 from ..core.fields import Field
+from ..core.legendre import gauss
 from ..core.newton import reaction_slope
 from ..core.outcome import Plan
 from ..core.piecewise import resolve_field
+from ..core.stepping import MOST_STEPS
 from .methods import plan_for
-from .notices import data_jumps
+from .resolution import moving_data, moving_jump
+
+_PLACES = np.array([0.113, 0.382, 0.529, 0.786, 0.941])  # shares of a length or a time; not round, where data vanish
+_FEW_STEPS = 8  # a swing needs at least these many
+_VISIBLE = 1e-6  # a smaller swing may lie within the tolerance
 
 
-def evolution_plan(setup: Setup, initial: Field) -> Plan:
+def evolution_plan(setup: Setup) -> Plan:
+    return replace(plan_for(setup, [setup.initial, *data_fields(setup)]), stride=2)
+
+
+def adaptive_plan(setup: Setup, plan: Plan) -> Plan:
+    require_still_jumps(setup)
+    widest = min(_moving_detail(setup), _front_width(setup, setup.initial))
+    return replace(plan, widest=widest, stride=2 if setup.problem.reaction else 4)
+
+
+def require_still_jumps(setup: Setup) -> None:
+    if key := moving_jump(setup):
+        method = " and remove solver.method" if setup.run.spec.solver.method else ""
+        raise InputError(
+            key,
+            f"it has a jump that moves, which `spectral` cannot follow. To use `quadrature`, give grid.h{method}. "
+            "Or smooth the jump with tanh.",
+        )
+
+
+def require_few_steps(setup: Setup) -> None:
+    """Refuse a run whose data swing so often that the steps allowed could not follow them."""
     problem = setup.problem
-    plan = plan_for(setup, [initial, *data_fields(setup, initial)])
-    if setup.run.h is not None:
-        return replace(plan, stride=2)
-    widest = min(_moving_detail(setup, initial), _front_width(setup, initial))
-    return replace(plan, widest=widest, stride=2 if problem.reaction else plan.stride)
+    x = problem.a + problem.span * _PLACES
+    u = np.full(len(x), peak(setup.initial(x)) or 1.0)
+    data: dict[str, Callable[[float], Array]] = {}
+    if problem.forcing.varies_in_time:
+        field = setup.exact if setup.exact and problem.forcing.key == setup.exact.key else problem.forcing
+        data[field.key] = partial(field, x)
+    for value, end, direction in problem.given_ends:
+        if value.varies_in_time:
+            data[value.key] = partial(value, end + direction * min(problem.kernel.width, problem.span) * _PLACES)
+    if problem.reaction:
+        data["equation.reaction"] = partial(problem.reaction, u, x)
+    for key, function in data.items():
+        if all(_swings(function, share * problem.duration, problem.duration / MOST_STEPS) for share in _PLACES):
+            raise InputError(
+                "time.end",
+                f"{key} changes so often up to t = {problem.duration:g} that over {MOST_STEPS:,} steps would be "
+                "needed, which is the limit. Stop earlier.",
+            )
+
+
+def _swings(function: Callable[[float], Array], start: float, step: float) -> bool:
+    """Whether it turns back more than once within a few steps."""
+    with np.errstate(all="ignore"):
+        values = np.nan_to_num([function(t) for t in (start + _FEW_STEPS * step * gauss(16)[0]).tolist()])
+    changes = np.diff(values, axis=0)
+    directions = np.sign(changes) * (np.abs(changes) > _VISIBLE * peak(values))
+    return any(np.count_nonzero(np.diff(column[column != 0])) > 1 for column in directions.T)
 
 
 def _front_width(setup: Setup, initial: Field) -> float:
@@ -38,21 +89,8 @@ def _front_width(setup: Setup, initial: Field) -> float:
     return 2 * float(slower[0]) if len(slower) else math.inf
 
 
-def _moving_detail(setup: Setup, initial: Field) -> float:
+def _moving_detail(setup: Setup) -> float:
     """The panel width that moving data need, since they pass everywhere between the times surveyed."""
-    problem, widest = setup.problem, math.inf
-    for share in (0.013, 0.236, 0.618):
-        before, after = (data_fields(setup, initial, [problem.duration * (share + lag)]) for lag in (0, 1e-4))
-        for first, second in zip(before, after, strict=True):
-            if np.array_equal(first.landmarks(), second.landmarks()):
-                continue
-            jumps = [data_jumps(problem, [field], problem.breaks_with([field])) for field in (first, second)]
-            if len(jumps[0]) and len(jumps[1]) and not np.array_equal(jumps[0], jumps[1]):
-                raise InputError(
-                    first.key,
-                    "it has a jump that moves, which `spectral` cannot follow. Give grid.h to use `quadrature`, "
-                    "or smooth the jump with tanh.",
-                )
-            fit = resolve_field(first, np.array([problem.a, problem.b]), 1e-4)
-            widest = min(widest, float(fit.widths.min()))
-    return widest
+    ends = np.array([setup.problem.a, setup.problem.b])
+    fits = (resolve_field(field, ends, 1e-4) for field, _ in moving_data(setup))
+    return min((float(fit.widths.min()) for fit in fits), default=math.inf)

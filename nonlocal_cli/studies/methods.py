@@ -1,6 +1,6 @@
 """Run one computation by either method."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -16,10 +16,12 @@ from ..core.moments import ROUGH, line_moments
 from ..core.outcome import MOST_PANEL_UNKNOWNS, Computed, Plan, Task
 from ..core.problem import Problem
 from ..core.quadrature.scheme import Quadrature, cell_count
+from .comparison import Effort, Subject
 
 T = TypeVar("T")
 
 MOST_UNKNOWNS = 30_000_000
+MOST_KEPT_VALUES = 200_000_000  # in a history or a set of modes: 1.6 GB, and a few times that while it is written
 _DEFAULT_DEGREE = 4
 
 
@@ -44,7 +46,7 @@ def unknowns_of(run: Run, span: float) -> int | None:
         raise InputError(
             "grid.h",
             f"h = {run.h:g} makes {count:.3g} unknowns, and the limit is {most:,}. Take h above "
-            f"{1.01 * run.h * count / most:.3g}, or leave it out to let `spectral` choose.",
+            f"{1.01 * run.h * count / most:.3g}.",
         )
     if quadrature and run.h > span / 2 * (1 + 1e-12):
         raise InputError("grid.h", f"h = {run.h:g} leaves no node inside a domain of length {span:g}. Take it smaller.")
@@ -68,9 +70,8 @@ def fitted_step(run: Run, span: float, h: float | None) -> float | None:
 
 
 def compute(run: Run, problem: Problem, h: float | None, plan: Plan, task: Task[T]) -> Computed[T]:
-    """With the run's method, on its own problem and step or on neighbouring ones."""
-    if run.method == "quadrature":
-        assert h is not None
+    """With the run's method, on its own problem and step or on neighbouring ones. With no step, adaptively."""
+    if run.method == "quadrature" and h is not None:
         grid = Quadrature(problem, cell_count(problem.span, h), plan.fields)
         return Computed(task(grid, None, plan.tolerance), grid.h)
     require_integrable(run, problem)
@@ -83,6 +84,21 @@ def compute(run: Run, problem: Problem, h: float | None, plan: Plan, task: Task[
 def needs_neighbours(setup: Setup, diagnose: bool) -> bool:
     """Whether a fixed grid must be compared with others: to estimate its error, or to tell if L or h limits it."""
     return setup.exact is None or (diagnose and setup.problem.unbounded and setup.run.method == "quadrature")
+
+
+def subject_of(
+    run: Run,
+    problem: Problem,
+    computed: Computed[T],
+    plan: Plan,
+    repeat: Callable[[Problem, float | None, Plan], Computed[T]],
+    effort: Effort,
+) -> Subject:
+    assert computed.h is not None
+    x = sample_points(run, problem, computed.outcome.space)
+    nodes_per_cell = 1 if run.method == "quadrature" else max(order_of(run), 2)
+    order = highest_order(run, problem)
+    return Subject(problem, computed.h, computed.outcome, plan, repeat, order, effort, x, nodes_per_cell)
 
 
 def sample_points(run: Run, problem: Problem, space: Discretisation) -> Array:

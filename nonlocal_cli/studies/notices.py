@@ -1,20 +1,20 @@
 """The warnings. Each is given only when it is true, and names the next step."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..case.build import Setup
+from ..case.build import Setup, side_table
 from ..case.case import Run
-from ..core.arrays import Array, inside, merged, peak, without_near_twins
-from ..core.fields import FAR_PROBES, PROBES, Field, jumps_of
+from ..core.arrays import merged, peak
+from ..core.fields import Field
 from ..core.moments import Moments
 from ..core.problem import Problem
-from .estimates import Estimate
+from .comparison import Estimate
 from .records import Notice
-from .theory import failed_moments, hypotheses
+from .resolution import data_jumps, missed_feature, moving_jump, resolves_kernel
+from .theory import failed_moments, hypotheses, inflow_from_slopes
 
-_USE_SPECTRAL = "leave out grid.h to use the `spectral` method"
 SLIDING = Notice(
     "not-unique",
     "This state can slide: slightly shifted copies solve the equation to round-off too, and the error estimate does "
@@ -22,23 +22,40 @@ SLIDING = Notice(
 )
 
 
-def data_jumps(problem: Problem, fields: Iterable[Field], candidates: Array) -> Array:
-    within = without_near_twins(inside(candidates, problem.a, problem.b))
-    return merged([], *(jumps_of(field, problem.a, problem.b, within) for field in fields))
-
-
 def about_forcing(setup: Setup, moments: Moments | None) -> Iterator[Notice]:
     failed = failed_moments(setup.problem, moments) if moments and not setup.allow_growth else []
     if moments and failed:
-        values = [(("∫f", "∫x f")[power], moments.values[power]) for power in failed]
+        needed = (0.0 - inflow_from_slopes(setup.problem), 0.0)
         found = " and ".join(
-            f"{name} = {value:.6g}" if np.isfinite(value) else f"{name} diverges" for name, value in values
+            f"{name} = {value:.6g}, not {needed[power]:.6g}" if np.isfinite(value) else f"{name} diverges"
+            for power, (name, value) in enumerate(zip(("∫f", "∫x f"), moments.values, strict=True))
+            if power in failed
         )
         yield Notice(
             "incompatible-forcing",
-            f"{found}, not 0, so no decaying solution exists and the result depends on where the line is cut. "
-            "Correct the forcing, or set boundary.allow_growth = true.",
+            f"{found}, so no decaying solution exists and the result depends on where the line is cut. "
+            f"Correct the forcing, or {_remedy(setup, moments, failed)}.",
         )
+
+
+def _remedy(setup: Setup, moments: Moments, failed: list[int]) -> str:
+    """A change that gives the forcing a solution, in keys that this boundary takes."""
+    problem = setup.problem
+    variance = problem.kernel.moment(2)
+    if not 0 < abs(variance) < np.inf or not np.isfinite(moments.values).all():
+        return "add `absorption`"
+    rule, _, direction = problem.open_ends[-1]
+    table = side_table(setup.run, direction)
+    if table == "boundary":
+        return "set boundary.allow_growth = true"
+    slope = rule.slope - 2 * (moments.values[0] + inflow_from_slopes(problem)) / variance
+    changes = (f"{table}.slope = {slope:.14g}", f"{table}.decay = 0")
+    return "set " + " and ".join(changes[power] for power in failed)
+
+
+def about_estimate(found: Estimate | None) -> Iterator[Notice]:
+    if found and found.doubt:
+        yield Notice("no-estimate", f"There is no reliable error estimate: {found.doubt}")
 
 
 def adjusted_step(run: Run, h: float | None) -> Iterator[Notice]:
@@ -56,22 +73,49 @@ def about_grid(
     yield from adjusted_step(run, h)
     if run.method != "quadrature":
         return
+    moving = moving_jump(setup)
+    or_spectral = _or_spectral(setup, found) if not moving else ""
     jumps = merged(data_jumps(problem, fields, problem.breaks_with(fields)), jumping_ends, _seam(problem, fields))
-    if len(jumps) and problem.kernel.integrable:
+    if moving:
+        message = (
+            f"{moving} has a jump that moves, so `quadrature` is only first order. Smooth it, or take a smaller h."
+        )
+        yield Notice("jump", message)
+    elif len(jumps) and problem.kernel.integrable:
         places = ", ".join(f"{x:g}" for x in jumps[:4]) + (", …" if len(jumps) > 4 else "")
         yield Notice(
             "jump",
-            f"The solution jumps at x = {places}, so `quadrature` is only first order. "
-            f"For full accuracy, {_USE_SPECTRAL}.",
+            f"The solution jumps at x = {places}, so `quadrature` is only first order. Take a smaller h{or_spectral}.",
         )
     if found and found.from_length > max(found.from_step, 1e-9 * found.size):
+        cost = f"about {found.from_length:.1e}" if np.isfinite(found.from_length) else "more than can be measured"
         yield Notice(
             "truncation",
-            f"Cutting the line at L = {run.scope['L']:g} costs about {found.from_length:.1e}, and the step only "
-            f"{found.from_step:.1e}. Increase grid.L and check `decay`, or {_USE_SPECTRAL}.",
+            f"Cutting the line at L = {run.scope['L']:g} costs {cost}, and the step only "
+            f"{found.from_step:.1e}. Increase grid.L and check `decay`{or_spectral}.",
         )
-    yield from _resolution(problem, h, fields, jumps)
+    if not resolves_kernel(problem, h):
+        width = problem.kernel.width
+        yield Notice(
+            "under-resolved",
+            f"h = {h:g} is too coarse for a kernel that lies mostly within {width:.3g} of its centre. "
+            f"Take h below {width / 4:.2g}{or_spectral}.",
+        )
+    elif missed := missed_feature(problem, h, fields, jumps):
+        yield Notice(
+            "under-resolved",
+            f"h = {h:g} is too coarse for {missed.key}, which changes between nodes near x = {missed.place:.4g}. "
+            f"Take a smaller h{or_spectral}.",
+        )
     yield from about_kernel(setup)
+
+
+def _or_spectral(setup: Setup, found: Estimate | None) -> str:
+    """The way to the other method, unless that is known to lead nowhere."""
+    if not setup.problem.kernel.integrable or (found and not found.from_reference):
+        return ""
+    keys = "grid.h and solver.method" if setup.run.spec.solver.method else "grid.h"
+    return f", or leave out {keys} to get full accuracy from the `spectral` method"
 
 
 def about_kernel(setup: Setup) -> Iterator[Notice]:
@@ -103,38 +147,3 @@ def _seam(problem: Problem, fields: Sequence[Field]) -> list[float]:
     x = problem.a + problem.span * np.array([1e-13, 0.237, 0.411, 0.683, 1 - 1e-13])
     values = [field(x) for field in fields]
     return [problem.a] if any(abs(v[0] - v[-1]) > 1e-7 * peak(v) for v in values) else []
-
-
-def _resolution(problem: Problem, h: float, fields: Sequence[Field], jumps: Array) -> Iterator[Notice]:
-    kernel = problem.kernel
-    if h > 0.6 * kernel.width:
-        yield Notice(
-            "under-resolved",
-            f"h = {h:g} is too coarse for a kernel that lies mostly within {kernel.width:.3g} of its centre. "
-            f"Take h below {kernel.width / 4:.2g}" + (f", or {_USE_SPECTRAL}." if kernel.integrable else "."),
-        )
-        return
-    for field in fields:
-        if field.constant is None and (place := _missed_feature(problem, h, field, jumps)) is not None:
-            yield Notice(
-                "under-resolved",
-                f"h = {h:g} is too coarse for {field.key}, which changes between nodes near x = {place:.4g}. "
-                f"Take a smaller h, or {_USE_SPECTRAL}.",
-            )
-            return
-
-
-def _missed_feature(problem: Problem, h: float, field: Field, jumps: Array) -> float | None:
-    """A place where the field is far from the straight line between the nodes on either side."""
-    x = merged(
-        field.probes(problem.a, problem.b, PROBES if h > problem.span / PROBES else FAR_PROBES),
-        field.breaks(problem.a, problem.b)[:4096],
-    )
-    left = problem.a + h * np.floor((x - problem.a) / h)
-    nodes = np.array([left, left + h]).clip(problem.a + 1e-6 * h, problem.b - 1e-6 * h)
-    # A cell with one jump is as good as it can be, but two jumps may hide a whole feature.
-    lone = np.searchsorted(jumps, left + 1.001 * h) - np.searchsorted(jumps, left - 0.001 * h) == 1
-    values, at_nodes = field(x), field((nodes + 1e-9 * h).ravel()).reshape(2, -1)
-    share = (x - left) / h
-    misfit = np.where(lone, 0.0, np.abs(values - (1 - share) * at_nodes[0] - share * at_nodes[1]) - 10 * field.noise(x))
-    return float(x[np.argmax(misfit)]) if misfit.max() > 0.15 * peak(values) else None

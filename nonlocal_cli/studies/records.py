@@ -121,7 +121,9 @@ class Spectrum(Outline):
     jumps: Array = field(default_factory=lambda: EMPTY)
     lengths: Array = field(default_factory=lambda: EMPTY)
     principal: Array = field(default_factory=lambda: EMPTY)
+    principal_errors: Array = field(default_factory=lambda: EMPTY)  # NaN where there is no estimate
     critical_L: float | None = None
+    critical_L_error: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

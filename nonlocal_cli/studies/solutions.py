@@ -15,11 +15,12 @@ from ..core.errors import InputError
 from ..core.fields import ZERO, Field
 from ..core.outcome import Computed
 from ..core.problem import Problem
-from .estimates import Estimate
+from .comparison import Estimate
 from .methods import in_window, sample_points, sampled
-from .notices import about_grid, data_jumps, exact_jumping_ends
+from .notices import about_estimate, about_grid, exact_jumping_ends
 from .records import Curves, Notice, Probe, Solution
 from .remarks import input_notes, input_warnings
+from .resolution import data_jumps
 
 
 @dataclass(frozen=True)
@@ -53,11 +54,10 @@ def solution_of(final: Final, found: Estimate | None, *, diagnose: bool, **stati
             found.jumping_ends if found else exact_jumping_ends(problem, final.exact, peak(u), t) if final.exact else ()
         )
         warnings += about_grid(setup, computed.h, final.fields, ends, found)
-    error = computed.error + (found.linf if found else 0.0) if found or computed.adaptive else None
+    warnings += about_estimate(found if final.exact is None else None)
+    error, error_in_l2 = total_error(computed, found, problem.span)
     knots = x if x is space.nodes else merged(x, inside(space.nodes, problem.a, problem.b))
     known = final.exact
-    if run.method == "quadrature" and problem.unbounded and peak(setup.probes) > run.scope["L"]:
-        statistics["notes"] += ("A probe beyond L only follows `decay`, and the error estimate does not cover it.",)
     return Solution(
         **identity(run, computed),
         x=x,
@@ -66,9 +66,7 @@ def solution_of(final: Final, found: Estimate | None, *, diagnose: bool, **stati
         error_linf=error_linf,
         error_l2=error_l2,
         error_estimate=error,
-        error_estimate_l2=None
-        if error is None
-        else computed.error * math.sqrt(problem.span) + (found.l2 if found else 0),
+        error_estimate_l2=error_in_l2,
         probes=tuple(map(Probe, setup.probes.tolist(), anywhere(setup.probes).tolist())) if len(setup.probes) else (),
         warnings=tuple(warnings),
         time=final.t,
@@ -82,6 +80,16 @@ def solution_of(final: Final, found: Estimate | None, *, diagnose: bool, **stati
         ),
         **statistics,
     )
+
+
+def total_error(computed: Computed[Any], found: Estimate | None, span: float) -> tuple[float | None, float | None]:
+    """The estimate in the maximum norm and in L², or None if there is none to trust."""
+    if found is None:
+        return (computed.error, computed.error * math.sqrt(span)) if computed.adaptive else (None, None)
+    if found.doubt:
+        return None, None
+    unseen = 0.0 if found.from_reference else computed.error  # other grids share it
+    return found.linf + unseen, found.l2 + unseen * math.sqrt(span)
 
 
 def identity(run: Run, computed: Computed[Any]) -> dict[str, Any]:

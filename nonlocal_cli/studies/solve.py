@@ -7,7 +7,7 @@ import numpy as np
 
 from ..case.build import Setup, data_fields, require_steady, set_up
 from ..case.case import Case, Run, blamed_on, finest_runs
-from ..core.arrays import Array, merged, peak
+from ..core.arrays import merged, peak
 from ..core.discretisation import Discretisation
 from ..core.errors import InputError, SolveError
 from ..core.fields import ZERO, Derived, Field
@@ -16,18 +16,18 @@ from ..core.moments import line_moments
 from ..core.outcome import Computed, Outcome, Plan
 from ..core.piecewise import resolve_field
 from ..core.problem import Problem
-from ..core.steady import Steady, steady_state
-from .estimates import Estimate, State, estimate
-from .methods import compute, highest_order, needs_neighbours, plan_for, shortfall_message, unknowns_of
+from ..core.steady import Steady, decay_length, far_damping, steady_state
+from .comparison import Effort, Estimate, doubtful
+from .estimates import estimate
+from .methods import compute, needs_neighbours, plan_for, shortfall_message, subject_of, unknowns_of
 from .notices import SLIDING, about_forcing
 from .records import Solution
 from .solutions import Final, choice_notes, solution_of
-from .theory import may_be_indefinite, needed_moments, obstacles
+from .theory import failed_moments, may_be_indefinite, needed_moments, obstacles
 
-_TRIVIAL = (
-    "This is the state u = 0. There may be others: try a positive equation.guess, or `nonlocal evolve`. Close to a "
-    "critical size, try a smaller h too."
-)
+# A solve four times this size takes a tenth of a second, and six digits are hardly dearer than fewer.
+EFFORT = Effort(cheap_unknowns=2**15, loosest=1e-6)
+_TRIVIAL = "This is the state u = 0. There may be others: try a positive equation.guess, or `nonlocal evolve`."
 
 
 def solve(case: Case) -> Solution:
@@ -48,13 +48,13 @@ def solve_run(run: Run, *, diagnose: bool = True, notes: tuple[str, ...] = ()) -
     require_steady(setup)
     problem = setup.problem
     unknowns_of(run, problem.span)
-    if refusals := obstacles(problem):
+    if refusals := obstacles(setup):
         raise InputError.of(refusals)
-    fields = data_fields(setup, setup.guess)
-    wanted = diagnose or setup.allow_growth or run.method == "spectral"
+    fields = data_fields(setup)
+    wanted = diagnose or setup.allow_growth or run.method == "spectral" or setup.exact is None
     moments = line_moments(problem.forcing, problem) if wanted and needed_moments(problem) else None
     plan = plan_for(setup, [*fields, setup.guess] if problem.reaction else fields, moments.extent if moments else None)
-    growth = None
+    plan, growth = replace(plan, extent=max(plan.extent, decay_length(problem))), None
     if setup.allow_growth:
         problem, growth = split_off_growth(problem, moments)
         plan = replace(plan, fields=[problem.forcing])
@@ -62,7 +62,10 @@ def solve_run(run: Run, *, diagnose: bool = True, notes: tuple[str, ...] = ()) -
     steady = computed.outcome.result
     found = None
     if not computed.adaptive and needs_neighbours(setup, diagnose):
-        found = _estimate(run, problem, computed, plan, setup.guess)
+        if moments and not growth and failed_moments(problem, moments):
+            found = doubtful(computed.outcome, "there is no solution to compare with. Mend the forcing first.")
+        else:
+            found = _estimate(run, problem, computed, plan, setup.guess)
     exact, shifted = _comparable(setup)
     solution = solution_of(
         Final(
@@ -87,36 +90,34 @@ def _steady(run: Run, problem: Problem, h: float | None, plan: Plan, guess: Fiel
         if problem.reaction:
             start = guess(space.nodes) if previous is None else _as_field(previous)(space.nodes)
         steady = steady_state(space, start)
-        return Outcome(space, steady, steady.u[None], space.roughness(steady.u), steady.roundoff)
+        return Outcome(
+            space,
+            steady,
+            steady.u[None],
+            space.roughness(steady.u),
+            steady.roundoff,
+            far_damping=far_damping(space, steady.u),
+        )
 
     return compute(run, problem, h, plan, task)
 
 
 def _as_field(outcome: Outcome[Steady]) -> Field:
-    def within(x: Array) -> Array:
-        return outcome.space.evaluate(outcome.result.u, x)
-
-    return Derived(lambda x, _: outcome.space.problem.extend(within, x))
+    return Derived(lambda x, _: outcome.at(x)[0])
 
 
 def _estimate(run: Run, problem: Problem, computed: Computed[Steady], plan: Plan, guess: Field) -> Estimate:
     # Started from u = 0, Newton would stay there on any grid.
     start = _as_field(computed.outcome) if computed.outcome.size else guess
 
-    def recompute(other: Problem, h: float) -> State:
-        outcome = _steady(run, other, h, plan, start).outcome
-        return outcome.space, outcome.result.u
+    def repeat(other: Problem, h: float | None, plan: Plan) -> Computed[Steady]:
+        return _steady(run, other, h, plan, start)
 
-    assert computed.h is not None
-    state = computed.outcome.space, computed.outcome.result.u
-    cheap = run.method == "quadrature" or len(state[1]) < 1500
-    found = estimate(
-        problem, computed.h, state, recompute, highest_order(run, problem), cheap=cheap, extent=plan.extent
-    )
-    if found.from_step > peak(state[1]) / 2 > 0 and problem.reaction is None and may_be_indefinite(problem):
+    found = estimate(subject_of(run, problem, computed, plan, repeat, EFFORT))
+    if found.from_step > computed.outcome.size / 2 > 0 and problem.reaction is None and may_be_indefinite(problem):
         raise SolveError(
-            "The operator is singular or nearly so: the solution changes entirely with h. Take a smaller "
-            "h, and use `nonlocal eigen` to see whether an eigenvalue is zero."
+            "The operator is singular or nearly so: the solution changes entirely with h. Take a smaller h"
+            + ("." if problem.unbounded else ", and use `nonlocal eigen` to see whether an eigenvalue is zero.")
         )
     return found
 

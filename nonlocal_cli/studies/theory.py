@@ -1,16 +1,22 @@
 """Whether a problem is well posed, and whether the convergence proofs cover it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..case.build import Setup, far_forcing_key, side_table
 from ..core.arrays import merged
 from ..core.errors import Mistake
+from ..core.fields import Field
 from ..core.kernel import Kernel
-from ..core.moments import Moments
+from ..core.moments import ROUGH, Moments, line_moments
 from ..core.piecewise import resolve_field
 from ..core.problem import Open, Problem
 from ..core.symbol import lowest_symbol, symbol_range
+
+_NO_RATE = 1e-12  # of the kernel's mass: what round-off leaves of a rate that is zero
+_POWER_MARGIN = 0.01  # measured powers of decay are good to about this
+_FAR = 1e6  # in lengths of the domain: only the leading behaviour of the data is left there
 
 
 @dataclass(frozen=True)
@@ -40,15 +46,24 @@ def hypotheses(kernel: Kernel) -> list[Hypothesis]:
 
 
 def needed_moments(problem: Problem) -> list[int]:
-    """Which of ∫ f and ∫ x f must vanish for u to decay. A heavy tail lets u decay without."""
-    if not (problem.whole_line and problem.pure_diffusion):
+    """Which of ∫ f and ∫ x f are fixed by the far field. A heavy tail lets u decay whatever they are."""
+    if not problem.unbounded or problem.given_ends or not problem.pure_diffusion:
         return []
     alpha = problem.kernel.survey.tail_power - 1
-    return [power for power in (0, 1) if alpha > power + 1 - 1e-6]
+    # ∫ x f is the difference between the levels of u on the two sides, which a wall or a free level takes up.
+    pinned = problem.whole_line and all(rule.decay != 0 for rule, _, _ in problem.open_ends)
+    return [power for power in ((0, 1) if pinned else (0,)) if alpha > power + 1 - 1e-6]
+
+
+def inflow_from_slopes(problem: Problem) -> float:
+    """What comes in from infinity, where the flux is that of local diffusion with the coefficient σ²/2."""
+    slopes = sum(rule.slope for rule, _, _ in problem.open_ends)
+    return slopes and slopes * problem.kernel.moment(2) / 2
 
 
 def failed_moments(problem: Problem, moments: Moments) -> list[int]:
-    return [power for power in needed_moments(problem) if not moments.vanishes(power)]
+    balance = replace(moments, values=moments.values + np.array([inflow_from_slopes(problem), 0.0]))
+    return [power for power in needed_moments(problem) if not balance.vanishes(power)]
 
 
 def implied_decay(problem: Problem, moments: Moments) -> float | None:
@@ -62,12 +77,29 @@ def may_be_indefinite(problem: Problem) -> bool:
     return bool(lowest + lowest_symbol(problem.kernel) < 0)
 
 
-def obstacles(problem: Problem) -> list[Mistake]:
-    """Reasons why a linear steady problem has no solution, or no single one."""
-    if problem.reaction is not None:
-        return []
-    found = (_vanishing_rate(problem), _undamped_waves(problem), _free_constant(problem), _net_source(problem))
-    return [mistake for mistake in found if mistake]
+def obstacles(setup: Setup) -> list[Mistake]:
+    """Reasons why a steady problem has no solution, or no single one."""
+    problem = setup.problem
+    found = [_bent_slope(setup, *end) for end in problem.open_ends]
+    if problem.reaction is None:
+        found += [_isolated_points(problem) or _vanishing_rate(problem), _undamped_waves(problem)]
+        found += [_free_constant(setup), _net_source(problem)]
+        found += [_endless_source(setup, rule, direction) for rule, _, direction in problem.open_ends]
+    return list({mistake.key: mistake for mistake in reversed(found) if mistake}.values())[::-1]  # one for each key
+
+
+def _isolated_points(problem: Problem) -> Mistake | None:
+    """Between two walls the middle is the first point to lose all its neighbours."""
+    kernel, middle = problem.kernel, np.array([(problem.a + problem.b) / 2])
+    if len(problem.walls) < 2 or not (kernel.integrable and kernel.nonnegative) or problem.absorption(middle)[0]:
+        return None
+    if problem.local_rate(middle)[0] > _NO_RATE * kernel.absolute_mass:
+        return None
+    return Mistake(
+        "kernel",
+        f"every jump from x = {middle[0]:g} would leave the domain, so that point has no neighbours and u there is "
+        "undetermined. Use a longer domain or a kernel with shorter jumps, or add `absorption`.",
+    )
 
 
 def _vanishing_rate(problem: Problem) -> Mistake | None:
@@ -76,13 +108,63 @@ def _vanishing_rate(problem: Problem) -> Mistake | None:
     x = problem.absorption.probes(problem.a, problem.b)
     rate = problem.local_rate(x)
     crossing = (rate[1:] * rate[:-1] < 0) & (np.abs(np.diff(rate)) < 0.05 * np.ptp(rate))
-    vanishing = np.append(crossing, False) | (np.abs(rate) < 1e-12 * problem.kernel.absolute_mass)
+    vanishing = np.append(crossing, False) | (np.abs(rate) < _NO_RATE * problem.kernel.absolute_mass)
     if not vanishing.any():
         return None
     return Mistake(
         "kernel" if problem.absorption.constant == 0 else "equation.absorption",
         f"the kernel's mass plus the absorption is zero at x = {x[vanishing][0]:.4g}, so the operator is singular and "
         "u is unbounded or not unique. Change the kernel or the absorption.",
+    )
+
+
+def _endless_source(setup: Setup, rule: Open, direction: int) -> Mistake | None:
+    """Where nothing absorbs far out, the integral of f against Green's function must converge."""
+    problem = setup.problem
+    # A profile says how u grows, and on the whole line the warning about ∫ f says all this.
+    if isinstance(rule.decay, Field) or (problem.whole_line and needed_moments(problem)):
+        return None
+    if _absorbs_far_out(problem, direction):
+        return None
+    tail, alpha = line_moments(problem.forcing, problem, ROUGH, direction), min(problem.kernel.survey.tail_power - 1, 2)
+    needed = alpha / 2 if problem.given_ends else min(alpha, 1)
+    if not np.isnan(tail.values[0]) or tail.decay > needed + _POWER_MARGIN:
+        return None
+    return Mistake(
+        far_forcing_key(setup.run, direction),
+        f"its sources add up without end as x → {'+' if direction > 0 else '−'}∞, so there is no steady solution. It "
+        f"must fall faster than |x|^-{needed:.3g}. Make it decay, or add `absorption`."
+        + (
+            " For a steady inflow from far away, give that side a `slope` instead."
+            if setup.run.spec.boundary.type == "mixed" and alpha == 2
+            else ""
+        ),
+    )
+
+
+def _absorbs_far_out(problem: Problem, direction: int) -> bool:
+    absorption = problem.absorption
+    if absorption.constant is not None:
+        return absorption.constant != 0
+    return line_moments(absorption, problem, ROUGH, direction).decay < 2 + _POWER_MARGIN
+
+
+def _bent_slope(setup: Setup, rule: Open, end: float, direction: int) -> Mistake | None:
+    """A straight line has L u = 0, so far out the other terms must balance by themselves."""
+    problem, x = setup.problem, np.array([_FAR * end])
+    if not rule.slope or problem.pure_diffusion:
+        return None
+    u = rule.slope * np.abs(x)
+    with np.errstate(all="ignore"):
+        reacted = problem.reaction(u, x, 0.0) if problem.reaction else np.zeros(1)
+    terms = np.concatenate([problem.forcing(x), reacted, -problem.absorption(x) * u])
+    harmless = abs(rule.slope * problem.kernel.moment(2) / x[0])
+    if abs(terms.sum()) <= harmless + _FAR**-0.5 * np.abs(terms).sum():
+        return None
+    return Mistake(
+        f"{side_table(setup.run, direction)}.slope",
+        "the absorption or the reaction still acts far away, so u cannot grow linearly there. Remove `slope`, or "
+        "confine them to a bounded stretch.",
     )
 
 
@@ -100,13 +182,15 @@ def _undamped_waves(problem: Problem) -> Mistake | None:
     )
 
 
-def _free_constant(problem: Problem) -> Mistake | None:
-    if problem.pure_diffusion and problem.left == problem.right == Open(0.0):
-        return Mistake(
-            "boundary.decay",
-            "with a constant far field on both sides, any constant can be added to u. Give a positive `decay`.",
-        )
-    return None
+def _free_constant(setup: Setup) -> Mistake | None:
+    problem = setup.problem
+    if not problem.pure_diffusion or problem.given_ends or {rule.decay for rule, _, _ in problem.open_ends} != {0}:
+        return None
+    *_, direction = problem.open_ends[-1]
+    return Mistake(
+        f"{side_table(setup.run, direction)}.decay",
+        "with a constant far field and no given value, any constant can be added to u. Give a positive `decay`.",
+    )
 
 
 def _net_source(problem: Problem) -> Mistake | None:

@@ -52,7 +52,8 @@ def imported_by(path):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             base = package[: len(package) - node.level + 1] if node.level else ()
-            yield ".".join([*base, *filter(None, [node.module])])
+            module = ".".join([*base, *filter(None, [node.module])])
+            yield from (f"{module}.{alias.name}" for alias in node.names)
 
 
 def test_imports_run_one_way_and_core_imports_no_other_package():
@@ -61,4 +62,6 @@ def test_imports_run_one_way_and_core_imports_no_other_package():
         for path in (ROOT / "nonlocal_cli" / layer).rglob("*.py"):
             own = [name for name in imported_by(path) if name.startswith("nonlocal_cli")]
             allowed = [f"nonlocal_cli.{lower}" for lower in layers[: rank + 1]]
-            assert all(name.startswith(tuple(allowed)) or (rank > 2 and name == "nonlocal_cli") for name in own), path
+            assert all(
+                name.startswith(tuple(allowed)) or (rank > 2 and name.endswith("__version__")) for name in own
+            ), path

@@ -56,7 +56,7 @@ def test_mass_second_moment_and_tail(table, mass, variance, tail):
 )
 def test_symbol(table, truth):
     k = np.array([0.05, 1, 7, 300])
-    assert symbol(build(table), k) == approx(truth(k), rel=1e-10)
+    assert symbol(build(table), k) == approx(truth(k), rel=1e-10, abs=0)
 
 
 @pytest.mark.parametrize("h", [1e-6, 1e-2, 1, 1e3])
@@ -73,7 +73,7 @@ def test_weights_match_second_differences_in_high_precision(h):
 def test_wrapping_a_heavy_tail_gives_the_poisson_kernel():
     y = np.linspace(0.01, 3.1, 9)
     truth = np.sinh(1) / (np.cosh(1) - np.cos(y)) / (2 * np.pi)
-    assert wrapped(build(CAUCHY), 2 * np.pi)(y) == approx(truth, rel=1e-13)
+    assert wrapped(build(CAUCHY), 2 * np.pi)(y) == approx(truth, rel=1e-13, abs=0)
 
 
 @pytest.mark.parametrize(
@@ -81,7 +81,7 @@ def test_wrapping_a_heavy_tail_gives_the_poisson_kernel():
     [
         (formula("1/(1 + y)"), "diverges"),
         (formula("1"), "diverges"),
-        (formula("exp(y)"), "kernel"),
+        (formula("exp(y)"), "too large"),
         (formula("exp(-y)/y^3"), "weaker"),
         (formula("0"), "zero everywhere"),
         (formula("sqrt(1 - y^2)"), "kernel.formula"),

@@ -78,7 +78,9 @@ def test_no_flux_is_the_dense_scheme():
 def test_the_errors_that_the_authors_stored_with_their_code():
     """From Run2_Domain.mat in their repository Diffusive-Nonlocal-Operators."""
     found = sweep(shipped("sech", "grid={L=[1, 2, 5, 10], h=0.05}"))
-    assert found.error_linf == approx([1.2489231688e-4, 1.5993885544e-4, 1.8651706239e-4, 1.8794561734e-4], rel=1e-6)
+    assert found.error_linf == approx(
+        [1.2489231688e-4, 1.5993885544e-4, 1.8651706239e-4, 1.8794561734e-4], rel=1e-6, abs=0
+    )
 
 
 FINE = "grid.h=[0.02, 0.01, 0.005]"
@@ -120,7 +122,7 @@ def test_other_kernels_and_boundaries_converge(kernel, boundary, L, exact, given
 
 def test_a_large_prime_grid_stays_second_order():
     found = solve(shipped("sech", 'grid={L=30, h="60/131071"}'))
-    assert found.error_linf == approx(2.73e-10 * 64, rel=0.02)
+    assert found.error_linf == approx(2.73e-10 * 64, rel=0.02, abs=0)
     assert found.iterations < 8
 
 

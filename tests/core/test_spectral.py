@@ -10,7 +10,7 @@ from nonlocal_cli.studies.records import curves_of
 
 
 def assert_accurate(found, unknowns=2000, tolerance=1e-10):
-    assert found.error_linf <= min(tolerance * abs(found.u).max(), 10 * found.error_estimate)
+    assert found.error_linf <= min(tolerance * abs(found.u).max(), 3 * found.error_estimate)
     assert found.unknowns <= unknowns
 
 
@@ -21,7 +21,7 @@ def test_the_estimate_is_honest(seed):
     except SolveError as error:
         found = error.result
         assert found.error_estimate < 1e-7  # only the last digits may be out of reach
-    assert found.error_linf <= 10 * found.error_estimate
+    assert found.error_linf <= 3 * found.error_estimate
 
 
 @pytest.mark.parametrize(
@@ -93,7 +93,7 @@ def test_breaks_on_round_numbers_are_found_in_callables():
 @pytest.mark.parametrize("width", [1e-3, 1e-8])
 def test_a_narrow_source_is_found(width):
     found = solve(case(forcing=f"exp(-((x - 0.3137)/{width})^2)/({width}*sqrt(pi))", solver={"tolerance": 1e-7}))
-    assert found(-1) == approx((3 - 1) * (3 - 0.3137) / 6, rel=1e-6)
+    assert found(-1) == approx((3 - 1) * (3 - 0.3137) / 6, rel=1e-6, abs=0)
 
 
 def test_the_kinks_of_a_compact_kernel():
@@ -124,7 +124,7 @@ def test_no_flux_and_mixed_closed_forms():
 @pytest.mark.parametrize(("h", "bound"), [(None, 1e-9), (0.01, 1e-5)])
 def test_a_growing_solution(h, bound):
     found = solve(case(boundary=REAL_LINE | {"allow_growth": True}, L=20, h=h, forcing="sech(x - 1)^2"))
-    assert found.growth == approx((-2, 2), rel=1e-12)
+    assert found.growth == approx((-2, 2), rel=1e-12, abs=0)
     assert found.u == approx(sech(found.x - 1) ** 2 - np.log(np.cosh(found.x - 1)), abs=bound)
 
 
@@ -158,7 +158,8 @@ def test_a_missed_tolerance_is_a_failure_that_keeps_its_best(problem, reason):
     with pytest.raises(SolveError, match=reason) as failure:
         solve(problem())
     best = failure.value.result
-    assert (best.error_linf or 0) <= 10 * best.error_estimate
+    # Without a decaying solution there is no true error, and the estimate must not pass for a small one.
+    assert (abs(best.u).max() if best.exact is None else best.error_linf) <= 3 * best.error_estimate
 
 
 def test_a_kernel_that_is_not_integrable_is_sent_to_quadrature():

@@ -19,7 +19,7 @@ def frequencies(L, count):
 @pytest.mark.parametrize("L", [0.5, 5, 2000])
 def test_values_and_modes_to_the_tolerance(L):
     found, w = eigen(case(boundary=dirichlet("1 + x"), L=L, forcing=1), 6), frequencies(L, 6)
-    assert found.eigenvalues == approx(w * w / (1 + w * w), rel=1e-11)
+    assert found.eigenvalues == approx(w * w / (1 + w * w), rel=1e-11, abs=0)
     assert found.modes[0] == approx(np.cos(w[0] * found.x), abs=1e-6)
     assert not found.warnings
 
@@ -28,7 +28,7 @@ def test_a_large_grid_is_first_order_and_says_so():
     w = frequencies(5, 2)
     found = eigen(case(L=5, h="10/2^15"), 2)
     error = abs(found.eigenvalues - w * w / (1 + w * w)).max()
-    assert error < 2e-5 and found.error_estimate == approx(error, rel=0.2)
+    assert error < 2e-5 and found.error_estimate == approx(error, rel=0.2, abs=0)
     assert codes(found) == {"jump"}
 
 
@@ -59,7 +59,7 @@ def nystrom(edges, nu, diagonal):
 @pytest.mark.parametrize("h", [None, 0.02])
 def test_the_essential_spectrum_is_flagged(h):
     found = eigen(case(boundary=NO_FLUX, h=h), 6)
-    assert found.essential_edge == approx((1 - math.exp(-4)) / 2, rel=1e-12)
+    assert found.essential_edge == approx((1 - math.exp(-4)) / 2, rel=1e-12, abs=0)
     assert found.isolated[:3].all() and not found.isolated[-1] and "not-isolated" in codes(found)
 
 
@@ -74,7 +74,7 @@ def test_no_flux_eigenvalues_up_to_the_edge():
 def test_gallery_critical_patch():
     w = math.sqrt(0.2 / 0.8)
     found = eigen(shipped("patch", "grid.L=[1, 2, 3]"), 1)
-    assert found.critical_L == approx((math.pi / 2 - math.atan(w)) / w, rel=1e-9)
+    assert found.critical_L == approx((math.pi / 2 - math.atan(w)) / w, rel=1e-9, abs=0)
     assert np.sign(found.principal).tolist() == [1, 1, -1]
 
 

@@ -21,8 +21,8 @@ def test_spreading(boundary, h, bound):
         for n in range(40)
     )
     error = abs(found.u[-1] - truth).max()
-    assert error < min(bound, 10 * found.final.error_estimate)
-    assert found.mass == approx(math.sqrt(2 * math.pi), rel=1e-9)
+    assert error < min(bound, 3 * found.final.error_estimate)
+    assert found.mass == approx(math.sqrt(2 * math.pi), rel=1e-9, abs=0)
 
 
 def test_a_sweep_in_time_is_second_order_in_h():
@@ -36,7 +36,7 @@ def test_rk4_is_fourth_order_and_its_error_is_counted():
     rows = sweep(case(boundary=dirichlet(WAVE), time=time, exact=WAVE, parameters={"dt": steps})).rows
     errors = [row.error_linf for row in rows]
     assert np.polyfit(np.log(steps), np.log(errors), 1)[0] == approx(4, abs=0.1)
-    assert errors[-1] < 3e-8 and rows[-1].solution.error_estimate == approx(errors[-1], rel=0.3)
+    assert errors[-1] < 3e-8 and rows[-1].solution.error_estimate == approx(errors[-1], rel=0.3, abs=0)
 
 
 @pytest.mark.parametrize("h", [0.1, None])
@@ -99,7 +99,7 @@ def test_a_manufactured_solution_with_everything_changing():
         absorption="x^2",
     )
     found = evolve(problem).final
-    assert found.error_linf < min(1e-10, 10 * found.error_estimate)
+    assert found.error_linf < min(1e-10, 3 * found.error_estimate)
 
 
 @pytest.mark.parametrize("pulse", ["where(3.001 < t < 3.002, 1000, 0)", "exp(-((t - 3.3)/0.001)^2)/(0.001*sqrt(pi))"])
@@ -121,7 +121,7 @@ def test_blow_up_gives_the_time_and_keeps_the_history(h):
             )
         )
     kept = failure.value.result
-    assert kept.t[-1] == 0.75 and kept.maximum == approx(1 / (1 - kept.t), rel=1e-6)
+    assert kept.t[-1] == 0.75 and kept.maximum == approx(1 / (1 - kept.t), rel=1e-6, abs=0)
 
 
 @pytest.mark.parametrize("h", [0.1, None])
@@ -133,7 +133,7 @@ def test_an_interrupt_keeps_the_history(h):
     with pytest.raises(SolveError, match="Interrupted") as failure:
         evolve(case(boundary=PERIODIC, h=h, absorption=1, time={"initial": 1, "end": 1}), progress)
     kept = failure.value.result
-    assert kept.t[-1] == 0.5 and kept.maximum == approx(np.exp(-kept.t))
+    assert 0.5 <= kept.t[-1] < 1 and kept.maximum == approx(np.exp(-kept.t))
 
 
 @pytest.mark.parametrize("grid", ["grid={L=120}", "grid={L=120, h=0.05}"])
@@ -148,7 +148,7 @@ def test_gallery_invasion(grid):
 def test_gallery_bistable():
     found = evolve(shipped("bistable", "time.saves=3", "solver.tolerance=1e-4"))
     speed = (front(found.x, found.u[2]) - front(found.x, found.u[1])) / 20
-    assert speed == approx(2**0.5 * 0.25, rel=2e-3)
+    assert speed == approx(2**0.5 * 0.25, rel=2e-3, abs=0)
 
 
 def test_gallery_mixing():
@@ -180,7 +180,7 @@ def test_round_off_that_an_instability_amplifies_is_in_the_estimate():
         solver={"tolerance": 1e-7},
     )
     found = evolve(growing).final
-    assert found.error_linf < 10 * found.error_estimate
+    assert found.error_linf < 3 * found.error_estimate
 
 
 def test_a_moving_habitat_needs_quadrature():
@@ -199,7 +199,7 @@ def test_a_pulse_that_travels_through_the_exterior():
     pulse = "exp(-((x - 12 + 10*t)/0.3)^2)"
     found = evolve(case(boundary=dirichlet(pulse), L=1e-12, time={"initial": 0, "end": 1, "saves": 2}))
     truth = 0.15 * math.sqrt(math.pi) * math.exp(0.0225) * (math.exp(-2) - math.exp(-13)) / 11
-    assert found.u[-1] == approx(truth, rel=1e-9)
+    assert found.u[-1] == approx(truth, rel=1e-9, abs=0)
 
 
 def test_rk4_does_not_settle_on_a_false_state():
@@ -224,3 +224,17 @@ def test_the_estimate_on_a_grid(h):
 def test_a_step_is_not_mistaken_for_truncation(h):
     found = evolve(case(GAUSSIAN, REAL_LINE, 8, h, {"initial": "abs(x) < 1", "end": 1, "saves": 2})).final
     assert found.error_estimate < h and "truncation" not in codes(found)
+
+
+def test_saves_cost_no_steps():
+    few, many = (evolve(case(boundary=PERIODIC, L="pi", exact=WAVE, time={"end": 3, "saves": n})) for n in (2, 2001))
+    assert many.steps == few.steps
+    assert (
+        abs(many.u - np.exp(-0.8 * many.t[:, None]) * np.cos(2 * many.x)).max() < 3 * many.final.error_estimate < 1e-9
+    )
+
+
+def test_a_stiff_state_that_follows_its_data_is_right_between_steps():
+    time = {"initial": 1, "end": 3, "saves": 1001}
+    found = evolve(case(boundary=PERIODIC, absorption=1e8, forcing="1e8*cos(40*t) - 40*sin(40*t)", time=time))
+    assert abs(found.u - np.cos(40 * found.t[:, None])).max() < 1e-10 and found.steps < 1000

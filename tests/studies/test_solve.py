@@ -2,12 +2,28 @@ import pickle
 
 import numpy as np
 import pytest
-from cases import CAUCHY, NO_FLUX, PERIODIC, REAL_LINE, SIGN_CHANGING, case, codes, dirichlet, formula, sech, shipped
+from cases import (
+    CAUCHY,
+    EXPONENTIAL,
+    NO_FLUX,
+    PERIODIC,
+    REAL_LINE,
+    SIGN_CHANGING,
+    assert_converges,
+    case,
+    codes,
+    dirichlet,
+    formula,
+    mixed,
+    neumann,
+    sech,
+    shipped,
+)
 from pytest import approx
 from scipy.integrate import quad
 
 import nonlocal_cli
-from nonlocal_cli import InputError, SolveError, check, solve
+from nonlocal_cli import InputError, SolveError, check, solve, sweep
 
 UNSTABLE = {"type": "exponential-sum", "amplitudes": [2, -0.3], "rates": [2, 0.5]}
 
@@ -60,7 +76,7 @@ def test_the_estimate_is_within_a_factor_two(name, grid):
         (lambda: case(h=0.05, forcing="x", boundary=PERIODIC), {"jump"}),
         (lambda: case(h=0.05, forcing="(x - 0.31)*exp(-1e6*(x - 0.31)^2)", boundary=NO_FLUX), {"under-resolved"}),
         (lambda: case({"type": "gaussian", "scale": 1e-3}, PERIODIC, h=0.1, forcing="sin(pi*x)"), {"under-resolved"}),
-        (lambda: case(boundary=REAL_LINE, L=10, h=0.1, forcing="x*exp(-x^2)"), {"incompatible-forcing", "truncation"}),
+        (lambda: case(boundary=REAL_LINE, L=10, h=0.1, forcing="x*exp(-x^2)"), {"incompatible-forcing", "no-estimate"}),
         (lambda: case(boundary=REAL_LINE, L=30, h=0.1, forcing="exp(-x^2)", absorption=1), set()),
         (lambda: case(SIGN_CHANGING, REAL_LINE, 30, 0.1, exact="sech(x)", forcing="manufactured"), {"unproven-kernel"}),
         (lambda: case(forcing=1), set()),
@@ -185,3 +201,61 @@ def test_a_steady_front_stays_where_the_guess_put_it(boundary, L, h, bound):
 def test_a_front_that_the_boundaries_hold_is_centred():
     found = solve(case(boundary=dirichlet("sign(x)"), L=5, reaction="u*(1 - u^2)/2", guess="tanh(x - 1)"))
     assert found(0) == approx(0, abs=1e-10) and not found.warnings
+
+
+@pytest.mark.parametrize("guess", ["1 - (x/L)^2", "exp(-x^2)", "0.3", "1e-4*exp(-(x - 20)^2)"])
+@pytest.mark.parametrize(("L", "h"), [(30, None), (30, 0.1), (300, None)])
+def test_any_positive_guess_finds_the_population(guess, L, h):
+    found = solve(case({"type": "gaussian"}, L=L, h=h, reaction="0.5*u*(1 - u)", guess=guess))
+    assert found(0) == approx(1, abs=1e-9) and found.u.min() > 0.3
+
+
+def test_a_population_that_cannot_persist_dies_out():
+    assert not solve(case(L=1, reaction="0.2*u*(1 - u)", guess=1)).u.any()
+
+
+@pytest.mark.parametrize("rate", [1e-6, 1e-14])
+@pytest.mark.parametrize("key", ["absorption", "reaction"])
+def test_weak_absorption_is_followed_to_its_decay_length(rate, key):
+    """With this kernel (1 + c) u − f is f convolved with exp(−κ|x|) / 2κ(1 + c), where κ² = c/(1 + c)."""
+    found = solve(
+        case(boundary=REAL_LINE, forcing="abs(x) < 1", **{key: rate if key == "absorption" else f"-{rate}*u"})
+    )
+    kappa = (rate / (1 + rate)) ** 0.5
+    assert found(0) == approx((1 - np.expm1(-kappa) / rate) / (1 + rate), rel=1e-10, abs=0)
+
+
+def test_weak_nonlinear_absorption_takes_up_the_source():
+    """Far out u'' = εu³, whose first integral ties u to the flux 1 that the source sends each way."""
+    found = solve(
+        case(boundary=REAL_LINE, forcing="abs(x) < 1", reaction="-1e-12*u^3", guess=1, solver={"tolerance": 1e-6})
+    )
+    assert found(0) == approx(2e12**0.25, rel=2e-3, abs=0)
+
+
+def test_milnes_problem():
+    """Hopf's exact value at the surface is 1/√3, and his extrapolated end point 0.7104460896."""
+    found = solve(case(formula("expint(1, y)/2"), mixed(dirichlet(), neumann(slope=1), 5), 20))
+    assert found([-5, 20]) == approx([3**-0.5, 25.7104460896], abs=5e-9)
+
+
+@pytest.mark.parametrize(("h", "bound"), [(None, 1e-10), (0.01, 2e-2)])
+def test_a_slope_is_outward_on_either_side_and_in_time(h, bound):
+    for side, boundary in ((1, mixed(dirichlet(), neumann(slope=2))), (-1, mixed(neumann(slope=2), dirichlet()))):
+        problem = case(boundary=boundary, L=6, h=h, exact=f"2*(2 + {side}*x)", time={"end": 1, "saves": 2})
+        assert max(solve(problem).error_linf, nonlocal_cli.evolve(problem).final.error_linf) < bound
+
+
+@pytest.mark.parametrize("kernel", [EXPONENTIAL, CAUCHY])
+@pytest.mark.parametrize(
+    ("boundary", "L"),
+    [
+        (mixed(dirichlet("sech(x)"), NO_FLUX), 1),
+        (mixed(NO_FLUX, dirichlet("sech(x)")), 1),
+        (mixed(NO_FLUX, neumann(decay="exp(-x)")), 14),
+    ],
+)
+def test_one_wall(kernel, boundary, L):
+    keys = {"exact": "sech(x)", "forcing": "manufactured", "absorption": 1}
+    assert solve(case(kernel, boundary, L, **keys)).error_linf < 1e-11
+    assert_converges(sweep(case(kernel, boundary, L, [0.1, 0.05, 0.025], **keys)), 2, 1.2e-5)

@@ -10,10 +10,11 @@ from ..sampling import sample_smoothly
 from .fourier import correlate
 
 
-def exterior_sums(outside: Outside, weights: Array, h: float, cells: int, first: int, count: int, t: float) -> Array:
+def exterior_sums(outside: Outside, weights: Array, h: float, cells: int, first: float, count: int, t: float) -> Array:
     """The paper's cᵢ + Bᵢ for `count` unknowns, nearest to the end first.
 
-    The data begin `first` nodes beyond the end: 0 where the end node is given, 1 where it is an unknown.
+    The data begin `first` steps beyond the end: 0 where the end node is given, 1 where it is an unknown, and ½ if
+    the nodes are cell centres.
     """
     if outside.field.constant == 0:
         return np.zeros(count)
@@ -23,9 +24,9 @@ def exterior_sums(outside: Outside, weights: Array, h: float, cells: int, first:
             outside.field.constant * (np.pad(tails, (0, count - len(tails))) + outside.kernel.beyond(cells * h))
         )
     needed = min(len(weights) - 1, math.floor(outside.extent / h) + 2)
-    sums = _node_sums(weights[1:], outside(h * np.arange(first, first + needed), t), count)
+    sums = _node_sums(weights[1:], outside(h * (first + np.arange(needed)), t), count)
     if outside.kernel.reach > cells * h:
-        gaps = h * np.arange(1 - first, 1 - first + count)
+        gaps = h * (1 - first + np.arange(count))
         sums += sample_smoothly(
             lambda gap: outside.pull(gap, np.full(len(gap), cells * h), t),
             gaps,

@@ -12,15 +12,18 @@ from .local import LocalConvolution
 Layout = Literal["bounded", "closed", "periodic"]
 
 _MOST_BAND_ENTRIES = 10_000_000
+_LEFT_OUT = 1e-4  # of the second moment; implicit steps iterate, so their matrix need not be exact
+_SMALL = 500  # up to this many nodes, even a full band is quicker than iterating
 
 
 class Toeplitz:
     """(T u)ᵢ = Σⱼ w₍|j|₎ (uᵢ − uᵢ₋ⱼ) + tail · uᵢ on `count` nodes.
 
-    Past the ends, u is zero (`bounded`), or wraps round (`periodic`), or the terms are left out (`closed`).
+    Past the ends, u is zero (`bounded`), or wraps round (`periodic`), or the terms are left out (`closed`). A bounded
+    layout may have them left out on one side, in the direction `wall`.
     """
 
-    def __init__(self, weights: Array, tail: float, count: int, layout: Layout, local: bool) -> None:
+    def __init__(self, weights: Array, tail: float, count: int, layout: Layout, local: bool, wall: int = 0) -> None:
         self._count, self._layout = count, layout
         self._w = weights if layout == "periodic" else weights[:count]
         self._loss = tail + 2 * float(weights[count:].sum()) if layout == "bounded" else 0.0
@@ -28,9 +31,9 @@ class Toeplitz:
         self._symbol = self._fft.symbol(self._w) + self._loss
         self._diagonal = 2 * float(self._w.sum()) + self._loss
         self._missing: Array | None = None
-        if layout == "closed":
+        if layout == "closed" or wall:
             tails = np.pad(np.cumsum(self._w[:0:-1])[::-1], (0, count + 1 - len(self._w)))
-            self._missing = tails + tails[::-1]
+            self._missing = tails[::-wall] + self._loss / 2 if wall else tails + tails[::-1]
         self._convolution = LocalConvolution(self._w) if local else None
         self.radius = peak(self._symbol)
         self.iterations = 0
@@ -51,9 +54,8 @@ class Toeplitz:
         return result
 
     def solver(self, shift: Array) -> Function:
-        band = len(self._w)
-        if self._convolution and band < self._count / 2 and band * self._count <= _MOST_BAND_ENTRIES:
-            return self._banded_solver(shift)
+        if self._convolution and (band := self._band()) * self._count <= _MOST_BAND_ENTRIES:
+            return self._banded_solver(shift, band)
         precondition = self._preconditioner(shift)
         product = (lambda u: self.apply(u) + shift * u) if shift.any() else self.apply
 
@@ -88,16 +90,31 @@ class Toeplitz:
 
         return mirrored_inverse if scaling is None else lambda r: scaling * mirrored_inverse(scaling * r)
 
-    def _banded_solver(self, shift: Array) -> Function:
+    def _band(self) -> int:
+        """How many neighbours on each side matter; past the limit, if they are most of the grid."""
+        moments = np.cumsum(np.abs(self._w) * np.arange(len(self._w)) ** 2.0)
+        band = max(int(np.searchsorted(moments, (1 - _LEFT_OUT) * moments[-1])), 1)
+        fits = 2 * band < self._count or (band < self._count <= _SMALL and self._layout != "periodic")
+        return band if fits else _MOST_BAND_ENTRIES + 1
+
+    def _banded_solver(self, shift: Array, band: int) -> Function:
         """A direct solve, whose round-off stays local as that of a Krylov solve does not."""
+        from scipy.linalg import lapack
         from scipy.sparse import diags_array
         from scipy.sparse.linalg import splu
 
-        steps = np.arange(1, len(self._w))
-        offsets = [steps, -steps]
-        if self._layout == "periodic":
-            offsets += [self._count - steps, steps - self._count]
-        shape = (self._count, self._count)
-        neighbours = diags_array(np.tile(self._w[1:], len(offsets)), offsets=np.concatenate(offsets), shape=shape)
+        count, near, far = self._count, self._w[1 : band + 1], self._w[band + 1 :]
         diagonal = self._diagonal + shift - (0 if self._missing is None else self._missing)
-        return splu((diags_array(diagonal) - neighbours).tocsc(), permc_spec="NATURAL").solve
+        if self._layout == "periodic":
+            steps = np.arange(1, band + 1)
+            offsets = np.concatenate([steps, -steps, count - steps, steps - count])
+            neighbours = diags_array(np.tile(near, 4), offsets=offsets, shape=(count, count))
+            return splu((diags_array(diagonal - 2 * far.sum()) - neighbours).tocsc(), permc_spec="NATURAL").solve
+        # Jumps to the neighbours left out are no loss either, so the rows keep their sums.
+        left_out = np.cumsum(np.pad(far, (band + 1, count)))[:count]
+        rows = np.zeros((3 * band + 1, count), diagonal.dtype, order="F")
+        rows[band:] = -np.concatenate([near[::-1], [0], near])[:, None]
+        rows[2 * band] = diagonal - left_out - left_out[::-1]
+        factorise, solve = (lapack.zgbtrf, lapack.zgbtrs) if np.iscomplexobj(rows) else (lapack.dgbtrf, lapack.dgbtrs)
+        factors, pivots, _ = factorise(rows, band, band, overwrite_ab=True)
+        return lambda rhs: solve(factors, band, band, rhs, pivots)[0]

@@ -20,8 +20,10 @@ from .mesh import Mesh
 T = TypeVar("T")
 
 _NARROWEST = 1e-45
+_FAINTEST_WINDOW = 1e-2  # of the far field: u within the window cannot be much more accurate than u beside it
 _MOST_ROUNDS = 80
 _MOST_WIDENINGS = 24
+_SCREENED = 100  # damping over diffusion, across a domain that is some ten decay lengths long
 
 
 def adapt(problem: Problem, plan: Plan, task: Task[T]) -> Computed[T]:
@@ -44,11 +46,12 @@ class _Search(Generic[T]):
 
     def run(self) -> Computed[T]:
         kernel = self._window.kernel
-        far = max(self._plan.extent, 4 * min(kernel.width, 1e3 * self._window.span)) if self._window.unbounded else 0.0
+        widening = self._window.unbounded and not self._plan.held_ends
+        far = max(self._plan.extent, 4 * min(kernel.width, 1e3 * self._window.span)) if widening else 0.0
         problem, layout = self._lay_out(far)
         layout, outcome = self._resolve(layout, self._compute(problem, layout, None))
         truncation = 0.0
-        if problem.unbounded:
+        if widening:
             layout, outcome, truncation = self._widen(layout, outcome)
         if self._plan.fixed:
             return Computed(outcome, self._plan.fixed[0], truncation)
@@ -78,7 +81,7 @@ class _Search(Generic[T]):
         if truncation > max(mesh_error, outcome.roundoff):
             return (
                 f"the solution still changes as the far field moves out (to |x| = {peak(outcome.space.nodes):.3g}). "
-                "Check `decay`, and see `nonlocal check`"
+                "Heed any warning, and check `decay`"
             )
         if outcome.roundoff > mesh_error / 8 or mesh_error < 1e-13 * outcome.size:
             if (
@@ -108,15 +111,20 @@ class _Search(Generic[T]):
     def _compute(self, problem: Problem, layout: Layout, previous: Outcome[T] | None, aim: float = 0.0) -> Outcome[T]:
         if len(layout.mesh) * layout.order > MOST_PANEL_UNKNOWNS:
             raise TooLarge(f"the mesh would have over {MOST_PANEL_UNKNOWNS:,} unknowns")
-        space = Galerkin(problem, layout.mesh, layout.order, layout.breaks, self._library)
-        return self._task(space, previous, aim or self._aim)
+        space = Galerkin(problem, layout.mesh, layout.order, layout.breaks, self._library, self._plan.most_entries)
+        outcome = self._task(space, previous, aim or self._aim)
+        if problem is self._window or len(outcome.numbers):
+            return outcome
+        # The tolerance is relative to what is reported, and not to a far field that may grow.
+        reported = peak(outcome.at(self._reported_points(outcome)))
+        return replace(outcome, numbers_size=max(reported, _FAINTEST_WINDOW * outcome.size))
 
     def _resolve(self, layout: Layout, outcome: Outcome[T]) -> tuple[Layout, Outcome[T]]:
         """Cut the panels whose last coefficients are large, for as long as that helps."""
         singular = self._window.kernel.singular
         record, record_panels, idle = math.inf, len(layout.mesh), 0
         for _ in range(0 if self._plan.fixed else _MOST_ROUNDS):
-            size, worst = peak(outcome.profiles), peak(outcome.roughness)
+            size, worst = 1.0 if len(outcome.numbers) else outcome.size, peak(outcome.roughness)
             marked = outcome.roughness > max(self._aim * size, 64 * EPS * size, worst / (100 if singular else 3000))
             if (marked & (layout.mesh.widths < _NARROWEST * self._window.span)).any():
                 self._obstacle = "a singularity of the kernel or the data makes u steeper than panels can follow"
@@ -155,7 +163,7 @@ class _Search(Generic[T]):
             before, change = change, self._change_in_window(outcome, result)
             ratio = change / before if before > 0 else 0.0
             error = change * max(0.5, ratio / (1 - ratio)) if ratio < 0.97 else 30 * change
-            if best is None or error + result.roundoff < best[2] + best[1].roundoff:
+            if best is None or error + result.roundoff < best[2] + best[1].roundoff or _unscreened(outcome, result):
                 best, setbacks = (wider, result, error), 0
             else:
                 setbacks += 1
@@ -177,10 +185,13 @@ class _Search(Generic[T]):
         last = peak(_coefficients(outcome.profiles, layout)[..., -1]) / outcome.size
         return float(1e-3 * last ** (layout.order / max(layout.order - 1, 1)))
 
+    def _reported_points(self, outcome: Outcome[T]) -> Array:
+        window, space = self._window, outcome.space
+        watched = np.clip(self._plan.watched, space.problem.a, space.problem.b)
+        return merged([window.a, window.b], watched, inside(space.nodes, window.a, window.b)[::3])
+
     def _change_in_window(self, first: Outcome[T], second: Outcome[T]) -> float:
-        window = self._window
-        watched = np.clip(self._plan.watched, first.space.problem.a, first.space.problem.b)
-        x = merged([window.a, window.b], watched, inside(first.space.nodes, window.a, window.b)[::3])
+        x = self._reported_points(first)
         pairs = zip(first.profiles, second.profiles, strict=False)
         return max(peak(first.space.evaluate(u, x) - second.space.evaluate(v, x)) for u, v in pairs)
 
@@ -204,6 +215,12 @@ class _Search(Generic[T]):
             largest = max(largest, peak(difference))
             np.maximum.at(local, parent, np.abs(np.diff(difference, 2)).max(axis=1))
         return largest, local
+
+
+def _unscreened(near: Outcome[T], far: Outcome[T]) -> bool:
+    """Whether the cut is still on its way to the length at which damping takes over. Until then changes grow."""
+    before, after = (o.far_damping / float(o.space.problem.kernel.strength(o.space.problem.span)) for o in (near, far))
+    return 0 < 1.5 * before < after < _SCREENED
 
 
 def _coefficients(values: Array, layout: Layout) -> Array:

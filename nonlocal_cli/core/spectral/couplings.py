@@ -16,29 +16,27 @@ from .product import BlockProduct
 from .surroundings import Ghosts, facing, with_images
 from .tables import signs
 
-MOST_ENTRIES = 150_000_000
-
 
 class TooLarge(SolveError):
-    """The matrix would not fit in a few gigabytes."""
+    """The matrix would pass the size that is allowed."""
 
 
-def _check_size(entries: int) -> None:
-    if entries > MOST_ENTRIES:
-        raise TooLarge(f"the matrix would have {entries:,} entries, and the limit is {MOST_ENTRIES:,}")
+def _check_size(entries: int, most: int) -> None:
+    if entries > most:
+        raise TooLarge(f"the matrix would have {entries:,} entries, and the limit is {most:,}")
 
 
 class Interior:
     """The form among unknown panels, leaving out what they lose to the exterior."""
 
-    def __init__(self, problem: Problem, mesh: Mesh, blocks: Blocks) -> None:
+    def __init__(self, problem: Problem, mesh: Mesh, blocks: Blocks, most_entries: int) -> None:
         self._n, count = blocks.n, len(mesh)
         every, source = with_images(mesh, problem)
         own = np.arange(count) + (len(every) - count) // 2
         reach = blocks.kernel.reach * (1 + 1e-12) + 8 * np.spacing(np.abs(every.edges).max())
         first = np.maximum(np.searchsorted(every.edges, every.edges[own] - reach) - 1, 0)
         stop = np.minimum(np.searchsorted(every.edges, every.edges[own + 1] + reach, side="right"), len(every))
-        _check_size(int((stop - first).sum()) * self._n**2)
+        _check_size(int((stop - first).sum()) * self._n**2, most_entries)
         self._rows, step = ragged_range(stop - first)
         other = first[self._rows] + step
         self._columns, self._diagonal = source[other], np.flatnonzero(other == own[self._rows])
@@ -93,7 +91,7 @@ class Interior:
 class Exterior:
     """The form between the unknown panels and the `Ghosts` beyond one end."""
 
-    def __init__(self, ghosts: Ghosts, mesh: Mesh, n: int, blocks: Blocks) -> None:
+    def __init__(self, ghosts: Ghosts, mesh: Mesh, n: int, blocks: Blocks, most_entries: int) -> None:
         self.ghosts, self._n = ghosts, n
         direction, kernel, count = ghosts.outside.direction, blocks.kernel, len(mesh)
         self.last = count - 1 if direction > 0 else 0
@@ -102,7 +100,7 @@ class Exterior:
         gaps = mesh.distance(panels + 1, count) if direction > 0 else mesh.distance(0, panels)
         distances = ghosts.distances
         counts = np.searchsorted(distances[:-1], kernel.reach - gaps)
-        _check_size(int(counts.sum()) * blocks.n**2)
+        _check_size(int(counts.sum()) * blocks.n**2, most_entries)
         rows, columns = ragged_range(counts)
         widths, turn = np.diff(distances), facing(n, direction)
         data = blocks.between(mesh.widths[rows], widths[columns], gaps[rows] + distances[columns])

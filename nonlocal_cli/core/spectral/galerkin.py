@@ -6,6 +6,7 @@ from numpy.polynomial.legendre import legder
 from ..arrays import Array, Function, in_chunks, merged
 from ..fields import Field
 from ..legendre import coefficients_of, gauss, series, to_values
+from ..outcome import MOST_ENTRIES
 from ..problem import Open, Problem
 from .blocks import Blocks
 from .couplings import Exterior, Interior
@@ -22,7 +23,15 @@ class Galerkin:
 
     cheap_solves = True
 
-    def __init__(self, problem: Problem, mesh: Mesh, order: int, breaks: Array, library: Library | None = None) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        mesh: Mesh,
+        order: int,
+        breaks: Array,
+        library: Library | None = None,
+        most_entries: int = MOST_ENTRIES,
+    ) -> None:
         self.problem, self.mesh, self.order, self.breaks = problem, mesh, order, breaks
         s, weights = gauss(order)
         self.nodes = mesh.points(s, merged([problem.a, problem.b], breaks)).ravel()
@@ -35,12 +44,19 @@ class Galerkin:
         def blocks(n: int) -> Blocks:
             return library.setdefault((n, kernel.reach), Blocks(kernel, n))
 
-        self._interior = Interior(problem, mesh, blocks(order))
+        self._interior = Interior(problem, mesh, blocks(order), most_entries)
         self._sides: list[tuple[Exterior, bool]] = []
         for (rule, _, _), outside in zip(problem.ends, problem.outsides, strict=True):
             if outside:
                 ghosts = Ghosts(outside, problem, order)
-                self._sides.append((Exterior(ghosts, mesh, order, blocks(ghosts.order)), isinstance(rule, Open)))
+                self._sides.append(
+                    (Exterior(ghosts, mesh, order, blocks(ghosts.order), most_entries), isinstance(rule, Open))
+                )
+        self._ramp_inflow = np.zeros_like(self._inverse_mass)
+        for ramp in filter(None, problem.ramps):
+            ghosts = Ghosts(ramp, problem, order)
+            side = Exterior(ghosts, mesh, order, blocks(ghosts.order), most_entries)
+            self._ramp_inflow -= side.apply(np.zeros_like(self._inverse_mass), ghosts.data(0.0))
         self.radius = 2 * min(kernel.absolute_mass, 4 * order**2 * self._largest_rate(blocks(order)))
 
     def _largest_rate(self, blocks: Blocks) -> float:
@@ -88,6 +104,8 @@ class Galerkin:
         result = self._interior.apply(c)
         for index, (side, _) in enumerate(self._sides):
             result += side.apply(c, self._data(index, c, t))
+        if t is not None:
+            result -= self._ramp_inflow
         return np.ravel((result * self._inverse_mass) @ to_values(self.order))
 
     def _matrix(self, shift: Array) -> BlockMatrix:
@@ -119,9 +137,9 @@ class Galerkin:
 
         def at(points: Array) -> Array:
             panel, s = self.mesh.locate(points)
-            return series(c[panel], s)
+            return series(c[..., panel, :], s).T
 
-        return in_chunks(at, x, 8192)
+        return in_chunks(at, x, max(8192 * len(self.nodes) // u.size, 64)).T
 
     def roughness(self, u: Array) -> Array:
         return np.asarray(np.abs(self.coefficients(u)[:, -2:]).sum(axis=1))

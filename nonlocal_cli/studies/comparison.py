@@ -1,0 +1,114 @@
+"""A result on a fixed grid, and how far it is from others at the points that it reports."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import EMPTY, EPS, Array, in_chunks, l2_norm, merged, peak
+from ..core.outcome import Computed, Outcome, Plan
+from ..core.problem import Problem
+
+_CHUNK = 2**20  # values compared at once
+_LEAST_JUMP = 1e-7  # relative to u; a smaller one costs less than the step does on any grid
+
+
+@dataclass(frozen=True)
+class Effort:
+    """What an estimate may spend, which depends on the study."""
+
+    cheap_unknowns: int  # up to this size, grids four times finer are affordable
+    loosest: float  # the first tolerance for an adaptive reference
+    tightest: float = 1e-13  # and the last; round-off allows no less
+
+
+@dataclass(frozen=True)
+class Subject:
+    """What an estimate is about: `outcome`, computed with the step h, and reported at `x`.
+
+    `repeat(problem, h, plan)` does the same computation again; adaptively, if h is None.
+    """
+
+    problem: Problem
+    h: float
+    outcome: Outcome[Any]
+    plan: Plan
+    repeat: Callable[[Problem, float | None, Plan], Computed[Any]]
+    highest_order: float
+    effort: Effort
+    x: Array
+    nodes_per_cell: int = 1
+
+    @property
+    def probes(self) -> Array:
+        """Those at which u is computed, and not given."""
+        probes = self.plan.watched
+        for _, end, direction in self.problem.given_ends:
+            probes = probes[direction * (probes - end) <= 0]
+        return probes
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """If there is `doubt`, it says why the numbers are no estimate, and what to do."""
+
+    linf: float
+    l2: float
+    from_step: float
+    from_length: float
+    size: float
+    jumping_ends: tuple[float, ...] = ()
+    from_reference: bool = False
+    doubt: str = ""
+
+
+def doubtful(outcome: Outcome[Any], doubt: str, from_step: float = 0.0) -> Estimate:
+    return Estimate(math.inf, math.inf, from_step, 0.0, outcome.size, doubt=doubt)
+
+
+def difference(first: Outcome[Any], second: Outcome[Any], x: Array) -> Array:
+    """Of the numbers, or else of the profiles at x. On a jump of `second`, any value between its limits is right."""
+    if len(first.numbers):
+        return np.asarray(first.numbers - second.numbers)[None]
+    problem = second.space.problem
+    periodic = problem.left == "periodic"
+    breaks = merged(second.space.breaks, [problem.a, problem.b] if periodic else EMPTY)
+    nudge = 16 * EPS * peak(x)  # nodes are rounded in proportion to the domain
+    values = first.at(x)
+    result = values - second.at(x)
+    on_break = np.searchsorted(breaks, x - nudge) != np.searchsorted(breaks, x + nudge)
+    if on_break.any():
+        beside = [(x + 2 * side * nudge)[on_break] for side in (-1, 1)]
+        limits = [second.at(points if periodic else points.clip(problem.a, problem.b)) for points in beside]
+        own = values[:, on_break]
+        result[:, on_break] = own - np.clip(own, np.minimum(*limits), np.maximum(*limits))
+    return np.asarray(result)
+
+
+def distance(first: Outcome[Any], second: Outcome[Any], x: Array) -> Array:
+    """The largest difference at each point."""
+    if len(first.numbers):
+        return np.asarray(np.abs(difference(first, second, x)[0]))
+    if not len(x):
+        return EMPTY
+    size = max(_CHUNK // len(first.profiles), 1)
+    return in_chunks(lambda points: np.abs(difference(first, second, points)).max(axis=0), x, size)
+
+
+def l2_over(subject: Subject, errors: Array, x: Array) -> float:
+    if len(subject.outcome.numbers):
+        return peak(errors)
+    return l2_norm(errors, np.gradient(x) if len(x) > 1 else np.array([subject.h]))
+
+
+def jumping_ends(problem: Problem, better: Outcome[Any], worse: Outcome[Any]) -> tuple[float, ...]:
+    """The ends at which the gap between the last u and the given value does not close as the accuracy grows."""
+    found = []
+    for value, end, direction in problem.given_ends:
+        outer = value(np.array([end + direction * 1e-13 * problem.span]), problem.duration)[0]
+        gap, rougher = (float(outcome.at(np.array([end]))[-1, 0] - outer) for outcome in (better, worse))
+        if abs(gap) > max(2 * abs(gap - rougher), _LEAST_JUMP * peak(better.profiles[-1])):
+            found.append(end)
+    return tuple(found)
