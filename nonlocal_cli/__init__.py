@@ -28,7 +28,7 @@ __all__ = [
 _HOMES = {
     "case.case": ("Case",),
     "case.loading": ("load_case",),
-    "core.errors": ("InputError", "NonlocalError", "SolveError"),
+    "core.support.errors": ("InputError", "NonlocalError", "SolveError"),
     "studies.check": ("Diagnosis", "check"),
     "studies.eigen": ("eigen",),
     "studies.evolve": ("evolve",),
@@ -40,7 +40,7 @@ _HOMES = {
 if TYPE_CHECKING:
     from .case.case import Case
     from .case.loading import load_case
-    from .core.errors import InputError, NonlocalError, SolveError
+    from .core.support.errors import InputError, NonlocalError, SolveError
     from .studies.check import Diagnosis, check
     from .studies.eigen import eigen
     from .studies.evolve import evolve

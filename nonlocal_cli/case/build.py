@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.arrays import Array, inside, merged, peak
-from ..core.errors import InputError
-from ..core.fields import ZERO, Field, Glued
-from ..core.kernel import Kernel
-from ..core.manufactured import manufactured_forcing
-from ..core.periodic import wrapped
-from ..core.problem import End, Given, Open, Problem
+from ..core.functions.fields import ZERO, Field, Glued
+from ..core.kernels.kernel import Kernel
+from ..core.kernels.wrapping import wrapped
+from ..core.problem.manufactured import manufactured_forcing
+from ..core.problem.problem import End, Given, Open, Problem
+from ..core.support.arrays import Array, inside, merged, peak
+from ..core.support.errors import InputError
 from . import schema
 from .case import Run
 from .fields import DataField, field_of, required_arguments

@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from ..core.errors import InputError
+from ..core.support.errors import InputError
 from .schema import Spec
 from .scopes import as_list
 from .validation import validate

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.errors import InputError
+from ..core.support.arrays import Array
+from ..core.support.errors import InputError
 from .formula.parser import nearest
 from .sheet import DELIMITERS, MISSING, QUANTITY, Row, Sheet, folded
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array, run_starts
-from ..core.errors import InputError
+from ..core.support.arrays import Array, run_starts
+from ..core.support.errors import InputError
 from .columns import (
     Choice,
     Column,

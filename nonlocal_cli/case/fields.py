@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import EMPTY, Array, inside, merged
-from ..core.errors import InputError, Overflow
-from ..core.fields import Constant, Field, Table
+from ..core.functions.fields import Constant, Field, Table
+from ..core.support.arrays import EMPTY, Array, inside, merged
+from ..core.support.errors import InputError, Overflow
 from .formula.accurate import Accurate, evaluate_number
 from .formula.features import Features
 from .formula.floats import run_with_bound

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from pydantic import Field, ValidationError
 
-from ..core.errors import InputError
+from ..core.support.errors import InputError
 from .case import Case, case_from, resolved
 from .loading import apply_override, load_case, read_toml
 from .schema import Section

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array, merged
-from ..core.errors import InputError
+from ..core.support.arrays import Array, merged
+from ..core.support.errors import InputError
 from .columns import Choice, complete_rows, find, read_columns, unit_notes
 from .datafile import Pairs, about_file, sheet_of
 

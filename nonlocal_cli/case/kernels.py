@@ -2,10 +2,10 @@
 
 import math
 
-from ..core.errors import InputError
-from ..core.fields import Constant, Field, Table
-from ..core.kernel import Kernel
-from ..core.shapes import ExponentialSum, Fractional, Gaussian
+from ..core.functions.fields import Constant, Field, Table
+from ..core.kernels.kernel import Kernel
+from ..core.kernels.shapes import ExponentialSum, Fractional, Gaussian
+from ..core.support.errors import InputError
 from . import schema
 from .case import Run
 from .datafile import Pairs

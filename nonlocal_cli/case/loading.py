@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from ..core.errors import InputError, Mistake
+from ..core.support.errors import InputError, Mistake
 from .case import Case, case_from
 from .text import decode, read_bytes
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.arrays import Array, peak
-from ..core.errors import InputError
-from ..core.fields import Table
+from ..core.functions.fields import Table
+from ..core.support.arrays import Array, peak
+from ..core.support.errors import InputError
 from .columns import Choice, is_named_as_position
 from .datafile import Pairs, Readings, about_file, not_a_table, readings_of, sheet_of
 

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import EMPTY, Array, Function, inside, merged, peak
-from ..core.fields import around
+from ..core.functions.fields import around
+from ..core.support.arrays import EMPTY, Array, Function, inside, merged, peak
 from .fields import required_arguments
 from .formula.features import Features
 from .formula.floats import run

@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from ..core.arrays import EMPTY, Array
-from ..core.fields import Derived, Field
-from ..core.problem import Reaction
+from ..core.functions.fields import Derived, Field
+from ..core.problem.problem import Reaction
+from ..core.support.arrays import EMPTY, Array
 from .fields import FormulaField, formula_events, required_arguments
 from .formula.accurate import evaluate_number, evaluate_reaction
 from .formula.parser import parse

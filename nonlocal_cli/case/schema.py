@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, model_validator
 
-from ..core.errors import InputError
+from ..core.support.errors import InputError
 from .datafile import Pairs
 from .histogram import Samples, read_samples
 from .measured import read_kernel

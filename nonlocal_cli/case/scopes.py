@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import InputError
+from ..core.support.errors import InputError
 from .formula.parser import FormulaError, parse
 from .values import Scope, number_of
 

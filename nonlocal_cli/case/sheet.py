@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from ..core.errors import InputError
+from ..core.support.errors import InputError
 
 _DIGITS = r"[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eEdD][-+]?[0-9]+)?"
 _UNIT = r"(?:[^\W\d_]|[°%])[\w/^.·⁻-]*"

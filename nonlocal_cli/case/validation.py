@@ -9,7 +9,7 @@ from typing import Annotated, Any, Union, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
-from ..core.errors import InputError, Mistake
+from ..core.support.errors import InputError, Mistake
 from .formula.parser import CONSTANTS, KEYWORDS, nearest
 from .schema import Mixed, NeumannSide, Spec
 from .scopes import as_list, key_of, scopes_of

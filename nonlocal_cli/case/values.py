@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import PlainValidator, ValidationInfo
 
-from ..core.errors import InputError
+from ..core.support.errors import InputError
 from .columns import Choice
 from .datafile import MOST_BYTES, Pairs, read_pairs
 from .formula.accurate import evaluate_number

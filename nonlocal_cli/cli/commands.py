@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from ..case.case import resolved, runs_of
 from ..case.loading import load_case
-from ..core.errors import SolveError
+from ..core.support.errors import SolveError
 from ..report import results, terminal
 from ..report.disk import WriteError
 from ..report.folder import OutputFolder

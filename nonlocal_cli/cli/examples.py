@@ -5,7 +5,7 @@ import re
 import tomllib
 from pathlib import Path
 
-from ..core.errors import InputError
+from ..core.support.errors import InputError
 from .messages import show, tell
 
 

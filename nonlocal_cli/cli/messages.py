@@ -9,7 +9,7 @@ from typing import TextIO
 
 import typer
 
-from ..core.errors import InputError, NonlocalError
+from ..core.support.errors import InputError, NonlocalError
 
 
 def _write(stream: TextIO, text: str) -> None:

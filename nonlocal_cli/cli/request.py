@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..case.case import Case
 from ..case.loading import load_case
-from ..core.errors import SolveError
+from ..core.support.errors import SolveError
 from ..report.folder import OutputFolder
 from ..report.resolved import RESOLVED
 from ..report.results import Style

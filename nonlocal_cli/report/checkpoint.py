@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import InputError
+from ..core.support.errors import InputError
 from ..studies.records import Notice, Probe, Solution, SweepRow
 from .disk import HIDDEN, reporting_failure, write_whole
 from .formats import columns_writer, json_text

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from ..core.errors import NonlocalError
+from ..core.support.errors import NonlocalError
 
 Writer = Callable[[BinaryIO], object]
 

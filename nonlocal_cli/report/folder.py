@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from fnmatch import fnmatch
 from pathlib import Path
 
-from ..core.errors import InputError
+from ..core.support.errors import InputError
 from . import lock
 from .disk import HIDDEN, Writer, path_in, reporting_failure
 from .transaction import all_or_nothing, repair

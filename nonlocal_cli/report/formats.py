@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.support.arrays import Array
 from .disk import Writer
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from ..core.arrays import Array, merged
+from ..core.support.arrays import Array, merged
 from ..studies.figure import Panel
 from .style import COLOURS, DASHES, GUIDE, MARKERS, legend_below, plain
 

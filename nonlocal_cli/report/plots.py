@@ -9,7 +9,7 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..core.arrays import Array, peak
+from ..core.support.arrays import Array, peak
 from ..studies.figure import Drawing, convergence_panels
 from ..studies.records import Evolution, Solution, Spectrum, Sweep, curves_of
 from .disk import Writer

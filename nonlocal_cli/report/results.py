@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import __version__
-from ..core.arrays import Array
+from ..core.support.arrays import Array
 from ..studies.records import Evolution, Outline, Solution, Spectrum, Sweep, SweepRow
 from . import tables
 from .disk import Writer

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from ..core.errors import InputError
+from ..core.support.errors import InputError
 
 Work = Mapping[int, tuple[Any, ...]]
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from ..case.build import Setup, data_fields, require_steady, set_up, side_table
 from ..case.case import Case, blamed_on, finest_runs
-from ..core.arrays import peak
-from ..core.fields import Field
-from ..core.moments import Moments, line_moments
-from ..core.problem import Open
-from ..core.quadrature.scheme import cell_count, node_steps
-from ..core.symbol import symbol_range
+from ..core.functions.fields import Field
+from ..core.kernels.symbol import symbol_range
+from ..core.methods.quadrature.scheme import cell_count, node_steps
+from ..core.problem.moments import Moments, line_moments
+from ..core.problem.problem import Open
+from ..core.support.arrays import peak
 from .evolve_plan import require_few_steps, require_still_jumps
 from .methods import fitted_step, order_of, require_integrable, unknowns_of
 from .notices import about_forcing, about_grid, exact_jumping_ends

@@ -8,7 +8,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ..core.errors import InputError, SolveError
+from ..core.support.errors import InputError, SolveError
 from .calls import Lost, Unreadable, not_loadable, packed
 
 T = TypeVar("T")

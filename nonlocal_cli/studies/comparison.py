@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import EMPTY, EPS, Array, in_chunks, l2_norm, merged, peak
-from ..core.outcome import Computed, Outcome, Plan
-from ..core.problem import Problem
+from ..core.methods.method import Computed, Outcome, Plan
+from ..core.problem.problem import Problem
+from ..core.support.arrays import EMPTY, EPS, Array, in_chunks, l2_norm, merged, peak
 
 _CHUNK = 2**20  # values compared at once
 _LEAST_JUMP = 1e-7  # relative to u; a smaller one costs less than the step does on any grid

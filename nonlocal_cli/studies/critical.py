@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..case.case import Run
-from ..core.arrays import Array, peak
+from ..core.support.arrays import Array, peak
 
 _ZERO = 1e-12  # of the largest in the table: an eigenvalue that round-off alone gives a sign
 _SECANT = 0.05  # of L: wide enough to span many cells, as the eigenvalue on a grid steps with each new one

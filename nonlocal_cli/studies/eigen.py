@@ -9,14 +9,14 @@ import numpy as np
 
 from ..case.build import set_up
 from ..case.case import Case, Run, blamed_on, finest_runs
-from ..core.arrays import EPS, merged, peak, without_near_twins
-from ..core.discretisation import Discretisation
-from ..core.eigen import SEPARATION, Modes, essential_edge, lowest_modes
-from ..core.errors import InputError, SolveError
-from ..core.fields import ZERO
-from ..core.lanczos import basis_size
-from ..core.outcome import Computed, Outcome, Plan
-from ..core.problem import Given, Problem
+from ..core.functions.fields import ZERO
+from ..core.methods.method import Computed, Outcome, Plan
+from ..core.methods.space import Space
+from ..core.problem.problem import Given, Problem
+from ..core.solvers.eigen import SEPARATION, Modes, essential_edge, lowest_modes
+from ..core.solvers.lanczos import basis_size
+from ..core.support.arrays import EPS, merged, peak, without_near_twins
+from ..core.support.errors import InputError, SolveError
 from .comparison import Effort
 from .critical import Measured, critical_length
 from .estimates import estimate
@@ -163,7 +163,7 @@ def _plan(run: Run, problem: Problem, count: int, place: float) -> Plan:
 
 
 def _modes(run: Run, problem: Problem, h: float | None, plan: Plan, count: int, edge: float) -> Computed[Modes]:
-    def task(space: Discretisation, previous: Outcome[Modes] | None, accuracy: float) -> Outcome[Modes]:
+    def task(space: Space, previous: Outcome[Modes] | None, accuracy: float) -> Outcome[Modes]:
         modes = lowest_modes(space, count, edge - _grid_deficit(space))
         roughness = space.roughness(np.zeros(len(space.nodes)))
         for value, vector in zip(modes.values[modes.isolated], modes.vectors[modes.isolated], strict=True):
@@ -178,7 +178,7 @@ def _modes(run: Run, problem: Problem, h: float | None, plan: Plan, count: int, 
     return compute(run, problem, h, plan, task)
 
 
-def _grid_deficit(space: Discretisation) -> float:
+def _grid_deficit(space: Space) -> float:
     """On a uniform grid the shortest waves see a little less than the kernel's mass, and fake eigenvalues there."""
     kernel = space.problem.kernel
     if space.cheap_solves or not kernel.integrable or space.weights[0] > kernel.width:

@@ -3,9 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
-from ..core.arrays import peak
-from ..core.errors import NonlocalError
-from ..core.outcome import Computed
+from ..core.methods.method import Computed
+from ..core.support.arrays import peak
+from ..core.support.errors import NonlocalError
 from .comparison import Estimate, Subject, distance, jumping_ends, l2_over
 from .richardson import estimate_from_grids
 

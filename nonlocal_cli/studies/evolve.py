@@ -9,13 +9,13 @@ import numpy as np
 
 from ..case.build import Setup, set_up
 from ..case.case import Case, Run, blamed_on, finest_runs
-from ..core.arrays import EPS, Array, merged, peak
-from ..core.discretisation import Discretisation
-from ..core.errors import InputError, SolveError
-from ..core.fields import Field
-from ..core.outcome import Computed, Outcome, Plan
-from ..core.problem import Problem
-from ..core.stepping import MOST_STEPS, TIME_SHARE, History, Schedule, march
+from ..core.functions.fields import Field
+from ..core.methods.method import Computed, Outcome, Plan
+from ..core.methods.space import Space
+from ..core.problem.problem import Problem
+from ..core.solvers.stepping import MOST_STEPS, TIME_SHARE, History, Schedule, march
+from ..core.support.arrays import EPS, Array, merged, peak
+from ..core.support.errors import InputError, SolveError
 from .comparison import Effort, Estimate
 from .estimates import estimate
 from .evolve_plan import adaptive_plan, evolution_plan, require_few_steps
@@ -64,7 +64,7 @@ class _Passes:
         self._count = 0
         self.kept: Outcome[History] | None = None
 
-    def __call__(self, space: Discretisation, previous: Outcome[History] | None, accuracy: float) -> Outcome[History]:
+    def __call__(self, space: Space, previous: Outcome[History] | None, accuracy: float) -> Outcome[History]:
         self._count += 1
         schedule, progress, end = self._schedule, self._progress, self._setup.problem.duration
         _require_room(len(schedule.saves), len(space.nodes))
@@ -170,7 +170,7 @@ def _estimate(setup: Setup, computed: Computed[History], plan: Plan, schedule: S
     def repeat(problem: Problem, h: float | None, plan: Plan) -> Computed[History]:
         passes = _Passes(setup, Schedule(times, most_steps=MOST_STEPS if h else most_steps), None)
 
-        def task(space: Discretisation, previous: Outcome[History] | None, accuracy: float) -> Outcome[History]:
+        def task(space: Space, previous: Outcome[History] | None, accuracy: float) -> Outcome[History]:
             outcome = passes(space, previous, accuracy)
             if outcome.result.failure:
                 raise SolveError(outcome.result.failure)

@@ -8,14 +8,14 @@ from functools import partial
 import numpy as np
 
 from ..case.build import Setup, data_fields
-from ..core.arrays import Array, peak
-from ..core.errors import InputError
-from ..core.fields import Field
-from ..core.legendre import gauss
-from ..core.newton import reaction_slope
-from ..core.outcome import Plan
-from ..core.piecewise import resolve_field
-from ..core.stepping import MOST_STEPS
+from ..core.functions.fields import Field
+from ..core.functions.piecewise import resolve_field
+from ..core.methods.method import Plan
+from ..core.solvers.newton import reaction_slope
+from ..core.solvers.stepping import MOST_STEPS
+from ..core.support.arrays import Array, peak
+from ..core.support.errors import InputError
+from ..core.support.legendre import gauss
 from .methods import plan_for
 from .resolution import moving_data, moving_jump
 

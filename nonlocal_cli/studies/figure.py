@@ -7,8 +7,8 @@ import numpy as np
 
 from ..case.case import Case, blamed_on, runs_of
 from ..case.figures import FigureFile, PanelCases
-from ..core.arrays import Array
-from ..core.errors import InputError
+from ..core.support.arrays import Array
+from ..core.support.errors import InputError
 from .check import check
 from .evolve import evolve
 from .records import Notice, Sweep, curves_of, spelt

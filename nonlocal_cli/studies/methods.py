@@ -8,14 +8,14 @@ import numpy as np
 
 from ..case.build import Setup
 from ..case.case import Run
-from ..core.arrays import Array, peak
-from ..core.discretisation import Discretisation
-from ..core.errors import InputError
-from ..core.fields import Field
-from ..core.moments import ROUGH, line_moments
-from ..core.outcome import MOST_PANEL_UNKNOWNS, Computed, Plan, Task
-from ..core.problem import Problem
-from ..core.quadrature.scheme import Quadrature, cell_count
+from ..core.functions.fields import Field
+from ..core.methods.method import MOST_PANEL_UNKNOWNS, Computed, Plan, Task
+from ..core.methods.quadrature.scheme import Quadrature, cell_count
+from ..core.methods.space import Space
+from ..core.problem.moments import ROUGH, line_moments
+from ..core.problem.problem import Problem
+from ..core.support.arrays import Array, peak
+from ..core.support.errors import InputError
 from .comparison import Effort, Subject
 
 T = TypeVar("T")
@@ -75,7 +75,7 @@ def compute(run: Run, problem: Problem, h: float | None, plan: Plan, task: Task[
         grid = Quadrature(problem, cell_count(problem.span, h), plan.fields)
         return Computed(task(grid, None, plan.tolerance), grid.h)
     require_integrable(run, problem)
-    from ..core.spectral.adapt import adapt
+    from ..core.methods.panels.adapt import adapt
 
     h = fitted_step(run, problem.span, h)
     return adapt(problem, replace(plan, fixed=None if h is None else (h, order_of(run))), task)
@@ -101,18 +101,18 @@ def subject_of(
     return Subject(problem, computed.h, computed.outcome, plan, repeat, order, effort, x, nodes_per_cell)
 
 
-def sample_points(run: Run, problem: Problem, space: Discretisation) -> Array:
+def sample_points(run: Run, problem: Problem, space: Space) -> Array:
     """Where results are written."""
     if run.method == "quadrature":
         return space.nodes
     return np.linspace(problem.a, problem.b, int(run.number(run.spec.output.points)))
 
 
-def sampled(space: Discretisation, u: Array, x: Array) -> Array:
+def sampled(space: Space, u: Array, x: Array) -> Array:
     return u if x is space.nodes else space.evaluate(u, x)
 
 
-def in_window(space: Discretisation, problem: Problem) -> Array:
+def in_window(space: Space, problem: Problem) -> Array:
     """The nodes that are reported. `spectral` has more beyond an open end."""
     slack = 1e-14 * problem.span
     return np.asarray((space.nodes >= problem.a - slack) & (space.nodes <= problem.b + slack))

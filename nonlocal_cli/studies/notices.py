@@ -6,10 +6,10 @@ import numpy as np
 
 from ..case.build import Setup, side_table
 from ..case.case import Run
-from ..core.arrays import merged, peak
-from ..core.fields import Field
-from ..core.moments import Moments
-from ..core.problem import Problem
+from ..core.functions.fields import Field
+from ..core.problem.moments import Moments
+from ..core.problem.problem import Problem
+from ..core.support.arrays import merged, peak
 from .comparison import Estimate
 from .records import Notice
 from .resolution import data_jumps, missed_feature, moving_jump, resolves_kernel

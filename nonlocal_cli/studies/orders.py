@@ -7,7 +7,7 @@ from itertools import groupby
 
 import numpy as np
 
-from ..core.arrays import peak
+from ..core.support.arrays import peak
 from .records import Fit, SweepRow
 
 _ROUNDOFF = 1e-13

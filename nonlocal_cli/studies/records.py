@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.arrays import EMPTY, Array, Function, merged
+from ..core.support.arrays import EMPTY, Array, Function, merged
 
 
 class Notice(NamedTuple):

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..case.build import Setup, data_fields
-from ..core.arrays import Array, inside, merged, peak, without_near_twins
-from ..core.fields import FAR_PROBES, PROBES, Field, jumps_of
-from ..core.problem import Problem
+from ..core.functions.fields import FAR_PROBES, PROBES, Field, jumps_of
+from ..core.problem.problem import Problem
+from ..core.support.arrays import Array, inside, merged, peak, without_near_twins
 
 _COARSEST = 0.6  # in kernel widths: a longer step no longer sees the kernel's shape
 _MISSED = 0.15  # of a field's size: how far it may stray from the line between two nodes

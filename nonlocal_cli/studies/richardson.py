@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import EMPTY, EPS, Array, merged, peak
-from ..core.errors import NonlocalError
-from ..core.fields import jumps_of
-from ..core.outcome import Outcome
-from ..core.piecewise import resolve_field
-from ..core.problem import Open, Problem
+from ..core.functions.fields import jumps_of
+from ..core.functions.piecewise import resolve_field
+from ..core.methods.method import Outcome
+from ..core.problem.problem import Open, Problem
+from ..core.support.arrays import EMPTY, EPS, Array, merged, peak
+from ..core.support.errors import NonlocalError
 from .comparison import Estimate, Subject, difference, distance, doubtful, jumping_ends, l2_over
 from .resolution import data_jumps, missed_feature, resolves_kernel
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from ..case.build import Setup
 from ..case.case import Case, Run, runs_of
-from ..core.arrays import EPS, Array, inside, l2_norm, merged, peak
-from ..core.errors import InputError
-from ..core.fields import ZERO, Field
-from ..core.outcome import Computed
-from ..core.problem import Problem
+from ..core.functions.fields import ZERO, Field
+from ..core.methods.method import Computed
+from ..core.problem.problem import Problem
+from ..core.support.arrays import EPS, Array, inside, l2_norm, merged, peak
+from ..core.support.errors import InputError
 from .comparison import Estimate
 from .methods import in_window, sample_points, sampled
 from .notices import about_estimate, about_grid, exact_jumping_ends

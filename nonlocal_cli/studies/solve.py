@@ -7,16 +7,16 @@ import numpy as np
 
 from ..case.build import Setup, data_fields, require_steady, set_up
 from ..case.case import Case, Run, blamed_on, finest_runs
-from ..core.arrays import merged, peak
-from ..core.discretisation import Discretisation
-from ..core.errors import InputError, SolveError
-from ..core.fields import ZERO, Derived, Field
-from ..core.growth import split_off_growth
-from ..core.moments import line_moments
-from ..core.outcome import Computed, Outcome, Plan
-from ..core.piecewise import resolve_field
-from ..core.problem import Problem
-from ..core.steady import Steady, decay_length, far_damping, steady_state
+from ..core.functions.fields import ZERO, Derived, Field
+from ..core.functions.piecewise import resolve_field
+from ..core.methods.method import Computed, Outcome, Plan
+from ..core.methods.space import Space
+from ..core.problem.growth import split_off_growth
+from ..core.problem.moments import line_moments
+from ..core.problem.problem import Problem
+from ..core.solvers.steady import Steady, decay_length, far_damping, steady_state
+from ..core.support.arrays import merged, peak
+from ..core.support.errors import InputError, SolveError
 from .comparison import Effort, Estimate, doubtful
 from .estimates import estimate
 from .methods import compute, needs_neighbours, plan_for, shortfall_message, subject_of, unknowns_of
@@ -85,7 +85,7 @@ def solve_run(run: Run, *, diagnose: bool = True, notes: tuple[str, ...] = ()) -
 
 
 def _steady(run: Run, problem: Problem, h: float | None, plan: Plan, guess: Field) -> Computed[Steady]:
-    def task(space: Discretisation, previous: Outcome[Steady] | None, accuracy: float) -> Outcome[Steady]:
+    def task(space: Space, previous: Outcome[Steady] | None, accuracy: float) -> Outcome[Steady]:
         start = None
         if problem.reaction:
             start = guess(space.nodes) if previous is None else _as_field(previous)(space.nodes)

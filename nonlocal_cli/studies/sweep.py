@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from ..case.case import Case, Run, blamed_on, runs_of
-from ..core.errors import InputError, SolveError
+from ..core.support.errors import InputError, SolveError
 from .calls import Lost
 from .evolve import Interrupted, evolve_run
 from .methods import unknowns_of

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..case.build import Setup, far_forcing_key, side_table
-from ..core.arrays import merged
-from ..core.errors import Mistake
-from ..core.fields import Field
-from ..core.kernel import Kernel
-from ..core.moments import ROUGH, Moments, line_moments
-from ..core.piecewise import resolve_field
-from ..core.problem import Open, Problem
-from ..core.symbol import lowest_symbol, symbol_range
+from ..core.functions.fields import Field
+from ..core.functions.piecewise import resolve_field
+from ..core.kernels.kernel import Kernel
+from ..core.kernels.symbol import lowest_symbol, symbol_range
+from ..core.problem.moments import ROUGH, Moments, line_moments
+from ..core.problem.problem import Open, Problem
+from ..core.support.arrays import merged
+from ..core.support.errors import Mistake
 
 _NO_RATE = 1e-12  # of the kernel's mass: what round-off leaves of a rate that is zero
 _POWER_MARGIN = 0.01  # measured powers of decay are good to about this

@@ -4,8 +4,8 @@ from collections.abc import Callable, Generator
 from functools import partial
 from typing import Any, TypeVar
 
-from ..core.errors import InputError
-from ..core.threads import one_thread
+from ..core.support.errors import InputError
+from ..core.support.threads import one_thread
 from .calls import Lost, Work
 
 T = TypeVar("T")

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...core.arrays import EMPTY, EPS, Array, Function, peak
-from ...core.errors import InputError, Overflow
-from ...core.sampling import sample_smoothly
+from ...core.functions.interpolation import sample_smoothly
+from ...core.support.arrays import EMPTY, EPS, Array, Function, peak
+from ...core.support.errors import InputError, Overflow
 from .floats import run, run_with_bound
 from .parser import Program
 

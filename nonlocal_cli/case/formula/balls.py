@@ -10,7 +10,7 @@ from typing import Any
 import flint
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.support.arrays import Array
 from .parser import Program
 
 Ball = Any

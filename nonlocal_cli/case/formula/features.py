@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ...core.arrays import EMPTY, Array, inside, merged
-from ...core.fields import around
+from ...core.functions.fields import around
+from ...core.support.arrays import EMPTY, Array, inside, merged
 from .floats import run
 from .parser import Program, Step
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import EPS
+from ...core.support.arrays import EPS
 from .functions import OPERATIONS
 from .parser import Program, Step
 

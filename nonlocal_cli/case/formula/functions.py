@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import EPS
+from ...core.support.arrays import EPS
 
 _UNDERFLOW = 1e-307
 

@@ -1,0 +1,1 @@
+"""Given functions of position and time, and their piecewise approximation."""

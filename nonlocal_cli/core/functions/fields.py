@@ -1,0 +1,181 @@
+"""Given functions of x and t, with what is known about where they are rough."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..support.arrays import EMPTY, EPS, Array, inside, merged
+
+PROBES, FAR_PROBES = 2048, 512  # across the domain, and across each stretch beyond it
+_OFFSETS = 2.0 ** -np.arange(0, 44, 0.5)
+
+
+class Field:
+    """A function of x and perhaps t. Subclasses add what they know, and the adaptive routines find the rest."""
+
+    key = ""  # what messages call it
+    constant: float | None = None
+    varies_in_time = False
+
+    def __call__(self, x: Array, t: float = 0.0) -> Array:
+        raise NotImplementedError
+
+    def breaks(self, a: float, b: float) -> Array:
+        """The sorted places in (a, b) where it may jump or kink."""
+        return EMPTY
+
+    def landmarks(self) -> Array:
+        """Places near which a feature may hide, however narrow."""
+        return EMPTY
+
+    def events(self, end: float) -> Array:
+        """Times in (0, end) that a time step must not jump over."""
+        return EMPTY
+
+    def at(self, t: float) -> "Field":
+        """The function of x alone at one time."""
+        if not self.varies_in_time:
+            return self
+        frozen = Derived(lambda x, _: self(x, t), [self])
+        frozen.varies_in_time = False
+        return frozen
+
+    def near(self, anchor: float, offsets: Array) -> Array | None:
+        """Values at anchor + offsets, all on one side, without rounding those sums; or None if it cannot do that."""
+        return None
+
+    def noise(self, x: Array) -> Array:
+        """The error in its values, where that is more than their own round-off."""
+        return np.zeros(np.shape(x))
+
+    def probes(self, a: float, b: float, count: int = PROBES) -> Array:
+        """Points in (a, b) at which to look for features: `count` evenly spaced, and more near landmarks."""
+        # The irrational offset keeps probes off the round numbers where formulas are singular.
+        even = a + (b - a) * (np.arange(count) + 0.381966) / count
+        return inside(merged(even, around(self.landmarks(), a, b)), a, b)
+
+
+def around(landmarks: Array, a: float, b: float) -> Array:
+    """Points that close in on each landmark in [a, b] from both sides."""
+    near = landmarks[(landmarks >= a) & (landmarks <= b)][:256, None]
+    offsets = np.maximum((b - a) * _OFFSETS, 64 * EPS * np.abs(near))
+    return inside(merged(near - offsets, near + offsets), a, b)
+
+
+class Constant(Field):
+    def __init__(self, value: float, key: str = "") -> None:
+        self.constant = self._value = float(value)
+        self.key = key
+
+    def __call__(self, x: Array, t: float = 0.0) -> Array:
+        return np.full(np.shape(x), self._value)
+
+
+ZERO = Constant(0.0)
+
+
+class Derived(Field):
+    """`function(x, t)`, which is rough only where its `parts` are and at `cuts`."""
+
+    def __init__(
+        self, function: Callable[[Array, float], Array], parts: Sequence[Field] = (), cuts: Sequence[float] = ()
+    ) -> None:
+        self._function, self._parts, self._cuts = function, parts, merged(cuts)
+        self.key = parts[0].key if parts else ""
+        self.varies_in_time = any(part.varies_in_time for part in parts)
+
+    def __call__(self, x: Array, t: float = 0.0) -> Array:
+        return self._function(x, t)
+
+    def breaks(self, a: float, b: float) -> Array:
+        return merged(inside(self._cuts, a, b), *(part.breaks(a, b) for part in self._parts))
+
+    def landmarks(self) -> Array:
+        return merged(self._cuts, *(part.landmarks() for part in self._parts))
+
+    def events(self, end: float) -> Array:
+        return merged(EMPTY, *(part.events(end) for part in self._parts))
+
+    def noise(self, x: Array) -> Array:
+        return sum((part.noise(x) for part in self._parts), np.zeros(np.shape(x)))
+
+    def probes(self, a: float, b: float, count: int = PROBES) -> Array:
+        varying = [part.probes(a, b, count) for part in self._parts if part.constant is None]
+        return merged(*varying) if varying else super().probes(a, b, count)
+
+
+class Glued(Derived):
+    """`middle` on the open interval (a, b), and `left` and `right` from its ends outward."""
+
+    def __init__(self, left: Field, middle: Field, right: Field, a: float, b: float) -> None:
+        super().__init__(self._glue, (middle, left, right), [end for end in (a, b) if np.isfinite(end)])
+        self._regions = ((left, -np.inf, a), (middle, a, b), (right, b, np.inf))
+        self._a, self._b = a, b
+
+    def _glue(self, x: Array, t: float) -> Array:
+        # A node that misses an end by round-off alone still counts as on it.
+        a, b = self._a * (1 + 2 * EPS * np.sign(self._a)), self._b * (1 - 2 * EPS * np.sign(self._b))
+        values = np.empty(x.shape)
+        for (field, _, _), chosen in zip(self._regions, (x <= a, (x > a) & (x < b), x >= b), strict=True):
+            if x.ndim == 2:  # whole rows stay rows, since formulas judge their accuracy row by row
+                rows = chosen.all(axis=1)
+                if rows.any():
+                    values[rows] = field(x[rows], t)
+                chosen[rows] = False
+            if chosen.any():
+                values[chosen] = field(x[chosen], t)
+        return values
+
+    def noise(self, x: Array) -> Array:
+        values = np.zeros(np.shape(x))
+        for field, low, high in self._regions:
+            chosen = (x >= low) & (x <= high)
+            if chosen.any():
+                values[chosen] += field.noise(x[chosen])
+        return values
+
+    def at(self, t: float) -> Field:
+        left, middle, right = (field.at(t) for field, _, _ in self._regions)
+        return Glued(left, middle, right, self._a, self._b) if self.varies_in_time else self
+
+    def near(self, anchor: float, offsets: Array) -> Array | None:
+        beside = np.nextafter(anchor, np.inf * offsets.flat[0])
+        return next(field for field, low, high in self._regions if low <= beside <= high).near(anchor, offsets)
+
+    def _overlaps(self, a: float, b: float) -> list[tuple[Field, float, float]]:
+        clipped = [(field, max(low, a), min(high, b)) for field, low, high in self._regions]
+        return [(field, low, high) for field, low, high in clipped if low < high]
+
+    def breaks(self, a: float, b: float) -> Array:
+        return merged(inside(self._cuts, a, b), *(f.breaks(low, high) for f, low, high in self._overlaps(a, b)))
+
+    def probes(self, a: float, b: float, count: int = PROBES) -> Array:
+        return merged(EMPTY, *(field.probes(low, high, count) for field, low, high in self._overlaps(a, b)))
+
+
+class Table(Field):
+    """Linear between sorted points. A repeated x is a jump."""
+
+    def __init__(self, x: Array, values: Array) -> None:
+        self.x, self.values = x, values
+
+    def __call__(self, x: Array, t: float = 0.0) -> Array:
+        return np.asarray(np.interp(x, self.x, self.values))
+
+    def breaks(self, a: float, b: float) -> Array:
+        return inside(merged(self.x), a, b)
+
+    def landmarks(self) -> Array:
+        return self.x[[0, -1]]
+
+
+def jumps_of(field: Field, a: float, b: float, candidates: Array) -> Array:
+    """Those candidates at which the field really jumps, and does not merely kink."""
+    if field.constant is not None or not len(candidates):
+        return EMPTY
+    nudge = 32 * EPS * np.maximum(np.abs(candidates), b - a)
+    elsewhere = a + (b - a) * (np.arange(64) + 0.381966) / 64
+    values = field(np.append(candidates + np.array([[1], [64], [-1], [-64]]) * nudge, elsewhere))
+    close, wide = np.abs(np.subtract(*values[:-64].reshape(2, 2, -1)))
+    size = np.abs(values).max()
+    return np.asarray(candidates[(close > 1e-9 * size) & (close > 0.7 * wide)])

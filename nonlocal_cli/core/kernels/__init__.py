@@ -1,0 +1,1 @@
+"""Kernels: their shapes, integrals and symbols."""

@@ -1,0 +1,55 @@
+"""The Fourier symbol m(k) = ∫ (1 − cos ky) ν(y) dy, with L exp(ikx) = m(k) exp(ikx)."""
+
+import numpy as np
+
+from ..support.arrays import Array, merged
+from ..support.legendre import gauss, to_values
+from .kernel import Kernel
+from .survey import ORDER
+
+
+def symbol(kernel: Kernel, wavenumbers: Array) -> Array:
+    from scipy.special import spherical_jn
+
+    fit = kernel.survey.fit
+    y = fit.nodes()
+    weighted = fit.coefficients @ to_values(ORDER) * fit.widths[:, None] * gauss(ORDER)[1]
+    centres, degrees = fit.edges[:-1] + fit.widths / 2, np.arange(ORDER)
+    head = kernel.moments(np.zeros(1), fit.edges[:1], 1, 2)[0, 0] if kernel.singular else 0.0
+    values = []
+    for k in wavenumbers:
+        slow = k * fit.widths < 8
+        total = (2 * np.sin(k * y[slow] / 2) ** 2 * weighted[slow]).sum()
+        # Where the cosine outruns the Gauss rule, Legendre polynomials transform to Bessel functions.
+        bessel = spherical_jn(degrees, k * fit.widths[~slow, None] / 2)
+        cosine = (fit.coefficients[~slow] * bessel * np.cos(k * centres[~slow, None] + degrees * np.pi / 2)).sum(axis=1)
+        total += (fit.integrals[~slow] - fit.widths[~slow] * cosine).sum()
+        values.append(2 * (kernel.factor * total + kernel.remainder() + head * k * k / 2))
+    return np.array(values)
+
+
+def symbol_range(kernel: Kernel) -> tuple[float, float]:
+    """The least and the greatest value of the symbol over k > 0, from samples."""
+    scales = np.concatenate([np.geomspace(1e-3, 1e4, 100), np.linspace(0.1, 40, 200)])
+    k = merged(scales / kernel.width, _resonances(kernel))
+    values = symbol(kernel, k)
+    nearest = int(np.argmin(values))
+    closer = symbol(kernel, np.linspace(k[max(nearest - 1, 0)], k[min(nearest + 1, len(k) - 1)], 20))
+    return float(min(values.min(), closer.min())), float(values.max())
+
+
+def _resonances(kernel: Kernel) -> Array:
+    """Wavenumbers round the highest peaks and dips of an FFT of the kernel, in case it oscillates."""
+    cells, padding = 2**14, 8
+    h = min(kernel.reach, 30 * kernel.width) / cells
+    masses = kernel.moments(h * np.arange(1, cells), np.full(cells - 1, h), 1)[:, 0]
+    k = 2 * np.pi * np.fft.rfftfreq(padding * cells, h)
+    transform = (np.fft.rfft(masses, padding * cells) * np.exp(-1.5j * h * k)).real
+    turns = np.flatnonzero(np.diff(np.sign(np.diff(transform)))) + 1
+    chosen = turns[np.argsort(-np.abs(transform[turns]))[:6]]
+    return np.ravel(k[chosen, None] + k[1] * np.array([-0.9, 0, 0.9]))
+
+
+def lowest_symbol(kernel: Kernel) -> float:
+    """A lower bound for the spectrum of L on the whole line."""
+    return 0.0 if kernel.nonnegative else min(symbol_range(kernel)[0], 0.0)

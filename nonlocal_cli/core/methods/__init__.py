@@ -1,0 +1,1 @@
+"""The methods: each makes spaces, and operators on them."""

@@ -1,0 +1,133 @@
+"""The Galerkin form, in two parts: among the unknown panels, and with the panels beyond each end.
+
+Both are applied to differences between panel means and to jumps, never to u itself. So constants are annihilated
+exactly, and round-off does not grow with the square of the domain's length over the kernel's.
+"""
+
+import numpy as np
+
+from ...problem.problem import Problem
+from ...support.arrays import Array, ragged_range
+from ...support.errors import SolveError
+from .blocks import Blocks, kinds_of
+from .factor import BlockMatrix
+from .ghosts import Ghosts, facing, with_images
+from .mesh import Mesh
+from .product import BlockProduct
+from .tables import signs
+
+
+class TooLarge(SolveError):
+    """The matrix would pass the size that is allowed."""
+
+
+def _check_size(entries: int, most: int) -> None:
+    if entries > most:
+        raise TooLarge(f"the matrix would have {entries:,} entries, and the limit is {most:,}")
+
+
+class Interior:
+    """The form among unknown panels, leaving out what they lose to the exterior."""
+
+    def __init__(self, problem: Problem, mesh: Mesh, blocks: Blocks, most_entries: int) -> None:
+        self._n, count = blocks.n, len(mesh)
+        every, source = with_images(mesh, problem)
+        own = np.arange(count) + (len(every) - count) // 2
+        reach = blocks.kernel.reach * (1 + 1e-12) + 8 * np.spacing(np.abs(every.edges).max())
+        first = np.maximum(np.searchsorted(every.edges, every.edges[own] - reach) - 1, 0)
+        stop = np.minimum(np.searchsorted(every.edges, every.edges[own + 1] + reach, side="right"), len(every))
+        _check_size(int((stop - first).sum()) * self._n**2, most_entries)
+        self._rows, step = ragged_range(stop - first)
+        other = first[self._rows] + step
+        self._columns, self._diagonal = source[other], np.flatnonzero(other == own[self._rows])
+        here = own[self._rows]
+        left, right = np.minimum(here, other), np.maximum(here, other)
+        gaps = np.where(left == right, 2 * blocks.kernel.reach, every.distance(left + 1, right))
+        pairs = mesh.widths[self._rows], mesh.widths[self._columns], gaps
+        data = blocks.between(*pairs)
+        data *= -np.where((other > here)[:, None], signs(self._n), 1.0)[:, :, None]
+        data *= np.where((other < here)[:, None], signs(self._n), 1.0)[:, None, :]
+        data[self._diagonal] = blocks.own(mesh.widths)
+        self._edges = []
+        for direction in (-1, 1):
+            panels = np.flatnonzero((own + direction >= 0) & (own + direction < len(every)))
+            if len(panels):
+                neighbours = source[own[panels] + direction]
+                widths, beside = mesh.widths[panels], mesh.widths[neighbours]
+                rest = every.distance(own[panels] + 1, len(every)) if direction > 0 else every.distance(0, own[panels])
+                turn = facing(self._n, direction)
+                data[self._diagonal[panels]] += blocks.loss(widths, np.zeros(len(panels)), rest, beside) * np.outer(
+                    turn, turn
+                )
+                self._edges.append((direction, panels, neighbours, blocks.stiffness(np.minimum(widths, beside))))
+        self._data = data
+        # Time stepping applies the form thousands of times, which repays sorting its blocks into kinds.
+        kinds = (
+            kinds_of(*pairs, (other > here) + 2.0 * (left == right) * (1 + self._rows)) if problem.duration else None
+        )
+        self._product = BlockProduct(self._rows, self._columns, data, count, kinds)
+
+    def apply(self, c: Array) -> Array:
+        means, rest = c[:, 0], c.copy()
+        rest[:, 0] = 0
+        result = self._product(c, means)
+        for direction, panels, neighbours, stiffness in self._edges:
+            here, there = facing(self._n, -direction), facing(self._n, direction)
+            jumps = (means[panels] - means[neighbours]) + (rest[panels] @ here - rest[neighbours] @ there)
+            result[panels] += np.outer(stiffness * jumps, here)
+        return result
+
+    def assembled(self, diagonal: Array) -> BlockMatrix:
+        """As one matrix, with further diagonal blocks."""
+        data = self._data.astype(diagonal.dtype)
+        data[self._diagonal] += diagonal
+        for direction, panels, _, stiffness in self._edges:
+            here, there = facing(self._n, -direction), facing(self._n, direction)
+            data[self._diagonal[panels]] += stiffness[:, None, None] * np.outer(here, here)
+            data[self._diagonal[panels] + direction] -= stiffness[:, None, None] * np.outer(here, there)
+        return BlockMatrix(self._rows, self._columns, data)
+
+
+class Exterior:
+    """The form between the unknown panels and the `Ghosts` beyond one end."""
+
+    def __init__(self, ghosts: Ghosts, mesh: Mesh, n: int, blocks: Blocks, most_entries: int) -> None:
+        self.ghosts, self._n = ghosts, n
+        direction, kernel, count = ghosts.outside.direction, blocks.kernel, len(mesh)
+        self.last = count - 1 if direction > 0 else 0
+        self.end_values = facing(n, -direction)
+        panels = np.arange(count)
+        gaps = mesh.distance(panels + 1, count) if direction > 0 else mesh.distance(0, panels)
+        distances = ghosts.distances
+        counts = np.searchsorted(distances[:-1], kernel.reach - gaps)
+        _check_size(int(counts.sum()) * blocks.n**2, most_entries)
+        rows, columns = ragged_range(counts)
+        widths, turn = np.diff(distances), facing(n, direction)
+        data = blocks.between(mesh.widths[rows], widths[columns], gaps[rows] + distances[columns])
+        self._product = BlockProduct(rows, columns, -data[:, :n] * turn[:, None], count)
+        self._stiffness = float(blocks.stiffness(np.minimum(mesh.widths[[self.last]], widths[:1]))[0])
+        self._far_loss = kernel.beyond(float(distances[-1])) * mesh.widths[:, None] / (2 * np.arange(n) + 1)
+        self._widths = mesh.widths
+        self._near = np.flatnonzero(counts)
+        total = np.full(len(self._near), distances[-1])
+        losses = blocks.loss(mesh.widths[self._near], gaps[self._near], total, widths[:1])
+        self._losses = losses[:, :n, :n] * np.outer(turn, turn)
+
+    def apply(self, c: Array, data: Array) -> Array:
+        """With `data` laid out as `Ghosts.data`."""
+        means, rest = c[:, 0], c.copy()
+        rest[:, 0] = 0
+        result = self._product(data, means)
+        result[self._near] += np.einsum("pij,pj->pi", self._losses, rest[self._near])
+        inner, outer = rest[self.last] @ self.end_values, data[0, 1:] @ signs(self.ghosts.order)[1:]
+        result[self.last] += self._stiffness * ((means[self.last] - data[0, 0]) + (inner - outer)) * self.end_values
+        result += self._far_loss * c
+        result[:, 0] -= data[-1, 0] * self._widths
+        return result
+
+    def diagonal(self) -> Array:
+        """The blocks of this form with zero data."""
+        blocks = self._far_loss[:, :, None] * np.eye(self._n)
+        blocks[self._near] += self._losses
+        blocks[self.last] += self._stiffness * np.outer(self.end_values, self.end_values)
+        return blocks

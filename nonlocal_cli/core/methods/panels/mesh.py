@@ -1,0 +1,75 @@
+"""Panels, which may be far narrower than the spacing of floats at their place."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...support.arrays import EPS, Array
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """Edge i lies at edges[i] + residues[i]. A singular kernel needs panels of 1e-20 next to x = 1."""
+
+    edges: Array
+    residues: Array
+
+    @classmethod
+    def at(cls, edges: Array) -> "Mesh":
+        return cls(edges, np.zeros(len(edges)))
+
+    @classmethod
+    def from_offsets(cls, anchors: Array | float, offsets: Array) -> "Mesh":
+        total = anchors + offsets
+        kept = total - anchors
+        return cls(total, (anchors - (total - kept)) + (offsets - kept))  # Knuth's exact sum
+
+    def __len__(self) -> int:
+        return len(self.edges) - 1
+
+    @cached_property
+    def _keys(self) -> Array:
+        """The edges as complex numbers, which sort by real part and then by imaginary part."""
+        return np.asarray(self.edges + 1j * self.residues)
+
+    def distance(self, first: Array | int, second: Array | int) -> Array:
+        """From edge `first` up to edge `second`."""
+        return np.asarray((self.edges[second] - self.edges[first]) + (self.residues[second] - self.residues[first]))
+
+    @cached_property
+    def widths(self) -> Array:
+        return np.asarray(np.diff(self.edges) + np.diff(self.residues))
+
+    def points(self, s: Array, breaks: Array) -> Array:
+        """The points at fractions s of each panel. None comes within round-off of one of the sorted `breaks`, which
+        include the two ends, so data are always read on the panel's own side."""
+        x = self.edges[:-1, None] + (self.residues[:-1, None] + self.widths[:, None] * s)
+        piece = np.searchsorted(breaks + 0j, self._keys[:-1], side="right")
+        low, high = breaks[piece - 1, None], breaks[piece, None]
+        return np.asarray(np.clip(x, low + 8 * EPS * np.abs(low), high - 8 * EPS * np.abs(high)))
+
+    def locate(self, x: Array) -> tuple[Array, Array]:
+        """The panel of each point and its fraction of it. On an edge that is the panel to the right."""
+        panel = np.clip(np.searchsorted(self._keys, x, side="right") - 1, 0, len(self) - 1)
+        return panel, np.clip(((x - self.edges[panel]) - self.residues[panel]) / self.widths[panel], 0, 1)
+
+    def cut(self, panels: Array, fractions: Array) -> "Mesh":
+        """With new edges at these fractions of these panels."""
+        nearer = panels + (fractions > 0.5)
+        offsets = self.residues[nearer] + (fractions - (fractions > 0.5)) * self.widths[panels]
+        return self.joined(Mesh.from_offsets(self.edges[nearer], offsets))
+
+    def joined(self, other: "Mesh") -> "Mesh":
+        both = np.unique(np.concatenate([self._keys, other._keys]))
+        return Mesh(both.real.copy(), both.imag.copy())
+
+    def shifted(self, distance: float) -> "Mesh":
+        moved = Mesh.from_offsets(self.edges, np.full(len(self.edges), distance))
+        return Mesh.from_offsets(moved.edges, moved.residues + self.residues)
+
+    def within(self, coarse: "Mesh", s: Array) -> tuple[Array, Array]:
+        """For fractions s of each panel: the panel of the `coarse` mesh that holds them, and their fractions of it."""
+        parent = np.searchsorted(coarse._keys, self._keys[:-1], side="right") - 1
+        start = (self.edges[:-1] - coarse.edges[parent]) + (self.residues[:-1] - coarse.residues[parent])
+        return parent, (start[:, None] + self.widths[:, None] * s) / coarse.widths[parent, None]

@@ -1,0 +1,1 @@
+"""The continuous problem: domain, boundary rules, exterior data and equation."""

@@ -1,0 +1,1 @@
+"""Solvers, which see only a rate, its linearisation and a shifted solve."""

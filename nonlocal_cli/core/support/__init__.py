@@ -1,0 +1,1 @@
+"""Arrays, polynomials, threads and errors: nothing here knows of an equation."""
