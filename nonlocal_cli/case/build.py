@@ -7,8 +7,12 @@ import numpy as np
 from ..core.functions.fields import ZERO, Field, Glued
 from ..core.kernels.kernel import Kernel
 from ..core.kernels.wrapping import wrapped
+from ..core.problem.boundary import Given, Open, Periodic, Rule, Wall
+from ..core.problem.domain import Domain
+from ..core.problem.equation import Equation
 from ..core.problem.manufactured import manufactured_forcing
-from ..core.problem.problem import End, Given, Open, Problem
+from ..core.problem.problem import Problem
+from ..core.problem.timespan import STEADY, TimeSpan
 from ..core.support.arrays import Array, inside, merged, peak
 from ..core.support.errors import InputError
 from . import schema
@@ -38,52 +42,55 @@ class Setup:
 def set_up(run: Run, evolving: bool = False) -> Setup:
     spec = run.spec
     equation, kernel = spec.equation, kernel_of(run)
-    a, b, left, right = _domain(run)
+    domain = _domain(run)
     problem = Problem(
-        wrapped(kernel, b - a) if left == "periodic" else kernel,
-        a,
-        b,
-        left,
-        right,
-        absorption=field_of(equation.absorption, run.scope, "equation.absorption"),
-        reaction=reaction_of(equation.reaction, run.scope),
-        breakpoints=tuple(run.number(point) for point in spec.grid.breakpoints),
-        duration=run.number(spec.time.end) if spec.time and evolving else 0.0,
+        Equation(
+            wrapped(kernel, domain.span) if domain.periodic else kernel,
+            absorption=field_of(equation.absorption, run.scope, "equation.absorption"),
+            reaction=reaction_of(equation.reaction, run.scope),
+        ),
+        domain,
+        TimeSpan(run.number(spec.time.end)) if spec.time and evolving else STEADY,
     )
-    exact = None if equation.exact is None else field_of(equation.exact, run.scope, "equation.exact")
-    if (
-        isinstance(spec.boundary, schema.Dirichlet)
-        and spec.boundary.value == equation.exact
-        and isinstance(left, Given)
-    ):
-        exact = left.value  # one function, so that a manufactured forcing sees no seam at the ends
-    problem = replace(problem, forcing=_forcing(run, problem, exact))
+    exact = _exact(run, domain)
+    problem = problem.with_forcing(_forcing(run, problem, exact))
     if evolving:
-        problem = replace(
-            problem, events=tuple(_events(run, problem).tolist()), longest_step=_longest_step(run, problem)
-        )
+        time = TimeSpan(problem.time.duration, tuple(_events(run, problem).tolist()), _longest_step(run, problem))
+        problem = replace(problem, time=time)
     probes = np.array([run.number(point) for point in spec.output.probes])
     _require_data(problem, exact, probes)
-    _require_bounded(problem, ends=run.method == "spectral")
-    for rule, end, direction in problem.ends:
-        if rule == "closed" and (direction * (probes - end) > 0).any():
-            raise InputError(
-                "output.probes", f"with no flux, u does not exist beyond x = {end:g}. Move the probes inside."
-            )
-        if isinstance(rule, Open) and rule.slope and not 0 < abs(kernel.moment(2)) < np.inf:
-            raise InputError(
-                f"{side_table(run, direction)}.slope",
-                "u grows linearly only under a kernel with a finite, non-zero second moment. Remove `slope`, or give "
-                "the kernel a `support`.",
-            )
+    _require_bounded(problem, ends=not run.method.traits.sees_only_nodes)
+    _require_sound_ends(run, kernel, domain, probes)
     allow_growth = isinstance(spec.boundary, schema.FarField) and spec.boundary.allow_growth
-    if allow_growth and (evolving or not problem.pure_diffusion):
+    if allow_growth and (evolving or not problem.equation.pure_diffusion):
         raise InputError(
             "boundary.allow_growth", "it is for steady problems without absorption or reaction. Remove it."
         )
     guess = field_of(equation.guess, run.scope, "equation.guess")
     initial = _initial(run, exact) if evolving else ZERO
     return Setup(run, problem, kernel, exact, guess, initial, probes, allow_growth)
+
+
+def _exact(run: Run, domain: Domain) -> Field | None:
+    boundary, source = run.spec.boundary, run.spec.equation.exact
+    if isinstance(boundary, schema.Dirichlet) and boundary.value == source:
+        return domain.given_ends[0].rule.value  # one function, so that a manufactured forcing sees no seam at the ends
+    return None if source is None else field_of(source, run.scope, "equation.exact")
+
+
+def _require_sound_ends(run: Run, kernel: Kernel, domain: Domain, probes: Array) -> None:
+    for wall in domain.walls:
+        if (wall.direction * (probes - wall.place) > 0).any():
+            raise InputError(
+                "output.probes", f"with no flux, u does not exist beyond x = {wall.place:g}. Move the probes inside."
+            )
+    for end in domain.open_ends:
+        if end.rule.slope and not 0 < abs(kernel.moment(2)) < np.inf:
+            raise InputError(
+                f"{side_table(run, end.direction)}.slope",
+                "u grows linearly only under a kernel with a finite, non-zero second moment. Remove `slope`, or give "
+                "the kernel a `support`.",
+            )
 
 
 def _initial(run: Run, exact: Field | None) -> Field:
@@ -94,9 +101,9 @@ def _initial(run: Run, exact: Field | None) -> Field:
 def require_steady(setup: Setup) -> None:
     problem, reaction = setup.problem, setup.run.spec.equation.reaction
     fields = [
-        problem.forcing,
+        problem.equation.forcing,
         setup.exact,
-        *(value for value, _, _ in problem.given_ends),
+        *(end.rule.value for end in problem.domain.given_ends),
     ]
     changing = [field.key for field in fields if field and field.varies_in_time]
     if not callable(reaction) and "t" in variables_of(reaction):
@@ -110,23 +117,23 @@ def require_steady(setup: Setup) -> None:
 def data_fields(setup: Setup, times: list[float] | None = None) -> list[Field]:
     """Everything that acts on u inside the domain, as functions of x alone."""
     problem, run = setup.problem, setup.run
-    start = setup.initial if problem.duration else setup.guess  # it shows how large u may be
-    times = times or problem.times.tolist()
+    start = setup.initial if problem.time.duration else setup.guess  # it shows how large u may be
+    times = times or problem.time.samples.tolist()
     fields = [
-        problem.absorption,
-        *(problem.forcing.at(t) for t in times[: None if problem.forcing.varies_in_time else 1]),
+        problem.equation.absorption,
+        *(problem.equation.forcing.at(t) for t in times[: None if problem.equation.forcing.varies_in_time else 1]),
     ]
-    if problem.reaction is None:
+    if problem.equation.reaction is None:
         return fields
-    size = peak(start(start.probes(problem.a, problem.b)))
+    size = peak(start(start.probes(problem.domain.a, problem.domain.b)))
     levels = [0.0, 0.618 * (size or 1.0)]
     return fields + slices_of(run.spec.equation.reaction, run.scope, levels, times)
 
 
 def _events(run: Run, problem: Problem) -> Array:
-    fields = [problem.forcing, *(value for value, _, _ in problem.given_ends)]
-    own = reaction_events(run.spec.equation.reaction, run.scope, problem.duration)
-    return merged(own, *(field.events(problem.duration) for field in fields))
+    fields = [problem.equation.forcing, *(end.rule.value for end in problem.domain.given_ends)]
+    own = reaction_events(run.spec.equation.reaction, run.scope, problem.time.duration)
+    return merged(own, *(field.events(problem.time.duration) for field in fields))
 
 
 def _longest_step(run: Run, problem: Problem) -> float:
@@ -134,7 +141,9 @@ def _longest_step(run: Run, problem: Problem) -> float:
     assert run.spec.time is not None
     equation, intervals = run.spec.equation, run.number(run.spec.time.saves) - 1
     changing = [
-        field for field in (problem.forcing, *(value for value, _, _ in problem.given_ends)) if field.varies_in_time
+        field
+        for field in (problem.equation.forcing, *(end.rule.value for end in problem.domain.given_ends))
+        if field.varies_in_time
     ]
     reacting = "t" in variables_of(equation.reaction)
     if not changing and not reacting:
@@ -148,26 +157,32 @@ def _longest_step(run: Run, problem: Problem) -> float:
     opaque = (reacting and callable(equation.reaction)) or any(
         callable(s) and required_arguments(s) > 1 for s in sources
     )
-    return problem.duration / (intervals if opaque else min(intervals, _LOOKS))
+    return problem.time.duration / (intervals if opaque else min(intervals, _LOOKS))
 
 
-def _domain(run: Run) -> tuple[float, float, End, End]:
+def _domain(run: Run) -> Domain:
     boundary, L = run.spec.boundary, run.scope["L"]
     a, b = (run.number(end) for end in run.spec.grid.interval or (-L, L))
-    if isinstance(boundary, schema.NoFlux | schema.Periodic):
-        rule: End = "closed" if isinstance(boundary, schema.NoFlux) else "periodic"
-        return a, b, rule, rule
+    breakpoints = tuple(run.number(point) for point in run.spec.grid.breakpoints)
     if not isinstance(boundary, schema.Mixed):
-        rule = _end(run, boundary, "boundary")
-        return a, b, rule, rule
-    left, right = _end(run, boundary.left, "boundary.left"), _end(run, boundary.right, "boundary.right")
+        rule = _rule(run, boundary, "boundary")
+        return Domain(a, b, rule, rule, breakpoints)
+    left, right = _rule(run, boundary.left, "boundary.left"), _rule(run, boundary.right, "boundary.right")
     half = run.number(boundary.half_width)
-    return a if isinstance(left, Open) else -half, b if isinstance(right, Open) else half, left, right
+    return Domain(
+        a if isinstance(left, Open) else -half, b if isinstance(right, Open) else half, left, right, breakpoints
+    )
 
 
-def _end(run: Run, section: schema.Dirichlet | schema.FarField | schema.NeumannSide | schema.NoFlux, table: str) -> End:
+def _rule(
+    run: Run,
+    section: schema.Dirichlet | schema.FarField | schema.NeumannSide | schema.NoFlux | schema.Periodic,
+    table: str,
+) -> Rule:
     if isinstance(section, schema.NoFlux):
-        return "closed"
+        return Wall()
+    if isinstance(section, schema.Periodic):
+        return Periodic()
     if isinstance(section, schema.Dirichlet):
         return Given(field_of(section.value, run.scope, f"{table}.value"))
     decay = field_of(section.decay, run.scope, f"{table}.decay")
@@ -203,7 +218,7 @@ def _forcing(run: Run, problem: Problem, exact: Field | None) -> Field:
         return field_of(0.0 if source is None else source, run.scope, key)
 
     middle = field(inner, "equation.forcing")
-    if not isinstance(boundary, schema.Neumann | schema.Mixed) or not problem.unbounded:
+    if not isinstance(boundary, schema.Neumann | schema.Mixed) or not problem.domain.unbounded:
         return middle
     half, L = run.number(boundary.half_width), run.scope["L"]
     if half >= L:
@@ -224,24 +239,29 @@ def _forcing(run: Run, problem: Problem, exact: Field | None) -> Field:
 
 def _require_data(problem: Problem, exact: Field | None, probes: Array) -> None:
     """Name the whole range that a data file must cover, before some routine trips over one point of it."""
-    for field in (problem.forcing, problem.absorption, exact):
+    for field in (problem.equation.forcing, problem.equation.absorption, exact):
         if isinstance(field, DataField):
-            field.require(problem.a, problem.b)
-    tables = [(value, end, direction) for value, end, direction in problem.given_ends if isinstance(value, DataField)]
+            field.require(problem.domain.a, problem.domain.b)
+    tables = [
+        (rule.value, end, side) for rule, end, side in problem.domain.given_ends if isinstance(rule.value, DataField)
+    ]
     for table, end, direction in tables:
-        farthest = max([problem.kernel.felt_within, *(direction * (probes - end))])
+        farthest = max([problem.equation.kernel.felt_within, *(direction * (probes - end))])
         table.require(*sorted([end, end + direction * farthest]))
         table.strict = False  # the integrals look a little farther, where no value can matter
 
 
 def _require_bounded(problem: Problem, ends: bool) -> None:
     """A pole between the nodes would give numbers that mean nothing. Evaluating at its place raises the error."""
-    if not problem.kernel.integrable:  # then L smooths, and mild singularities are legitimate
+    if not problem.equation.kernel.integrable:  # then L smooths, and mild singularities are legitimate
         return
-    for field in (problem.forcing, problem.absorption):
-        places = merged(inside(field.landmarks(), problem.a, problem.b), [problem.a, problem.b] if ends else [])
+    for field in (problem.equation.forcing, problem.equation.absorption):
+        places = merged(
+            inside(field.landmarks(), problem.domain.a, problem.domain.b),
+            [problem.domain.a, problem.domain.b] if ends else [],
+        )
         if len(places):
             field(places)
-    reach = min(problem.kernel.reach, 100 * problem.span)
-    for value, end, direction in problem.given_ends:
-        value(inside(value.landmarks(), *sorted([end, end + direction * reach])))
+    reach = min(problem.equation.kernel.reach, 100 * problem.domain.span)
+    for rule, end, direction in problem.domain.given_ends:
+        rule.value(inside(rule.value.landmarks(), *sorted([end, end + direction * reach])))

@@ -8,7 +8,9 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from ..core.methods.method import Method
 from ..core.support.errors import InputError
+from .methods import method_of
 from .schema import Spec
 from .scopes import as_list
 from .validation import validate
@@ -24,8 +26,12 @@ class Run:
     h: float | None
 
     @property
-    def method(self) -> str:
-        return self.spec.solver.method or ("spectral" if self.h is None else "quadrature")
+    def method(self) -> Method:
+        return method_of(self.spec.solver, self.h, self.scope)
+
+    @property
+    def points(self) -> int:
+        return int(self.number(self.spec.output.points))
 
     @property
     def tolerance(self) -> float:
@@ -136,5 +142,5 @@ def resolved(
         return name
 
     tables = plain(case._spec)
-    tables["solver"] = {"method": runs_of(case)[0].method} | tables.get("solver", {})
+    tables["solver"] = {"method": runs_of(case)[0].method.name} | tables.get("solver", {})
     return tables, files

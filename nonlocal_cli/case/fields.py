@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.functions.fields import Constant, Field, Table
+from ..core.functions.fields import Accuracy, Constant, Field, Table
 from ..core.support.arrays import EMPTY, Array, inside, merged
 from ..core.support.errors import InputError, Overflow
 from .formula.accurate import Accurate, evaluate_number
@@ -25,13 +25,13 @@ class FormulaField(Field):
         self._moved: dict[float, Accurate] = {}
         self._steady = self._at(self._scalars)
 
-    def __call__(self, x: Array, t: float = 0.0) -> Array:
+    def __call__(self, x: Array, t: float = 0.0, accuracy: Accuracy = Accuracy.OVERALL) -> Array:
         scalars = {"t": t, **self._scalars}
         if self._variable not in self._program.names:
             value, bound = run_with_bound(self._program, scalars)
             sound = np.isfinite(value) and bound <= 1e-12 * abs(value)
             return np.full(np.shape(x), value if sound else evaluate_number(self._program, scalars, self.key))
-        return (self._at(scalars) if self.varies_in_time else self._steady)(x)
+        return (self._at(scalars) if self.varies_in_time else self._steady)(x, accuracy)
 
     def _at(self, scalars: Mapping[str, float]) -> Accurate:
         return Accurate(self._program, scalars, self._variable, self.key, self._cuts)
@@ -44,7 +44,7 @@ class FormulaField(Field):
             scalars = {"t": 0.0, **self._scalars, "@": anchor}
             self._moved[anchor] = Accurate(self._program.moved(self._variable, "@"), scalars, self._variable, self.key)
         try:
-            return self._moved[anchor](offsets)
+            return self._moved[anchor](offsets, Accuracy.BY_ROW)
         except InputError:  # the true break is a little beyond the float that stands for it
             return None
 
@@ -86,7 +86,7 @@ class CallableField(Field):
         self._function, self._variable, self.key = function, variable, key
         self.varies_in_time = required_arguments(function) > 1
 
-    def __call__(self, x: Array, t: float = 0.0) -> Array:
+    def __call__(self, x: Array, t: float = 0.0, accuracy: Accuracy = Accuracy.OVERALL) -> Array:
         flat = np.array(x, float).ravel()
         try:
             with np.errstate(all="ignore"):
@@ -108,7 +108,7 @@ class DataField(Table):
         super().__init__(x, values)
         self.name, self.key, self.strict = name, key, True
 
-    def __call__(self, x: Array, t: float = 0.0) -> Array:
+    def __call__(self, x: Array, t: float = 0.0, accuracy: Accuracy = Accuracy.OVERALL) -> Array:
         if np.size(x) and self.strict:
             self.require(float(np.min(x)), float(np.max(x)))
         return super().__call__(x)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ..core.functions.fields import Derived, Field
-from ..core.problem.problem import Reaction
+from ..core.problem.equation import Reaction
 from ..core.support.arrays import EMPTY, Array
 from .fields import FormulaField, formula_events, required_arguments
 from .formula.accurate import evaluate_number, evaluate_reaction
@@ -42,7 +42,7 @@ def slices_of(source: Source, scope: Scope, levels: Iterable[float], times: Iter
         return []
 
     def slice_at(level: float, t: float) -> Field:
-        def values(x: Array, _: float) -> Array:
+        def values(x: Array, *_: object) -> Array:
             with np.errstate(all="ignore"):
                 found = reaction(np.full(x.size, level), x.ravel(), t)
             return np.nan_to_num(found, posinf=0, neginf=0).reshape(x.shape)

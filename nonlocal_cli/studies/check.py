@@ -9,20 +9,19 @@ from ..case.build import Setup, data_fields, require_steady, set_up, side_table
 from ..case.case import Case, blamed_on, finest_runs
 from ..core.functions.fields import Field
 from ..core.kernels.symbol import symbol_range
-from ..core.methods.quadrature.scheme import cell_count, node_steps
 from ..core.problem.moments import Moments, line_moments
-from ..core.problem.problem import Open
 from ..core.support.arrays import peak
-from .evolve_plan import require_few_steps, require_still_jumps
-from .methods import fitted_step, order_of, require_integrable, unknowns_of
+from .evolve_plan import require_few_steps
 from .notices import about_forcing, about_grid, exact_jumping_ends
 from .records import Notice
 from .remarks import input_notes, input_warnings
+from .resolution import moving_jump
 from .solutions import choice_notes
 from .sweep import planned_runs
 from .theory import Hypothesis, failed_moments, hypotheses, implied_decay, may_be_indefinite, obstacles, symbol_positive
 
-_BYTES_PER_UNKNOWN = 300
+_LOGARITHMIC = 0.03  # a measured power below this is that of a logarithm, or of nothing
+_SAME_DECAY = 0.1  # a `decay` that is off by less costs next to nothing
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,19 +76,16 @@ def check(case: Case) -> Diagnosis:
             require_steady(setup)
         else:
             require_few_steps(setup)
-        if run.method == "spectral":
-            require_integrable(run, problem)
-        if run.h is None:
-            require_still_jumps(setup)
+        run.method.require_suitable(problem, moving_jump(setup))
         fields = _evaluated_fields(setup)
-        moments = line_moments(problem.forcing, problem) if steady and problem.unbounded else None
+        moments = (
+            line_moments(problem.equation.forcing, problem.domain) if steady and problem.domain.unbounded else None
+        )
         forcing = _forcing_facts(setup, moments) if moments else None
         warnings = [*input_warnings(run), *about_forcing(setup, moments), *_about_decay(setup, forcing)]
-        unknowns, memory = _size(setup)
-        if h := fitted_step(run, problem.span, run.h):
-            size = peak(setup.exact(setup.exact.probes(problem.a, problem.b))) if setup.exact else 0.0
-            ends = exact_jumping_ends(problem, setup.exact, size, 0.0) if setup.exact else []
-            warnings += about_grid(setup, h, fields, ends)
+        size = run.method.size(problem, int(run.number(run.spec.time.saves)) if run.spec.time else 0)
+        if h := run.method.fitted_step(problem.domain.span):
+            warnings += about_grid(setup, h, fields, _jumping_ends(setup))
         well_posed, verdict = (
             _verdict(setup, moments)
             if steady
@@ -97,27 +93,32 @@ def check(case: Case) -> Diagnosis:
         )
         return Diagnosis(
             title=case.title,
-            method=run.method,
+            method=run.method.name,
             well_posed=well_posed,
             verdict=verdict,
             kernel=_kernel_facts(setup),
             hypotheses=tuple(hypotheses(setup.kernel)),
             forcing=forcing,
-            unknowns=unknowns,
-            memory_bytes=memory,
+            unknowns=size.unknowns if size else None,
+            memory_bytes=size.memory if size else None,
             runs=runs,
             warnings=tuple(warnings),
             notes=choice_notes(case, run) + input_notes(run),
         )
 
 
+def _jumping_ends(setup: Setup) -> list[float]:
+    exact, domain = setup.exact, setup.problem.domain
+    return exact_jumping_ends(setup.problem, exact, peak(exact(exact.probes(domain.a, domain.b))), 0.0) if exact else []
+
+
 def _evaluated_fields(setup: Setup) -> list[Field]:
     """The data inside the domain. Evaluating them, and the exterior, brings out values that are not finite."""
     problem = setup.problem
-    fields = data_fields(setup) + ([setup.initial] if problem.duration else [])
+    fields = data_fields(setup) + ([setup.initial] if problem.time.duration else [])
     for field in (*fields, setup.guess):
-        field(field.probes(problem.a, problem.b))
-    _ = problem.outsides
+        field(field.probes(problem.domain.a, problem.domain.b))
+    _ = problem.operator.exterior
     return fields
 
 
@@ -133,18 +134,18 @@ def _kernel_facts(setup: Setup) -> KernelFacts:
         symbol_max=max(highest, kernel.mass),
         tail=kernel.survey.tail,
         tail_power=kernel.survey.tail_power,
-        singularity_power=kernel.survey.head_power if kernel.survey.head_power > 0.03 else 0.0,
+        singularity_power=kernel.survey.head_power if kernel.survey.head_power > _LOGARITHMIC else 0.0,
         width=math.inf if kernel.endless and not kernel.integrable else kernel.width,
     )
 
 
 def _forcing_facts(setup: Setup, moments: Moments) -> ForcingFacts:
-    given = next(rule.decay for rule, _, _ in setup.problem.ends if isinstance(rule, Open))
+    given = setup.problem.domain.open_ends[0].rule.decay
     return ForcingFacts(
         integral=float(moments.values[0]),
         first_moment=float(moments.values[1]),
         decay=moments.decay,
-        implied_decay=implied_decay(setup.problem, moments) if setup.problem.whole_line else None,
+        implied_decay=implied_decay(setup.problem, moments) if setup.problem.domain.whole_line else None,
         given_decay=None if isinstance(given, Field) else given,
     )
 
@@ -153,7 +154,7 @@ def _about_decay(setup: Setup, forcing: ForcingFacts | None) -> list[Notice]:
     if not forcing or forcing.implied_decay is None or forcing.given_decay is None:
         return []
     implied, given = forcing.implied_decay, forcing.given_decay
-    if not 0 < implied < math.inf or abs(implied - given) < 0.1:
+    if not 0 < implied < math.inf or abs(implied - given) < _SAME_DECAY:
         return []
     message = (
         f"f falls like |x|^-{forcing.decay:.3g}, so u falls like |x|^-{implied:.3g}, but `decay` is {given:g}. "
@@ -162,37 +163,24 @@ def _about_decay(setup: Setup, forcing: ForcingFacts | None) -> list[Notice]:
     return [Notice("decay-mismatch", message)]
 
 
-def _size(setup: Setup) -> tuple[int | None, int | None]:
-    run, problem = setup.run, setup.problem
-    unknowns = unknowns_of(run, problem.span)
-    if unknowns is None or run.h is None:
-        return None, None
-    if run.method == "spectral":
-        band = min(unknowns, (2 * problem.kernel.reach / run.h + 3) * order_of(run))
-        return unknowns, int(40 * unknowns * band)
-    unknowns = len(node_steps(problem, cell_count(problem.span, run.h)))
-    saves = run.number(run.spec.time.saves) if run.spec.time else 0
-    return unknowns, int(unknowns * (_BYTES_PER_UNKNOWN + 8 * saves))
-
-
 def _verdict(setup: Setup, moments: Moments | None) -> tuple[bool | None, str]:
     problem = setup.problem
     if refusals := obstacles(setup):
         return False, "Not well posed. " + " ".join(map(str, refusals))
-    if problem.reaction is not None:
+    if problem.equation.reaction is not None:
         return None, "A nonlinear problem may have no steady state, or several. `equation.guess` chooses among them."
     if moments and not setup.allow_growth and failed_moments(problem, moments):
         return False, "Not well posed: no decaying solution exists."
     if may_be_indefinite(problem):
-        advice = "`nonlocal solve` fails if it is" if problem.unbounded else "see `nonlocal eigen`"
+        advice = "`nonlocal solve` fails if it is" if problem.domain.unbounded else "see `nonlocal eigen`"
         return None, f"The operator may be indefinite. It is well posed unless 0 is an eigenvalue: {advice}."
     if (
-        any(isinstance(rule.decay, Field) for rule, _, _ in problem.open_ends)
+        any(isinstance(rule.decay, Field) for rule, _, _ in problem.domain.open_ends)
         and moments
         and np.isnan(moments.values[0])
-        and problem.pure_diffusion
+        and problem.equation.pure_diffusion
     ):
         return None, "The forcing does not decay, so there is a solution only if it grows as the profile `decay` says."
-    if problem.conservative and problem.pure_diffusion:
+    if problem.domain.conservative and problem.equation.pure_diffusion:
         return True, "Well posed: there is exactly one solution with zero mean."
     return True, "Well posed: there is exactly one solution."

@@ -1,18 +1,17 @@
 """A result on a fixed grid, and how far it is from others at the points that it reports."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..core.methods.method import Computed, Outcome, Plan
+from ..core.methods.method import FixedGrid, Outcome, Plan, Task
 from ..core.problem.problem import Problem
 from ..core.support.arrays import EMPTY, EPS, Array, in_chunks, l2_norm, merged, peak
 
 _CHUNK = 2**20  # values compared at once
-_LEAST_JUMP = 1e-7  # relative to u; a smaller one costs less than the step does on any grid
+LEAST_JUMP = 1e-7  # relative to u; a smaller one costs less than the step does on any grid
 
 
 @dataclass(frozen=True)
@@ -26,26 +25,28 @@ class Effort:
 
 @dataclass(frozen=True)
 class Subject:
-    """What an estimate is about: `outcome`, computed with the step h, and reported at `x`.
+    """What an estimate is about: `outcome`, which `method` computed and which is reported at `x`.
 
-    `repeat(problem, h, plan)` does the same computation again; adaptively, if h is None.
+    `task` does the same computation again, on any other space.
     """
 
     problem: Problem
-    h: float
-    outcome: Outcome[Any]
+    method: FixedGrid
     plan: Plan
-    repeat: Callable[[Problem, float | None, Plan], Computed[Any]]
-    highest_order: float
-    effort: Effort
+    task: Task[Any]
+    outcome: Outcome[Any]
     x: Array
-    nodes_per_cell: int = 1
+    effort: Effort
+
+    @property
+    def h(self) -> float:
+        return self.method.fitted_step(self.problem.domain.span) or 0.0
 
     @property
     def probes(self) -> Array:
         """Those at which u is computed, and not given."""
         probes = self.plan.watched
-        for _, end, direction in self.problem.given_ends:
+        for _, end, direction in self.problem.domain.given_ends:
             probes = probes[direction * (probes - end) <= 0]
         return probes
 
@@ -72,16 +73,15 @@ def difference(first: Outcome[Any], second: Outcome[Any], x: Array) -> Array:
     """Of the numbers, or else of the profiles at x. On a jump of `second`, any value between its limits is right."""
     if len(first.numbers):
         return np.asarray(first.numbers - second.numbers)[None]
-    problem = second.space.problem
-    periodic = problem.left == "periodic"
-    breaks = merged(second.space.breaks, [problem.a, problem.b] if periodic else EMPTY)
+    domain = second.space.domain
+    breaks = merged(second.space.breaks, domain.bounds if domain.periodic else EMPTY)
     nudge = 16 * EPS * peak(x)  # nodes are rounded in proportion to the domain
     values = first.at(x)
     result = values - second.at(x)
     on_break = np.searchsorted(breaks, x - nudge) != np.searchsorted(breaks, x + nudge)
     if on_break.any():
         beside = [(x + 2 * side * nudge)[on_break] for side in (-1, 1)]
-        limits = [second.at(points if periodic else points.clip(problem.a, problem.b)) for points in beside]
+        limits = [second.at(points if domain.periodic else points.clip(domain.a, domain.b)) for points in beside]
         own = values[:, on_break]
         result[:, on_break] = own - np.clip(own, np.minimum(*limits), np.maximum(*limits))
     return np.asarray(result)
@@ -106,9 +106,9 @@ def l2_over(subject: Subject, errors: Array, x: Array) -> float:
 def jumping_ends(problem: Problem, better: Outcome[Any], worse: Outcome[Any]) -> tuple[float, ...]:
     """The ends at which the gap between the last u and the given value does not close as the accuracy grows."""
     found = []
-    for value, end, direction in problem.given_ends:
-        outer = value(np.array([end + direction * 1e-13 * problem.span]), problem.duration)[0]
+    for rule, end, direction in problem.domain.given_ends:
+        outer = rule.value(np.array([end + direction * problem.domain.nudge]), problem.time.duration)[0]
         gap, rougher = (float(outcome.at(np.array([end]))[-1, 0] - outer) for outcome in (better, worse))
-        if abs(gap) > max(2 * abs(gap - rougher), _LEAST_JUMP * peak(better.profiles[-1])):
+        if abs(gap) > max(2 * abs(gap - rougher), LEAST_JUMP * peak(better.profiles[-1])):
             found.append(end)
     return tuple(found)

@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..case.case import Run
-from ..core.support.arrays import Array, peak
+from ..core.support.arrays import EPS, Array, peak
 
 _ZERO = 1e-12  # of the largest in the table: an eigenvalue that round-off alone gives a sign
+_TIGHTEST = 1e-14  # round-off in the eigenvalue allows no better root
+_WIDEST = 100  # times L: an eigenvalue that falls by less than its error over this has no trustworthy root
 _SECANT = 0.05  # of L: wide enough to span many cells, as the eigenvalue on a grid steps with each new one
 
 
@@ -33,14 +35,14 @@ def critical_length(runs: list[Run], principal: Array, eigenvalue: Callable[[Run
         h = low.h and high.h and float(np.interp(L, bracket, [low.h, high.h]))
         return eigenvalue(Run(low.spec, low.scope | {"L": L}, h), with_error)
 
-    tolerance = max(low.tolerance, 1e-14)
-    root = float(brentq(lambda L: at(L).value, *bracket, xtol=1e-300, rtol=tolerance))
+    tolerance = max(low.tolerance, _TIGHTEST)
+    root = float(brentq(lambda L: at(L).value, *bracket, xtol=EPS * bracket[0], rtol=tolerance))
     value, error = at(root, with_error=True)
     if error is None:
         return Measured(root, None)
     # The eigenvalue flattens as L grows, so the secant is taken outward, and across the whole error.
     width = _SECANT * root
-    while width < 100 * root:
+    while width < _WIDEST * root:
         fall = abs(at(root + width).value - value)
         if fall > abs(value) + error:
             return Measured(root, (abs(value) + error) * width / fall + tolerance * root)

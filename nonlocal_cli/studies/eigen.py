@@ -4,24 +4,27 @@ import math
 import time
 from dataclasses import replace
 from numbers import Integral
+from typing import NamedTuple
 
 import numpy as np
 
 from ..case.build import set_up
 from ..case.case import Case, Run, blamed_on, finest_runs
+from ..core.equations.reaction_diffusion import ReactionDiffusion
 from ..core.functions.fields import ZERO
-from ..core.methods.method import Computed, Outcome, Plan
-from ..core.methods.space import Space
-from ..core.problem.problem import Given, Problem
-from ..core.solvers.eigen import SEPARATION, Modes, essential_edge, lowest_modes
+from ..core.methods.method import Attempt, Outcome, Plan, Task
+from ..core.problem.boundary import Given
+from ..core.problem.problem import Problem
+from ..core.problem.rates import essential_edge
+from ..core.solvers.eigen import SEPARATION, Modes, lowest_modes
 from ..core.solvers.lanczos import basis_size
-from ..core.support.arrays import EPS, merged, peak, without_near_twins
+from ..core.support.arrays import EPS, Array, merged, peak, without_near_twins
 from ..core.support.errors import InputError, SolveError
-from .comparison import Effort
+from .comparison import Effort, Subject
 from .critical import Measured, critical_length
 from .estimates import estimate
-from .methods import MOST_KEPT_VALUES, compute, sample_points, sampled, shortfall_message, subject_of, unknowns_of
 from .notices import about_estimate, about_grid
+from .planning import MOST_KEPT_VALUES, shortfall_message
 from .records import Notice, Spectrum
 from .remarks import input_notes, input_warnings
 from .resolution import data_jumps
@@ -29,6 +32,11 @@ from .solutions import choice_notes, identity, total_error
 
 MOST_MODES = 200
 EFFORT = Effort(cheap_unknowns=2000, loosest=1e-5)  # eigenvalues come out far better than the modes that steer it
+_MODES_A_PANEL = 4  # half-waves that a first panel can hold
+# Shares of the domain. The rate falls linearly toward a wall, which makes sharper peaks than a smooth well does.
+_TOWARD_WALL, _TOWARD_WELL = 0.25 ** np.arange(2, 16), 0.25 ** np.arange(2, 11)
+_ROUNDOFF, _MODE_NOISE = 16 * EPS, 100 * EPS  # relative; that of a mode grows as it nears the edge
+_IGNORED = "The reaction is not part of L + c. To study growth from u = 0, put −∂r/∂u into `absorption`."
 _UNKNOWNS_A_MODE = 32  # high modes need fine grids before a coarser one says anything
 
 
@@ -43,9 +51,9 @@ def eigen(case: Case, count: int | None = None) -> Spectrum:
     if not isinstance(count, Integral) or not 1 <= count <= MOST_MODES:
         raise InputError("count", f"must be a whole number from 1 to {MOST_MODES}, not {count!r}.")
     with blamed_on(case):
-        _require_room(runs[-1], count)
         found = [_spectrum(run, count if run is runs[-1] else 1) for run in runs]
-        result = replace(found[-1][0], notes=choice_notes(case, runs[-1], eigen=True) + found[-1][0].notes)
+        result = found[-1].spectrum
+        result = replace(result, notes=choice_notes(case, runs[-1], eigen=True) + result.notes)
         if len(runs) > 1:
             result = _with_table(result, runs, [spectrum for spectrum, _ in found])
     result = replace(result, seconds=time.perf_counter() - started)
@@ -55,12 +63,21 @@ def eigen(case: Case, count: int | None = None) -> Spectrum:
     return result
 
 
-def _require_room(run: Run, count: int) -> None:
-    points = int(run.number(run.spec.output.points))
-    if run.method == "spectral" and count * points > MOST_KEPT_VALUES:
+def _require_room(run: Run, span: float, count: int) -> None:
+    unknowns, most = run.method.unknowns(span), MOST_KEPT_VALUES // basis_size(count)
+    if unknowns is not None and unknowns <= count:
+        raise InputError(
+            "grid.h", f"{unknowns:,} unknowns are too few for {count} modes. Take a smaller h, or fewer modes."
+        )
+    if unknowns is not None and unknowns > most:
+        raise InputError(
+            "grid.h",
+            f"it makes {unknowns:,} unknowns, and {count} modes allow {most:,}. Take a larger h, or fewer modes.",
+        )
+    if count * run.method.reported_points(span, run.points) > MOST_KEPT_VALUES:
         raise InputError(
             "output.points",
-            f"{count} modes of {points:,} points pass the limit of {MOST_KEPT_VALUES:,} values. "
+            f"{count} modes of {run.points:,} points pass the limit of {MOST_KEPT_VALUES:,} values. "
             f"Take at most {MOST_KEPT_VALUES // count:,} points, or fewer modes.",
         )
 
@@ -88,112 +105,105 @@ def _with_table(result: Spectrum, runs: list[Run], spectra: list[Spectrum]) -> S
 
 
 def _principal(run: Run, diagnose: bool) -> Measured:
-    spectrum, _ = _spectrum(run, 1, diagnose)
+    spectrum = _spectrum(run, 1, diagnose).spectrum
     return Measured(float(spectrum.eigenvalues[0]), spectrum.error_estimate)
 
 
-def _spectrum(run: Run, count: int, diagnose: bool = True) -> tuple[Spectrum, str]:
-    setup = set_up(run)
-    if setup.problem.unbounded:
+class _Found(NamedTuple):
+    spectrum: Spectrum
+    shortfall: str
+
+
+def _spectrum(run: Run, count: int, diagnose: bool = True) -> _Found:
+    given = set_up(run)
+    setup = replace(given, problem=_homogeneous(given.problem))
+    problem = setup.problem
+    _require_room(run, problem.domain.span, count)
+    edge = essential_edge(problem)
+    plan, task = _plan(run, problem, count, edge.place), _task(count, edge.value)
+    computed = run.method.compute(problem, plan, task)
+    own, grid, found = computed.outcome, run.method.fixed(), None
+    output, isolated, warnings = (
+        own.space.output(problem.domain, run.points),
+        own.result.isolated,
+        list(input_warnings(run)),
+    )
+    if grid and computed.h and diagnose:
+        effort = replace(EFFORT, cheap_unknowns=EFFORT.cheap_unknowns + _UNKNOWNS_A_MODE * count)
+        found = estimate(Subject(problem, grid, plan, task, own, output.x, effort))
+        ends = [end.place for end in problem.domain.given_ends]
+        warnings += [*about_grid(setup, computed.h, plan.fields, ends, found), *about_estimate(found)]
+        isolated = isolated & (own.result.values + (0 if found.doubt else found.linf) < edge.value)
+    spectrum = Spectrum(
+        **identity(run, computed),
+        residual=own.result.residual,
+        error_estimate=total_error(computed, found, problem.domain.span).linf,
+        warnings=(*warnings, *_not_isolated(isolated, edge.value)),
+        notes=input_notes(run) + ((_IGNORED,) if given.problem.equation.reaction else ()),
+        eigenvalues=own.numbers,
+        x=output.x,
+        modes=_with_unit_peaks(output.values(own.result.vectors)),
+        isolated=isolated,
+        essential_edge=edge.value,
+        jumps=data_jumps(problem, plan.fields, own.space.breaks),
+    )
+    return _Found(spectrum, computed.shortfall and shortfall_message(computed, run.tolerance))
+
+
+def _homogeneous(problem: Problem) -> Problem:
+    """L + c alone, with zero exterior data."""
+    if problem.domain.unbounded:
         raise InputError(
             "boundary.type",
             "on an unbounded domain the spectrum is continuous. Use `dirichlet`, `no-flux` or `periodic`.",
         )
-    left, right = (Given(ZERO) if isinstance(rule, Given) else rule for rule, _, _ in setup.problem.ends)
-    problem = replace(setup.problem, left=left, right=right, forcing=ZERO, reaction=None)
-    _require_suitable_grid(run, problem, count)
-    edge, place = essential_edge(problem)
-    plan = _plan(run, problem, count, place)
+    left, right = (Given(ZERO) if isinstance(end.rule, Given) else end.rule for end in problem.domain.ends)
+    return Problem(
+        replace(problem.equation, forcing=ZERO, reaction=None), replace(problem.domain, left=left, right=right)
+    )
 
-    def repeat(other: Problem, h: float | None, plan: Plan) -> Computed[Modes]:
-        return _modes(run, other, h, plan, count, edge)
 
-    computed = repeat(problem, run.h, plan)
-    space, modes = computed.outcome.space, computed.outcome.result
-    warnings, found = list(input_warnings(run)), None
-    if computed.h is not None and diagnose:
-        effort = replace(EFFORT, cheap_unknowns=EFFORT.cheap_unknowns + _UNKNOWNS_A_MODE * count)
-        subject = subject_of(run, problem, computed, plan, repeat, effort)
-        found = estimate(subject)
-        ends = [end for _, end, _ in problem.given_ends]
-        warnings += about_grid(replace(setup, problem=problem), computed.h, [problem.absorption], ends, found)
-        warnings += about_estimate(found)
-        modes = replace(modes, isolated=modes.isolated & (modes.values + (0 if found.doubt else found.linf) < edge))
-    warnings += _not_isolated(modes, edge)
-    x = sample_points(run, problem, space)
-    shapes = sampled(space, modes.vectors, x)
+def _with_unit_peaks(shapes: Array) -> Array:
+    """In place. A mode whose peak the samples miss keeps its scale, which shows that."""
     largest = np.array([[peak(shape)] for shape in shapes])
     shapes /= np.where(largest > 0.5, largest, 1.0)
-    ignored = "The reaction is not part of L + c. To study growth from u = 0, put −∂r/∂u into `absorption`."
-    spectrum = Spectrum(
-        **identity(run, computed),
-        residual=modes.residual,
-        error_estimate=total_error(computed, found, problem.span)[0],
-        warnings=tuple(warnings),
-        notes=input_notes(run) + ((ignored,) if setup.problem.reaction else ()),
-        eigenvalues=computed.outcome.numbers,
-        x=x,
-        modes=shapes,
-        isolated=modes.isolated,
-        essential_edge=edge,
-        jumps=data_jumps(problem, [problem.absorption], space.breaks),
-    )
-    return spectrum, computed.shortfall and shortfall_message(computed, run.tolerance)
-
-
-def _require_suitable_grid(run: Run, problem: Problem, count: int) -> None:
-    unknowns, most = unknowns_of(run, problem.span), MOST_KEPT_VALUES // basis_size(count)
-    if unknowns is not None and unknowns <= count:
-        raise InputError(
-            "grid.h", f"{unknowns:,} unknowns are too few for {count} modes. Take a smaller h, or fewer modes."
-        )
-    if unknowns is not None and unknowns > most:
-        raise InputError(
-            "grid.h",
-            f"it makes {unknowns:,} unknowns, and {count} modes allow {most:,}. Take a larger h, or fewer modes.",
-        )
+    return shapes
 
 
 def _plan(run: Run, problem: Problem, count: int, place: float) -> Plan:
-    # A mode just below the edge is sharply peaked at the place where the edge is reached.
-    places = merged([place] if problem.absorption.constant is None else [], problem.walls)
-    offsets = problem.span * 0.25 ** np.arange(2, 16 if problem.walls else 11)
-    extra = without_near_twins(merged(places[:, None] - offsets, places[:, None] + offsets), 1e-10 * problem.span)
-    return Plan([problem.absorption], run.tolerance, widest=problem.span * 4 / (count + 4), extra=extra)
+    """A mode just below the edge is sharply peaked at the `place` where the edge is reached, so grade toward it."""
+    domain, absorption = problem.domain, problem.equation.absorption
+    places = merged([place] if absorption.constant is None else [], [wall.place for wall in domain.walls])[:, None]
+    offsets = domain.span * (_TOWARD_WALL if domain.walls else _TOWARD_WELL)
+    extra = without_near_twins(merged(places - offsets, places + offsets), _TOWARD_WALL[-1] / 10 * domain.span)
+    return Plan(
+        [absorption], run.tolerance, widest=domain.span * _MODES_A_PANEL / (count + _MODES_A_PANEL), extra=extra
+    )
 
 
-def _modes(run: Run, problem: Problem, h: float | None, plan: Plan, count: int, edge: float) -> Computed[Modes]:
-    def task(space: Space, previous: Outcome[Modes] | None, accuracy: float) -> Outcome[Modes]:
-        modes = lowest_modes(space, count, edge - _grid_deficit(space))
+def _task(count: int, edge: float) -> Task[Modes]:
+    def task(attempt: Attempt[Modes]) -> Outcome[Modes]:
+        space, system = attempt.space, ReactionDiffusion(attempt.problem, attempt.space)
+        modes = lowest_modes(system, count, edge - system.operator.deficit)
         roughness = space.roughness(np.zeros(len(space.nodes)))
         for value, vector in zip(modes.values[modes.isolated], modes.vectors[modes.isolated], strict=True):
-            noise = 100 * EPS * abs(edge) / (edge - value) if math.isfinite(edge) else 0.0
+            noise = _MODE_NOISE * abs(edge) / (edge - value) if math.isfinite(edge) else 0.0
             roughness = np.maximum(roughness, space.roughness(vector) - noise)
         # By the min-max principle, every value past the isolated eigenvalues is the edge itself.
         values = np.minimum(modes.values, edge)
-        size = max(peak(values), float(problem.kernel.strength(problem.span)))
-        roundoff = (16 * EPS if modes.isolated.all() else SEPARATION) * size + problem.kernel.uncertainty
-        return Outcome(space, modes, modes.vectors, roughness, roundoff, values, size)
+        size = max(peak(values), system.slowest)
+        roundoff = (
+            _ROUNDOFF if modes.isolated.all() else SEPARATION
+        ) * size + attempt.problem.equation.kernel.uncertainty
+        return Outcome(space, modes, modes.vectors, roughness, system.operator.iterations, roundoff, values, size)
 
-    return compute(run, problem, h, plan, task)
-
-
-def _grid_deficit(space: Space) -> float:
-    """On a uniform grid the shortest waves see a little less than the kernel's mass, and fake eigenvalues there."""
-    kernel = space.problem.kernel
-    if space.cheap_solves or not kernel.integrable or space.weights[0] > kernel.width:
-        return 0.0
-    sawtooth = (-1.0) ** np.arange(len(space.nodes))
-    middle = len(sawtooth) // 2
-    x = space.nodes[middle : middle + 1]
-    mass = float((space.problem.local_rate(x) - space.problem.absorption(x))[0])
-    return max(1.05 * (mass - float((sawtooth * space.apply(sawtooth))[middle])), 0.0)
+    return task
 
 
-def _not_isolated(modes: Modes, edge: float) -> list[Notice]:
-    if modes.isolated.all():
+def _not_isolated(isolated: Array, edge: float) -> list[Notice]:
+    if isolated.all():
         return []
-    first = int(np.argmin(modes.isolated)) + 1
+    first = int(np.argmin(isolated)) + 1
     message = (
         f"From number {first} on, values are not isolated from the essential spectrum, which starts at {edge:.10g}. "
         "They cannot be told from that edge, and their modes depend on the grid. "

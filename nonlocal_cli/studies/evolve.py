@@ -9,34 +9,26 @@ import numpy as np
 
 from ..case.build import Setup, set_up
 from ..case.case import Case, Run, blamed_on, finest_runs
+from ..core.equations.reaction_diffusion import ReactionDiffusion
 from ..core.functions.fields import Field
-from ..core.methods.method import Computed, Outcome, Plan
-from ..core.methods.space import Space
-from ..core.problem.problem import Problem
-from ..core.solvers.stepping import MOST_STEPS, TIME_SHARE, History, Schedule, march
+from ..core.methods.method import Attempt, Computed, Outcome, Plan
+from ..core.methods.space import Products
+from ..core.solvers.steppers import TIME_SHARE
+from ..core.solvers.stepping import MOST_STEPS, History, Schedule, march
 from ..core.support.arrays import EPS, Array, merged, peak
 from ..core.support.errors import InputError, SolveError
-from .comparison import Effort, Estimate
+from .comparison import Effort, Estimate, Subject
 from .estimates import estimate
-from .evolve_plan import adaptive_plan, evolution_plan, require_few_steps
-from .methods import (
-    MOST_KEPT_VALUES,
-    compute,
-    fitted_step,
-    in_window,
-    needs_neighbours,
-    sample_points,
-    sampled,
-    shortfall_message,
-    subject_of,
-    unknowns_of,
-)
+from .evolve_plan import evolution_plan, require_few_steps
+from .planning import MOST_KEPT_VALUES, needs_estimate, shortfall_message
 from .records import Evolution
 from .solutions import Final, choice_notes, solution_of
 
+_ROUNDOFF, _ROUNDOFF_A_STEP = 32 * EPS, 4 * EPS  # relative to u; that of the steps adds up as a random walk
+_RK4_GAIN = 2**4  # in accuracy, from halving dt
 EFFORT = Effort(cheap_unknowns=400, loosest=1e-4)  # a run four times this size takes about a second
 _COMPARED_SAVES = 16  # evenly spaced, and as many again toward the start, where jumps are still fresh
-_SPARE_STEPS = 500  # with twice the result's own steps, what a reference may take
+_DEARER, _SPARE_STEPS = 8, 2000  # a run for the estimate may take this many times the steps, and so many more
 
 # (pass, share of the time done); later passes refine the mesh or estimate the error
 Progress = Callable[[int, float], None]
@@ -57,29 +49,31 @@ class Interrupted(SolveError):
 
 
 class _Passes:
-    """Marches on one discretisation after another, and remembers the history that is best to keep."""
+    """Marches on one space after another, and remembers the history that is best to keep."""
 
-    def __init__(self, setup: Setup, schedule: Schedule, progress: Progress | None) -> None:
+    def __init__(self, setup: Setup, schedule: Schedule, progress: Progress | None = None) -> None:
         self._setup, self._schedule, self._progress = setup, schedule, progress
         self._count = 0
         self.kept: Outcome[History] | None = None
 
-    def __call__(self, space: Space, previous: Outcome[History] | None, accuracy: float) -> Outcome[History]:
+    def __call__(self, attempt: Attempt[History]) -> Outcome[History]:
         self._count += 1
-        schedule, progress, end = self._schedule, self._progress, self._setup.problem.duration
+        space, schedule, progress, end = attempt.space, self._schedule, self._progress, attempt.problem.time.duration
         _require_room(len(schedule.saves), len(space.nodes))
         if progress:
             schedule = replace(schedule, report=lambda t: progress(self._count, t / end))
         start = space.sample(self._setup.initial)
         if self._count % 2 == 0:  # so that two passes differ wherever an instability amplifies round-off
             start = start + EPS * np.abs(start)
-        history = march(space, start, schedule, accuracy)
-        # Where the saves set the steps, a second pass takes the same ones and cannot see their error.
-        floor = 4 * EPS * (8 + history.steps**0.5) + (0 if schedule.dt else TIME_SHARE * accuracy)
-        size = peak(history.u)
-        outcome = Outcome(
-            space, history, history.u, history.roughness, floor * size + end * space.problem.unresolved(size)
+        system = ReactionDiffusion(attempt.problem, space, Products.STEPPING)
+        history = march(system, start, schedule, attempt.accuracy, space.roughness)
+        # Where the data set the steps, a second pass takes the same ones and cannot see their error.
+        floor = (
+            _ROUNDOFF + _ROUNDOFF_A_STEP * history.steps**0.5 + (0 if schedule.dt else TIME_SHARE * attempt.accuracy)
         )
+        size = peak(history.u)
+        roundoff = floor * size + end * system.unresolved(size)
+        outcome = Outcome(space, history, history.u, history.roughness, system.operator.iterations, roundoff)
         if self.kept is None or not history.interrupted:
             self.kept = outcome
         if history.interrupted:
@@ -100,30 +94,24 @@ def evolve_run(
     if run.spec.time is None:
         raise InputError("time", "missing. Add a [time] table with `initial` and `end`.")
     setup = set_up(run, evolving=True)
-    problem, section = setup.problem, run.spec.time
-    saves = np.linspace(0, problem.duration, int(run.number(section.saves)))
-    _require_room(len(saves), max(unknowns_of(run, problem.span) or 0, int(run.number(run.spec.output.points))))
-    schedule = Schedule(saves, None if section.dt is None else run.number(section.dt))
-    if schedule.dt and problem.duration / schedule.dt > MOST_STEPS:
-        raise InputError("time.dt", f"it makes over {MOST_STEPS:,} steps. Raise it, or use the adaptive stepper.")
-    require_few_steps(setup)
-    plan, passes = evolution_plan(setup), _Passes(setup, schedule, progress)
+    schedule, plan = _schedule(setup), evolution_plan(setup)
+    passes = _Passes(setup, schedule, progress)
     computed, found, interrupted = None, None, False
     try:
-        computed = compute(run, problem, run.h, plan if run.h else adaptive_plan(setup, plan), passes)
-        if not computed.outcome.result.failure:
-            computed, found = _with_errors(setup, computed, plan, schedule, diagnose, whole_history)
+        computed = run.method.compute(setup.problem, plan, passes)
+        if not computed.outcome.result.failure and (computed.adaptive or needs_estimate(setup, diagnose)):
+            computed = _with_time_error(setup, computed, schedule)
+            found = _estimate(setup, computed, plan, schedule, whole_history)
     except KeyboardInterrupt:
         if passes.kept is None:
             raise
         interrupted = True
     if computed is None:
         assert passes.kept is not None
-        computed = Computed(passes.kept, fitted_step(run, problem.span, run.h), math.nan)
-    result = _evolution(setup, computed, found, saves, plan.fields, diagnose, notes)
+        computed = Computed(passes.kept, run.method.fitted_step(setup.problem.domain.span), math.nan)
+    result = _evolution(setup, computed, found, schedule.saves, plan.fields, diagnose, notes)
     result = replace(result, final=replace(result.final, seconds=time.perf_counter() - started))
-    failure = computed.outcome.result.failure
-    kept = f"The history up to t = {result.t[-1]:g} is kept."
+    failure, kept = computed.outcome.result.failure, f"The history up to t = {result.t[-1]:g} is kept."
     if interrupted:
         raise Interrupted(f"{failure or 'Interrupted before the error was known.'} {kept}", result)
     if failure:
@@ -133,6 +121,19 @@ def evolve_run(
     return result
 
 
+def _schedule(setup: Setup) -> Schedule:
+    run, span, section = setup.run, setup.problem.time, setup.run.spec.time
+    assert section is not None
+    saves = np.linspace(0, span.duration, int(run.number(section.saves)))
+    _require_room(len(saves), run.method.reported_points(setup.problem.domain.span, run.points))
+    _require_room(len(saves), run.method.unknowns(setup.problem.domain.span) or 0)
+    dt = None if section.dt is None else run.number(section.dt)
+    if dt and span.duration / dt > MOST_STEPS:
+        raise InputError("time.dt", f"it makes over {MOST_STEPS:,} steps. Raise it, or use the adaptive stepper.")
+    require_few_steps(setup)
+    return Schedule(saves, span.events, span.longest_step, dt)
+
+
 def _require_room(saves: int, size: int) -> None:
     if saves * size > MOST_KEPT_VALUES:
         raise InputError(
@@ -140,48 +141,39 @@ def _require_room(saves: int, size: int) -> None:
         )
 
 
-def _with_errors(
-    setup: Setup, computed: Computed[History], plan: Plan, schedule: Schedule, diagnose: bool, whole_history: bool
-) -> tuple[Computed[History], Estimate | None]:
-    """Add the error of a fixed dt, and estimate that of a fixed h."""
-    space = computed.outcome.space
-    if not computed.adaptive and not needs_neighbours(setup, diagnose):
-        return computed, None
+def _with_time_error(setup: Setup, computed: Computed[History], schedule: Schedule) -> Computed[History]:
+    """Add the error of a fixed dt, from its half; and on a fixed grid, that which adaptive steps aimed at."""
+    own, error = computed.outcome, computed.error
     if schedule.dt:
-        step = min(schedule.dt, float(schedule.saves[1]))
-        halved = march(space, setup.initial(space.nodes), replace(schedule, dt=step / 2), plan.tolerance)
-        if halved.interrupted:
-            raise KeyboardInterrupt
-        difference = computed.outcome.profiles[: len(halved.u)] - halved.u
-        computed = replace(computed, error=computed.error + 16 / 15 * peak(difference))
-    if computed.adaptive:
-        return computed, None
-    last = len(schedule.saves) - 1
+        halving = replace(schedule, dt=min(schedule.dt, float(schedule.saves[1])) / 2)
+        problem = setup.problem.with_ends(own.space.domain.a, own.space.domain.b)
+        halved = _Passes(setup, halving)(Attempt(problem, own.space, None, setup.run.tolerance)).profiles
+        error += _RK4_GAIN / (_RK4_GAIN - 1) * peak(own.profiles[: len(halved)] - halved)
+    return replace(computed, error=error if computed.adaptive else error + setup.run.tolerance * own.size)
+
+
+def _estimate(
+    setup: Setup, computed: Computed[History], plan: Plan, schedule: Schedule, whole_history: bool
+) -> Estimate | None:
+    grid, own, last = setup.run.method.fixed(), computed.outcome, len(schedule.saves) - 1
+    if grid is None:
+        return None
     spread = merged(np.linspace(1, last, _COMPARED_SAVES).round(), np.geomspace(1, last, _COMPARED_SAVES).round())
-    found = _estimate(setup, computed, plan, schedule, spread.astype(int) if whole_history else np.array([last]))
-    return replace(computed, error=computed.error + plan.tolerance * found.size), found
+    rows = spread.astype(int) if whole_history else np.array([last])
+    most_steps = min(_DEARER * own.result.steps + _SPARE_STEPS, MOST_STEPS)
+    passes = _Passes(
+        setup, replace(schedule, saves=np.append(0.0, schedule.saves[rows]), dt=None, most_steps=most_steps)
+    )
 
-
-def _estimate(setup: Setup, computed: Computed[History], plan: Plan, schedule: Schedule, rows: Array) -> Estimate:
-    """Of the error at these saves."""
-    times = np.append(0.0, schedule.saves[rows])
-    most_steps = min(2 * computed.outcome.result.steps + _SPARE_STEPS, MOST_STEPS)
-
-    def repeat(problem: Problem, h: float | None, plan: Plan) -> Computed[History]:
-        passes = _Passes(setup, Schedule(times, most_steps=MOST_STEPS if h else most_steps), None)
-
-        def task(space: Space, previous: Outcome[History] | None, accuracy: float) -> Outcome[History]:
-            outcome = passes(space, previous, accuracy)
-            if outcome.result.failure:
-                raise SolveError(outcome.result.failure)
-            return outcome
-
-        found = compute(setup.run, problem, h, plan if h else adaptive_plan(setup, plan), task)
-        return replace(found, outcome=replace(found.outcome, profiles=found.outcome.profiles[1:]))
+    def task(attempt: Attempt[History]) -> Outcome[History]:
+        outcome = passes(attempt)
+        if outcome.result.failure:
+            raise SolveError(outcome.result.failure)
+        return replace(outcome, profiles=outcome.profiles[1:], scale=outcome.size)
 
     effort = replace(EFFORT, tightest=max(plan.tolerance, EFFORT.tightest))  # the time steps aimed no higher
-    compared = replace(computed, outcome=replace(computed.outcome, profiles=computed.outcome.profiles[rows]))
-    return estimate(subject_of(setup.run, setup.problem, compared, plan, repeat, effort))
+    x = own.space.output(setup.problem.domain, setup.run.points).x
+    return estimate(Subject(setup.problem, grid, plan, task, replace(own, profiles=own.profiles[rows]), x, effort))
 
 
 def _evolution(
@@ -193,23 +185,21 @@ def _evolution(
     diagnose: bool,
     notes: tuple[str, ...],
 ) -> Evolution:
-    space, history, problem = computed.outcome.space, computed.outcome.result, setup.problem
-    t = saves[: len(history.u)]
+    history, output = computed.outcome.result, computed.outcome.space.output(setup.problem.domain, setup.run.points)
+    t, last = saves[: len(history.u)], history.u[-1]
     final = solution_of(
-        Final(setup, computed, history.u[-1], setup.exact, fields, t=float(t[-1])),
-        found,
-        diagnose=diagnose,
-        notes=notes,
-        residual=None,
+        Final(setup, computed, last, setup.exact, fields, t=float(t[-1])), found, diagnose=diagnose, notes=notes
     )
     if math.isnan(computed.error):
         final = replace(final, error_estimate=None, error_estimate_l2=None)
-    x, window = sample_points(setup.run, problem, space), in_window(space, problem)
-    u = sampled(space, history.u, x)
-    mass = history.u[:, window] @ space.weights[window]
-    if x is space.nodes and not problem.walls:  # the half cells at given ends hold no node
-        ends = np.array([end for _, end, _ in problem.given_ends])
-        mass += space.evaluate(history.u, ends).sum(axis=1) * (computed.h or 0) / 2
-    minimum = np.minimum(u.min(axis=1), history.u[:, window].min(axis=1))
-    maximum = np.maximum(u.max(axis=1), history.u[:, window].max(axis=1))
-    return Evolution(t=t, x=x, u=u, mass=mass, minimum=minimum, maximum=maximum, steps=history.steps, final=final)
+    u, at_nodes = output.values(history.u), output.nodal_values(history.u)
+    return Evolution(
+        t=t,
+        x=output.x,
+        u=u,
+        mass=output.integral(history.u),
+        minimum=np.minimum(u.min(axis=1), at_nodes.min(axis=1)),
+        maximum=np.maximum(u.max(axis=1), at_nodes.max(axis=1)),
+        steps=history.steps,
+        final=final,
+    )

@@ -6,15 +6,22 @@ import numpy as np
 
 from ..case.build import Setup, side_table
 from ..case.case import Run
+from ..case.methods import REFERENCE
 from ..core.functions.fields import Field
+from ..core.problem.boundary import End, Given
 from ..core.problem.moments import Moments
 from ..core.problem.problem import Problem
-from ..core.support.arrays import merged, peak
-from .comparison import Estimate
+from ..core.support.arrays import Array, merged, peak
+from ..core.support.errors import InputError
+from .comparison import LEAST_JUMP, Estimate
 from .records import Notice
 from .resolution import data_jumps, missed_feature, moving_jump, resolves_kernel
 from .theory import failed_moments, hypotheses, inflow_from_slopes
 
+_SAME_STEP = 1e-9  # relative: a step typed to ten digits divides the domain
+_LISTED = 4  # places in one message
+_HARMLESS = 1e-9  # relative: a truncation error too near round-off to warn of
+_INSIDE = np.array([0.237, 0.411, 0.683])  # shares of the domain that show the size of the data; not round
 SLIDING = Notice(
     "not-unique",
     "This state can slide: slightly shifted copies solve the equation to round-off too, and the error estimate does "
@@ -41,10 +48,10 @@ def about_forcing(setup: Setup, moments: Moments | None) -> Iterator[Notice]:
 def _remedy(setup: Setup, moments: Moments, failed: list[int]) -> str:
     """A change that gives the forcing a solution, in keys that this boundary takes."""
     problem = setup.problem
-    variance = problem.kernel.moment(2)
+    variance = problem.equation.kernel.moment(2)
     if not 0 < abs(variance) < np.inf or not np.isfinite(moments.values).all():
         return "add `absorption`"
-    rule, _, direction = problem.open_ends[-1]
+    rule, _, direction = problem.domain.open_ends[-1]
     table = side_table(setup.run, direction)
     if table == "boundary":
         return "set boundary.allow_growth = true"
@@ -59,7 +66,7 @@ def about_estimate(found: Estimate | None) -> Iterator[Notice]:
 
 
 def adjusted_step(run: Run, h: float | None) -> Iterator[Notice]:
-    if run.h and h and abs(h - run.h) > 1e-9 * h:
+    if run.h and h and abs(h - run.h) > _SAME_STEP * h:
         yield Notice(
             "h-adjusted", f"h = {run.h:g} does not divide the domain, so h = {h:.10g} was used. Choose one that does."
         )
@@ -69,33 +76,50 @@ def about_grid(
     setup: Setup, h: float, fields: Sequence[Field], jumping_ends: Sequence[float] = (), found: Estimate | None = None
 ) -> Iterator[Notice]:
     """For a fixed grid of step h. `fields` are the data inside the domain."""
-    run, problem = setup.run, setup.problem
-    yield from adjusted_step(run, h)
-    if run.method != "quadrature":
-        return
-    moving = moving_jump(setup)
-    or_spectral = _or_spectral(setup, found) if not moving else ""
-    jumps = merged(data_jumps(problem, fields, problem.breaks_with(fields)), jumping_ends, _seam(problem, fields))
+    traits = setup.run.method.traits
+    yield from adjusted_step(setup.run, h)
+    problem, moving = setup.problem, moving_jump(setup)
+    or_spectral = _or_spectral(setup, moving, found)
+    if traits.sees_only_nodes:
+        jumps = merged(data_jumps(problem, fields, problem.breaks_with(fields)), jumping_ends, _seam(problem, fields))
+        yield from _about_jumps(problem, jumps, moving, or_spectral)
+    if traits.cuts_line and found:
+        yield from _about_truncation(setup.run, found, or_spectral)
+    if traits.sees_only_nodes:
+        yield from _about_resolution(problem, h, fields, jumps, or_spectral)
+    if traits.needs_hypotheses:
+        yield from about_kernel(setup)
+
+
+def _about_jumps(problem: Problem, jumps: Array, moving: str | None, or_spectral: str) -> Iterator[Notice]:
     if moving:
         message = (
             f"{moving} has a jump that moves, so `quadrature` is only first order. Smooth it, or take a smaller h."
         )
         yield Notice("jump", message)
-    elif len(jumps) and problem.kernel.integrable:
-        places = ", ".join(f"{x:g}" for x in jumps[:4]) + (", …" if len(jumps) > 4 else "")
+    elif len(jumps) and problem.equation.kernel.integrable:
+        places = ", ".join(f"{x:g}" for x in jumps[:_LISTED]) + (", …" if len(jumps) > _LISTED else "")
         yield Notice(
             "jump",
             f"The solution jumps at x = {places}, so `quadrature` is only first order. Take a smaller h{or_spectral}.",
         )
-    if found and found.from_length > max(found.from_step, 1e-9 * found.size):
+
+
+def _about_truncation(run: Run, found: Estimate, or_spectral: str) -> Iterator[Notice]:
+    if found.from_length > max(found.from_step, _HARMLESS * found.size):
         cost = f"about {found.from_length:.1e}" if np.isfinite(found.from_length) else "more than can be measured"
         yield Notice(
             "truncation",
             f"Cutting the line at L = {run.scope['L']:g} costs {cost}, and the step only "
             f"{found.from_step:.1e}. Increase grid.L and check `decay`{or_spectral}.",
         )
+
+
+def _about_resolution(
+    problem: Problem, h: float, fields: Sequence[Field], jumps: Array, or_spectral: str
+) -> Iterator[Notice]:
     if not resolves_kernel(problem, h):
-        width = problem.kernel.width
+        width = problem.equation.kernel.width
         yield Notice(
             "under-resolved",
             f"h = {h:g} is too coarse for a kernel that lies mostly within {width:.3g} of its centre. "
@@ -107,12 +131,15 @@ def about_grid(
             f"h = {h:g} is too coarse for {missed.key}, which changes between nodes near x = {missed.place:.4g}. "
             f"Take a smaller h{or_spectral}.",
         )
-    yield from about_kernel(setup)
 
 
-def _or_spectral(setup: Setup, found: Estimate | None) -> str:
+def _or_spectral(setup: Setup, moving: str | None, found: Estimate | None) -> str:
     """The way to the other method, unless that is known to lead nowhere."""
-    if not setup.problem.kernel.integrable or (found and not found.from_reference):
+    try:
+        REFERENCE.require_suitable(setup.problem, moving)
+    except InputError:
+        return ""
+    if found and not found.from_reference:
         return ""
     keys = "grid.h and solver.method" if setup.run.spec.solver.method else "grid.h"
     return f", or leave out {keys} to get full accuracy from the `spectral` method"
@@ -120,7 +147,9 @@ def _or_spectral(setup: Setup, found: Estimate | None) -> str:
 
 def about_kernel(setup: Setup) -> Iterator[Notice]:
     failed = [
-        h.statement for h in hypotheses(setup.kernel) if not h.holds and (h.for_dirichlet or setup.problem.unbounded)
+        h.statement
+        for h in hypotheses(setup.kernel)
+        if not h.holds and (h.for_dirichlet or setup.problem.domain.unbounded)
     ]
     if failed:
         yield Notice(
@@ -131,19 +160,18 @@ def about_kernel(setup: Setup) -> Iterator[Notice]:
 
 
 def exact_jumping_ends(problem: Problem, exact: Field, size: float, t: float) -> list[float]:
-    nudge = 1e-13 * max(problem.span, abs(problem.a), abs(problem.b))
-    return [
-        end
-        for value, end, direction in problem.given_ends
-        if abs(exact(np.array([end - direction * nudge]), t)[0] - value(np.array([end + direction * nudge]), t)[0])
-        > 1e-7 * size
-    ]
+    def jump(end: End[Given]) -> float:
+        inner, outer = (np.array([end.place + side * end.direction * problem.domain.nudge]) for side in (-1, 1))
+        return abs(float(exact(inner, t)[0] - end.rule.value(outer, t)[0]))
+
+    return [end.place for end in problem.domain.given_ends if jump(end) > LEAST_JUMP * size]
 
 
 def _seam(problem: Problem, fields: Sequence[Field]) -> list[float]:
     """Periodic data jump at the ends unless they match there."""
-    if problem.left != "periodic":
+    domain = problem.domain
+    if not domain.periodic:
         return []
-    x = problem.a + problem.span * np.array([1e-13, 0.237, 0.411, 0.683, 1 - 1e-13])
+    x = np.array([domain.a + domain.nudge, *(domain.a + domain.span * _INSIDE), domain.b - domain.nudge])
     values = [field(x) for field in fields]
-    return [problem.a] if any(abs(v[0] - v[-1]) > 1e-7 * peak(v) for v in values) else []
+    return [domain.a] if any(abs(v[0] - v[-1]) > LEAST_JUMP * peak(v) for v in values) else []

@@ -7,11 +7,15 @@ import numpy as np
 
 from ..case.build import Setup, data_fields
 from ..core.functions.fields import FAR_PROBES, PROBES, Field, jumps_of
+from ..core.problem.domain import Domain
 from ..core.problem.problem import Problem
 from ..core.support.arrays import Array, inside, merged, peak, without_near_twins
 
 _COARSEST = 0.6  # in kernel widths: a longer step no longer sees the kernel's shape
 _MISSED = 0.15  # of a field's size: how far it may stray from the line between two nodes
+_AT_NODE, _OFF_NODE = 1e-6, 1e-9  # of a step: as good as on a node; and just off it, where formulas may be singular
+_MOST_BREAKS = 4096  # of a data file; more say nothing new
+_NOISES = 10  # times a field's own noise, which is no feature
 _MOMENTS = (0.013, 0.236, 0.618)  # shares of the run at which to look for motion; not round, where data switch
 _INSTANT = 1e-4  # of the run
 
@@ -22,13 +26,13 @@ class Missed(NamedTuple):
 
 
 def data_jumps(problem: Problem, fields: Iterable[Field], candidates: Array) -> Array:
-    within = without_near_twins(inside(candidates, problem.a, problem.b))
-    return merged([], *(jumps_of(field, problem.a, problem.b, within) for field in fields))
+    within = without_near_twins(inside(candidates, problem.domain.a, problem.domain.b))
+    return merged([], *(jumps_of(field, problem.domain.a, problem.domain.b, within) for field in fields))
 
 
 def moving_data(setup: Setup) -> list[tuple[Field, Field]]:
     """Each field whose features move, at some moment and an instant later."""
-    duration, pairs = setup.problem.duration, []
+    duration, pairs = setup.problem.time.duration, []
     for share in _MOMENTS if duration else ():
         before, after = (data_fields(setup, [duration * (share + lag)]) for lag in (0, _INSTANT))
         pairs += [
@@ -48,27 +52,27 @@ def moving_jump(setup: Setup) -> str | None:
 
 
 def resolves_kernel(problem: Problem, h: float) -> bool:
-    return h <= _COARSEST * problem.kernel.width
+    return h <= _COARSEST * problem.equation.kernel.width
 
 
 def missed_feature(problem: Problem, h: float, fields: Sequence[Field], jumps: Array) -> Missed | None:
     for field in fields:
-        if field.constant is None and (place := _missed_place(problem, h, field, jumps)) is not None:
+        if field.constant is None and (place := _missed_place(problem.domain, h, field, jumps)) is not None:
             return Missed(field.key, place)
     return None
 
 
-def _missed_place(problem: Problem, h: float, field: Field, jumps: Array) -> float | None:
+def _missed_place(domain: Domain, h: float, field: Field, jumps: Array) -> float | None:
     """A place where the field is far from the straight line between the nodes on either side."""
+    a, b = domain.a, domain.b
     x = merged(
-        field.probes(problem.a, problem.b, PROBES if h > problem.span / PROBES else FAR_PROBES),
-        field.breaks(problem.a, problem.b)[:4096],
+        field.probes(a, b, PROBES if h > domain.span / PROBES else FAR_PROBES), field.breaks(a, b)[:_MOST_BREAKS]
     )
-    left = problem.a + h * np.floor((x - problem.a) / h)
-    nodes = np.array([left, left + h]).clip(problem.a + 1e-6 * h, problem.b - 1e-6 * h)
+    left = a + h * np.floor((x - a) / h)
+    nodes = np.array([left, left + h]).clip(a + _AT_NODE * h, b - _AT_NODE * h) + _OFF_NODE * h
     # A cell with one jump is as good as it can be, but two jumps may hide a whole feature.
-    lone = np.searchsorted(jumps, left + 1.001 * h) - np.searchsorted(jumps, left - 0.001 * h) == 1
-    values, at_nodes = field(x), field((nodes + 1e-9 * h).ravel()).reshape(2, -1)
+    lone = np.searchsorted(jumps, left + (1 + _AT_NODE) * h) - np.searchsorted(jumps, left - _AT_NODE * h) == 1
+    values, (before, after) = field(x), field(nodes.ravel()).reshape(2, -1)
     share = (x - left) / h
-    misfit = np.where(lone, 0.0, np.abs(values - (1 - share) * at_nodes[0] - share * at_nodes[1]) - 10 * field.noise(x))
+    misfit = np.where(lone, 0.0, np.abs(values - (1 - share) * before - share * after) - _NOISES * field.noise(x))
     return float(x[np.argmax(misfit)]) if misfit.max() > _MISSED * peak(values) else None

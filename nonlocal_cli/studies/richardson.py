@@ -9,17 +9,19 @@ import numpy as np
 from ..core.functions.fields import jumps_of
 from ..core.functions.piecewise import resolve_field
 from ..core.methods.method import Outcome
-from ..core.problem.problem import Open, Problem
-from ..core.support.arrays import EMPTY, EPS, Array, merged, peak
+from ..core.problem.boundary import Open
+from ..core.problem.problem import Problem
+from ..core.support.arrays import EMPTY, EPS, WHOLE, Array, merged, peak
 from ..core.support.errors import NonlocalError
 from .comparison import Estimate, Subject, difference, distance, doubtful, jumping_ends, l2_over
 from .resolution import data_jumps, missed_feature, resolves_kernel
 
 _FEWEST_CELLS = 32  # coarser grids than this one's quarter say nothing
-_HUGE = 2**19  # cells; beyond this, neighbours are eight times coarser, to cost little
+_HUGE, _HUGE_RATIO = 2**19, 8  # cells; beyond this, neighbours are so much coarser, to cost little
 _AFFORDABLE = 32  # times the cheap size, for a grid that is needed to resolve the data or to see the far field
 _LEEWAY = 1.25  # by which a number of cells may grow, so that jumps fall well
-_MOST_CANDIDATES = 4096
+_MOST_CANDIDATES = 4096  # numbers of cells tried
+_ROUGH_FIT, _FIT_BUDGET = 1e-8, 1000  # enough to find the jumps of a callable, at some 25 panels each
 _ALIKE = 0.6  # a grid that moves a jump to within this share of our own shift would hide our error
 _MOST_ALIGNED = 64  # among more jumps than this, the rounding of their places averages out
 _USUAL_ORDER = 0.5  # what all but a fractional kernel reach, even on rough data
@@ -46,11 +48,12 @@ class _Grids:
 
     def __init__(self, subject: Subject) -> None:
         self._subject, self._own, problem = subject, subject.outcome, subject.problem
-        self._cells = round(problem.span / subject.h)
+        self._cells = round(problem.domain.span / subject.h)
         self._most_cells = max(_AFFORDABLE * subject.effort.cheap_unknowns, 2 * self._cells)
         self._jumps = _inner_jumps(subject)
-        self._problem = replace(problem, breakpoints=(*problem.breakpoints, *self._jumps.tolist()))
-        self._rounded = merged(self._jumps, _outer_jumps(problem)) if subject.nodes_per_cell == 1 else EMPTY
+        breakpoints = (*problem.domain.breakpoints, *self._jumps.tolist())
+        self._problem = replace(problem, domain=replace(problem.domain, breakpoints=breakpoints))
+        self._rounded = merged(self._jumps, _outer_jumps(problem)) if subject.method.traits.sees_only_nodes else EMPTY
         self._noise = _NOISE * self._own.size + self._own.roundoff
 
     def estimate(self) -> Estimate:
@@ -75,7 +78,7 @@ class _Grids:
         from_length = self._truncation(counts[1:], (middle, coarse), gain)
         return Estimate(
             linf=from_step + from_length + 4 * EPS * own.size,
-            l2=l2_over(subject, errors, x) + from_length * math.sqrt(self._problem.span),
+            l2=l2_over(subject, errors, x) + from_length * math.sqrt(self._problem.domain.span),
             from_step=from_step,
             from_length=from_length,
             size=own.size,
@@ -84,23 +87,26 @@ class _Grids:
         )
 
     def _solve(self, problem: Problem, cells: int) -> Outcome[Any]:
-        return self._subject.repeat(problem, problem.span / cells, self._subject.plan).outcome
+        subject = self._subject
+        return (
+            subject.method.with_step(problem.domain.span / cells).compute(problem, subject.plan, subject.task).outcome
+        )
 
     def _cell_counts(self) -> list[int]:
         """Finest first: this grid and coarser ones if it is large and they resolve the problem, else finer ones."""
         subject, cells = self._subject, self._cells
-        ratio = 8 if cells > _HUGE and self._problem.kernel.integrable else 2
-        large = cells > max(subject.effort.cheap_unknowns, _FEWEST_CELLS) and subject.nodes_per_cell == 1
+        ratio = _HUGE_RATIO if cells > _HUGE and self._problem.equation.kernel.integrable else 2
+        large = cells > max(subject.effort.cheap_unknowns, _FEWEST_CELLS) and subject.method.traits.sees_only_nodes
         if large and self._resolves(cells / ratio):
             return [cells, *(self._aligned(round(cells / ratio**k)) for k in (1, 2))]
         while not self._resolves(2 * cells):
             cells *= 2
-            if 4 * cells * subject.nodes_per_cell > self._most_cells:
+            if 4 * cells * subject.method.nodes_per_cell > self._most_cells:
                 return []
         return [self._aligned(factor * cells) for factor in (4, 2, 1)]
 
     def _resolves(self, cells: float) -> bool:
-        problem, h = self._problem, self._problem.span / cells / self._subject.nodes_per_cell
+        problem, h = self._problem, self._problem.domain.span / cells / self._subject.method.nodes_per_cell
         return resolves_kernel(problem, h) and not missed_feature(problem, h, self._subject.plan.fields, self._jumps)
 
     def _aligned(self, cells: int) -> int:
@@ -116,8 +122,10 @@ class _Grids:
     def _shifts(self, cells: Array) -> Array:
         """How far each of these grids moves each jump, to the place midway between two nodes."""
         problem = self._problem
-        h = problem.span / cells[:, None]
-        return np.asarray(h * (((self._rounded - problem.a) / h + (0.5 if problem.walls else 0.0)) % 1 - 0.5))
+        h = problem.domain.span / cells[:, None]
+        return np.asarray(
+            h * (((self._rounded - problem.domain.a) / h + (0.5 if problem.domain.walls else 0.0)) % 1 - 0.5)
+        )
 
     def _points(self, other: Outcome[Any]) -> Array:
         """The reported points; of a coarser grid, only those next to its nodes, where interpolation costs little."""
@@ -128,7 +136,8 @@ class _Grids:
 
     def _gain(self, closer: float, farther: float, gap: float, ratio: float) -> float | None:
         """The factor by which the error falls from one grid to the next, or None if it does not."""
-        highest = min(self._subject.highest_order, 1.0) if len(self._rounded) else self._subject.highest_order
+        order = self._subject.method.order(self._problem)
+        highest = min(order, 1.0) if len(self._rounded) else order
         observed = math.log(farther / closer, ratio) if closer > 0 and farther > 0 else highest
         usual = min(highest, _USUAL_ORDER)
         if closer < _CLOSER * gap + self._noise:
@@ -138,14 +147,14 @@ class _Grids:
     def _truncation(self, counts: list[int], grids: tuple[Outcome[Any], Outcome[Any]], gain: float) -> float:
         """What cutting the line costs. L is doubled until the changes die or fall at a steady rate; inf if never."""
         problem, subject = self._problem, self._subject
-        if not problem.unbounded or self._own.space.problem.span > problem.span:  # then the method widened it itself
+        if not problem.domain.unbounded or not subject.method.traits.cuts_line:
             return 0.0
         x = merged(self._points(grids[1]), subject.probes)
-        steps = [problem.span / cells for cells in counts]
-        far = max(2 * max(abs(end) for _, end, _ in problem.open_ends), subject.plan.extent)
+        steps = [problem.domain.span / cells for cells in counts]
+        far = max(2 * max(abs(end) for _, end, _ in problem.domain.open_ends), subject.plan.extent)
         total, from_step, increments, limit = np.zeros(1), np.zeros(1), [], math.inf
         while 2 * far / steps[0] <= max(self._most_cells, _LONGEST * counts[0]):
-            longer = (self._solve(wide := _lengthened(problem, h, far), round(wide.span / h)) for h in steps)
+            longer = (self._solve(wide := _lengthened(problem, h, far), round(wide.domain.span / h)) for h in steps)
             finer, coarser = (difference(long, short, x) for long, short in zip(longer, grids, strict=True))
             # The extrapolation in h leaves out what is only the step's doing.
             correction = (finer - coarser) / (gain - 1)
@@ -165,14 +174,14 @@ class _Grids:
 def _inner_jumps(subject: Subject) -> Array:
     """Also those that the data do not announce, as a Python callable does not."""
     problem, fields = subject.problem, [field for field in subject.plan.fields if field.constant is None]
-    found = (resolve_field(field, np.array([problem.a, problem.b]), 1e-8, budget=1000).breaks for field in fields)
+    found = (resolve_field(field, problem.domain.bounds, _ROUGH_FIT, budget=_FIT_BUDGET).breaks for field in fields)
     return data_jumps(problem, fields, merged(problem.breaks, *found))
 
 
 def _outer_jumps(problem: Problem) -> Array:
     found = [EMPTY]
-    for side in filter(None, problem.outsides):
-        places = np.sort(side.end + side.direction * side.breaks[side.breaks < problem.span])
+    for side in problem.operator.exterior:
+        places = np.sort(side.end + side.direction * side.breaks[side.breaks < problem.domain.span])
         low, high = sorted([side.end, side.end + side.direction * side.extent])
         found.append(jumps_of(side.field, low, high, places))
     return merged(*found)
@@ -181,7 +190,7 @@ def _outer_jumps(problem: Problem) -> Array:
 def _lengthened(problem: Problem, h: float, far: float) -> Problem:
     """Open ends moved out to `far`, by whole cells, so that the nodes stay where they were."""
     a, b = (
-        end + direction * h * math.ceil((far - abs(end)) / h - 1e-9) if isinstance(rule, Open) else end
-        for rule, end, direction in problem.ends
+        end + direction * h * math.ceil((far - abs(end)) / h * (1 - WHOLE)) if isinstance(rule, Open) else end
+        for rule, end, direction in problem.domain.ends
     )
-    return replace(problem, a=a, b=b)
+    return problem.with_ends(a, b)

@@ -7,26 +7,28 @@ import numpy as np
 
 from ..case.build import Setup, data_fields, require_steady, set_up
 from ..case.case import Case, Run, blamed_on, finest_runs
+from ..core.equations.reaction_diffusion import ReactionDiffusion
 from ..core.functions.fields import ZERO, Derived, Field
 from ..core.functions.piecewise import resolve_field
-from ..core.methods.method import Computed, Outcome, Plan
-from ..core.methods.space import Space
+from ..core.methods.method import Attempt, Computed, FixedGrid, Outcome, Plan, Task
 from ..core.problem.growth import split_off_growth
-from ..core.problem.moments import line_moments
+from ..core.problem.moments import Moments, line_moments
 from ..core.problem.problem import Problem
-from ..core.solvers.steady import Steady, decay_length, far_damping, steady_state
-from ..core.support.arrays import merged, peak
+from ..core.problem.rates import decay_length, far_damping
+from ..core.solvers.steady import Steady, steady_state
+from ..core.support.arrays import peak
 from ..core.support.errors import InputError, SolveError
-from .comparison import Effort, Estimate, doubtful
+from .comparison import Effort, Estimate, Subject, doubtful
 from .estimates import estimate
-from .methods import compute, needs_neighbours, plan_for, shortfall_message, subject_of, unknowns_of
 from .notices import SLIDING, about_forcing
+from .planning import needs_estimate, plan_for, shortfall_message
 from .records import Solution
 from .solutions import Final, choice_notes, solution_of
 from .theory import failed_moments, may_be_indefinite, needed_moments, obstacles
 
 # A solve four times this size takes a tenth of a second, and six digits are hardly dearer than fewer.
 EFFORT = Effort(cheap_unknowns=2**15, loosest=1e-6)
+_EXACT_FIT, _NO_MEAN = 1e-15, 1e-14  # relative: the fit from which the mean of `exact` is taken, and its round-off
 _TRIVIAL = "This is the state u = 0. There may be others: try a positive equation.guess, or `nonlocal evolve`."
 
 
@@ -44,92 +46,99 @@ def solve(case: Case) -> Solution:
 def solve_run(run: Run, *, diagnose: bool = True, notes: tuple[str, ...] = ()) -> Solution:
     """Without `diagnose`, and with an exact solution, no neighbouring grids are solved and the grid is not judged."""
     started = time.perf_counter()
-    setup = set_up(run)
-    require_steady(setup)
-    problem = setup.problem
-    unknowns_of(run, problem.span)
-    if refusals := obstacles(setup):
-        raise InputError.of(refusals)
-    fields = data_fields(setup)
-    wanted = diagnose or setup.allow_growth or run.method == "spectral" or setup.exact is None
-    moments = line_moments(problem.forcing, problem) if wanted and needed_moments(problem) else None
-    plan = plan_for(setup, [*fields, setup.guess] if problem.reaction else fields, moments.extent if moments else None)
-    plan, growth = replace(plan, extent=max(plan.extent, decay_length(problem))), None
-    if setup.allow_growth:
-        problem, growth = split_off_growth(problem, moments)
-        plan = replace(plan, fields=[problem.forcing])
-    computed = _steady(run, problem, run.h, plan, setup.guess)
-    steady = computed.outcome.result
-    found = None
-    if not computed.adaptive and needs_neighbours(setup, diagnose):
-        if moments and not growth and failed_moments(problem, moments):
-            found = doubtful(computed.outcome, "there is no solution to compare with. Mend the forcing first.")
-        else:
-            found = _estimate(run, problem, computed, plan, setup.guess)
+    setup = _solvable(run)
+    moments, fields = _forcing_moments(setup, diagnose), data_fields(setup)
+    problem, growth = split_off_growth(setup.problem, moments) if setup.allow_growth else (setup.problem, None)
+    plan = _plan(setup, [problem.equation.forcing] if growth else fields, moments)
+    computed = run.method.compute(problem, plan, _task(setup.guess))
+    steady, grid, found = computed.outcome.result, run.method.fixed(), None
+    if grid and needs_estimate(setup, diagnose):
+        found = _estimate(setup, problem, grid, computed, plan, moments)
     exact, shifted = _comparable(setup)
+    computed = replace(computed, error=computed.error or steady.roundoff)
     solution = solution_of(
-        Final(
-            setup, replace(computed, error=computed.error or steady.roundoff), steady.u, exact, fields, growth or ZERO
-        ),
+        Final(setup, computed, steady.u, exact, fields, growth or ZERO),
         found,
         diagnose=diagnose,
         warnings=[*about_forcing(setup, moments), *([SLIDING] if steady.sliding else [])],
-        notes=notes + shifted + ((_TRIVIAL,) if problem.reaction and not steady.u.any() else ()),
+        notes=notes + shifted + ((_TRIVIAL,) if problem.equation.reaction and not steady.u.any() else ()),
         residual=steady.residual,
-        growth=growth and (growth.a1, growth.a2),
     )
-    solution = replace(solution, seconds=time.perf_counter() - started)
+    solution = replace(
+        solution, growth=(growth.a1, growth.a2) if growth else None, seconds=time.perf_counter() - started
+    )
     if computed.shortfall:
         raise SolveError(shortfall_message(computed, run.tolerance), solution)
     return solution
 
 
-def _steady(run: Run, problem: Problem, h: float | None, plan: Plan, guess: Field) -> Computed[Steady]:
-    def task(space: Space, previous: Outcome[Steady] | None, accuracy: float) -> Outcome[Steady]:
-        start = None
-        if problem.reaction:
-            start = guess(space.nodes) if previous is None else _as_field(previous)(space.nodes)
-        steady = steady_state(space, start)
+def _solvable(run: Run) -> Setup:
+    setup = set_up(run)
+    require_steady(setup)
+    run.method.unknowns(setup.problem.domain.span)
+    if refusals := obstacles(setup):
+        raise InputError.of(refusals)
+    return setup
+
+
+def _forcing_moments(setup: Setup, diagnose: bool) -> Moments | None:
+    """They cost as much as a small solve, so they are left out where nothing would use them."""
+    problem = setup.problem
+    used = diagnose or setup.allow_growth or setup.exact is None or not setup.run.method.traits.cuts_line
+    return line_moments(problem.equation.forcing, problem.domain) if used and needed_moments(problem) else None
+
+
+def _plan(setup: Setup, fields: list[Field], moments: Moments | None) -> Plan:
+    guesses = [setup.guess] if setup.problem.equation.reaction else []
+    plan = plan_for(setup, fields + guesses, moments.extent if moments else None)
+    return replace(plan, extent=max(plan.extent, decay_length(setup.problem)))
+
+
+def _task(guess: Field) -> Task[Steady]:
+    def task(attempt: Attempt[Steady]) -> Outcome[Steady]:
+        space, system, start = attempt.space, ReactionDiffusion(attempt.problem, attempt.space), None
+        if not system.linear:
+            start = attempt.previous.at(space.nodes)[0] if attempt.previous else guess(space.nodes)
+        steady = steady_state(system, start)
         return Outcome(
             space,
             steady,
-            steady.u[None],
-            space.roughness(steady.u),
-            steady.roundoff,
-            far_damping=far_damping(space, steady.u),
+            profiles=steady.u[None],
+            roughness=space.roughness(steady.u),
+            iterations=system.operator.iterations,
+            roundoff=steady.roundoff,
+            far_damping=far_damping(attempt.problem, steady.u, space.nodes),
         )
 
-    return compute(run, problem, h, plan, task)
+    return task
 
 
-def _as_field(outcome: Outcome[Steady]) -> Field:
-    return Derived(lambda x, _: outcome.at(x)[0])
-
-
-def _estimate(run: Run, problem: Problem, computed: Computed[Steady], plan: Plan, guess: Field) -> Estimate:
+def _estimate(
+    setup: Setup, problem: Problem, grid: FixedGrid, computed: Computed[Steady], plan: Plan, moments: Moments | None
+) -> Estimate:
+    own = computed.outcome
+    if moments and not setup.allow_growth and failed_moments(problem, moments):
+        return doubtful(own, "there is no solution to compare with. Mend the forcing first.")
     # Started from u = 0, Newton would stay there on any grid.
-    start = _as_field(computed.outcome) if computed.outcome.size else guess
-
-    def repeat(other: Problem, h: float | None, plan: Plan) -> Computed[Steady]:
-        return _steady(run, other, h, plan, start)
-
-    found = estimate(subject_of(run, problem, computed, plan, repeat, EFFORT))
-    if found.from_step > computed.outcome.size / 2 > 0 and problem.reaction is None and may_be_indefinite(problem):
+    start = Derived(lambda x, *_: own.at(x)[0]) if own.size else setup.guess
+    x = own.space.output(problem.domain, setup.run.points).x
+    found = estimate(Subject(problem, grid, plan, _task(start), own, x, EFFORT))
+    if found.from_step > own.size / 2 > 0 and problem.equation.reaction is None and may_be_indefinite(problem):
         raise SolveError(
             "The operator is singular or nearly so: the solution changes entirely with h. Take a smaller h"
-            + ("." if problem.unbounded else ", and use `nonlocal eigen` to see whether an eigenvalue is zero.")
+            + ("." if problem.domain.unbounded else ", and use `nonlocal eigen` to see whether an eigenvalue is zero.")
         )
     return found
 
 
 def _comparable(setup: Setup) -> tuple[Field | None, tuple[str, ...]]:
     """Where u is reported with zero mean, so must the exact solution be."""
-    problem, exact = setup.problem, setup.exact
-    if exact is None or not (problem.conservative and problem.pure_diffusion):
+    domain, exact = setup.problem.domain, setup.exact
+    if exact is None or not (domain.conservative and setup.problem.equation.pure_diffusion):
         return exact, ()
-    fit = resolve_field(exact, merged([problem.a, problem.b]), 1e-15)
-    mean = float(fit.integrals.sum()) / problem.span
-    if abs(mean) < 1e-14 * peak(fit.sizes):
+    fit = resolve_field(exact, domain.bounds, _EXACT_FIT)
+    mean = float(fit.integrals.sum()) / domain.span
+    if abs(mean) < _NO_MEAN * peak(fit.sizes):
         return exact, ()
     note = f"u is reported with zero mean, so the mean of `exact`, {mean:.10g}, was taken off before comparing."
-    return Derived(lambda x, t: np.asarray(exact(x, t) - mean), [exact]), (note,)
+    return Derived(lambda x, t, accuracy: np.asarray(exact(x, t, accuracy) - mean), [exact]), (note,)

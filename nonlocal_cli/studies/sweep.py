@@ -10,7 +10,6 @@ from ..case.case import Case, Run, blamed_on, runs_of
 from ..core.support.errors import InputError, SolveError
 from .calls import Lost
 from .evolve import Interrupted, evolve_run
-from .methods import unknowns_of
 from .notices import adjusted_step
 from .orders import with_orders
 from .records import Evolution, Notice, Solution, Sweep, SweepRow, spelt
@@ -75,7 +74,7 @@ def notes_of(result: Sweep) -> list[str]:
 
 def planned_runs(case: Case) -> list[Run]:
     runs = runs_of(case)
-    total = sum(unknowns_of(run, 2 * run.scope["L"]) or run.number(run.spec.output.points) for run in runs)
+    total = sum(run.method.unknowns(2 * run.scope["L"]) or run.points for run in runs)
     if total > MOST_TOTAL_UNKNOWNS:
         raise InputError(
             "grid.h", f"the sweep has {total:,.0f} unknowns in all, and the limit is {MOST_TOTAL_UNKNOWNS:,}. Split it."

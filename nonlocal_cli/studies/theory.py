@@ -9,13 +9,17 @@ from ..core.functions.fields import Field
 from ..core.functions.piecewise import resolve_field
 from ..core.kernels.kernel import Kernel
 from ..core.kernels.symbol import lowest_symbol, symbol_range
+from ..core.problem.boundary import Open
 from ..core.problem.moments import ROUGH, Moments, line_moments
-from ..core.problem.problem import Open, Problem
-from ..core.support.arrays import merged
+from ..core.problem.problem import Problem
+from ..core.problem.rates import local_rate
 from ..core.support.errors import Mistake
 
 _NO_RATE = 1e-12  # of the kernel's mass: what round-off leaves of a rate that is zero
 _POWER_MARGIN = 0.01  # measured powers of decay are good to about this
+_SAME_POWER = 1e-6  # powers of a kernel's tail are measured to about this
+_CONTINUOUS = 0.05  # of a rate's range: a larger step between two probes is a jump across zero, which does no harm
+_TIGHT_FIT, _BALANCED = 1e-14, 1e-10  # relative: for the mean of the forcing; and a mean that counts as zero
 _FAR = 1e6  # in lengths of the domain: only the leading behaviour of the data is left there
 
 
@@ -38,7 +42,7 @@ def hypotheses(kernel: Kernel) -> list[Hypothesis]:
     return [
         Hypothesis("is integrable", kernel.integrable),
         Hypothesis("decays exponentially", tail in ("exponential", "compact")),
-        Hypothesis("has a finite fourth moment", kernel.survey.tail_power > 5 + 1e-6),
+        Hypothesis("has a finite fourth moment", kernel.survey.tail_power > 5 + _SAME_POWER),
         Hypothesis("has a positive symbol", symbol_positive(kernel)),
         Hypothesis("has strictly positive tails", kernel.survey.tail_positive and kernel.factor > 0),
         Hypothesis("is nonnegative", kernel.nonnegative, for_dirichlet=False),
@@ -47,18 +51,18 @@ def hypotheses(kernel: Kernel) -> list[Hypothesis]:
 
 def needed_moments(problem: Problem) -> list[int]:
     """Which of ∫ f and ∫ x f are fixed by the far field. A heavy tail lets u decay whatever they are."""
-    if not problem.unbounded or problem.given_ends or not problem.pure_diffusion:
+    if not problem.domain.unbounded or problem.domain.given_ends or not problem.equation.pure_diffusion:
         return []
-    alpha = problem.kernel.survey.tail_power - 1
+    alpha = problem.equation.kernel.survey.tail_power - 1
     # ∫ x f is the difference between the levels of u on the two sides, which a wall or a free level takes up.
-    pinned = problem.whole_line and all(rule.decay != 0 for rule, _, _ in problem.open_ends)
-    return [power for power in ((0, 1) if pinned else (0,)) if alpha > power + 1 - 1e-6]
+    pinned = problem.domain.whole_line and all(rule.decay != 0 for rule, _, _ in problem.domain.open_ends)
+    return [power for power in ((0, 1) if pinned else (0,)) if alpha > power + 1 - _SAME_POWER]
 
 
 def inflow_from_slopes(problem: Problem) -> float:
     """What comes in from infinity, where the flux is that of local diffusion with the coefficient σ²/2."""
-    slopes = sum(rule.slope for rule, _, _ in problem.open_ends)
-    return slopes and slopes * problem.kernel.moment(2) / 2
+    slopes = sum(rule.slope for rule, _, _ in problem.domain.open_ends)
+    return slopes and slopes * problem.equation.kernel.moment(2) / 2
 
 
 def failed_moments(problem: Problem, moments: Moments) -> list[int]:
@@ -68,32 +72,38 @@ def failed_moments(problem: Problem, moments: Moments) -> list[int]:
 
 def implied_decay(problem: Problem, moments: Moments) -> float | None:
     """q in u ~ |x|^−q, where the far field is that of −(σ²/2) u'' = f. It is inf if no power is too fast."""
-    light = problem.kernel.survey.tail_power > moments.decay or problem.kernel.survey.tail != "algebraic"
-    return moments.decay - 2 if light and problem.pure_diffusion else None
+    light = (
+        problem.equation.kernel.survey.tail_power > moments.decay or problem.equation.kernel.survey.tail != "algebraic"
+    )
+    return moments.decay - 2 if light and problem.equation.pure_diffusion else None
 
 
 def may_be_indefinite(problem: Problem) -> bool:
-    lowest = problem.absorption(problem.absorption.probes(problem.a, problem.b)).min()
-    return bool(lowest + lowest_symbol(problem.kernel) < 0)
+    lowest = problem.equation.absorption(problem.equation.absorption.probes(problem.domain.a, problem.domain.b)).min()
+    return bool(lowest + lowest_symbol(problem.equation.kernel) < 0)
 
 
 def obstacles(setup: Setup) -> list[Mistake]:
     """Reasons why a steady problem has no solution, or no single one."""
     problem = setup.problem
-    found = [_bent_slope(setup, *end) for end in problem.open_ends]
-    if problem.reaction is None:
+    found = [_bent_slope(setup, *end) for end in problem.domain.open_ends]
+    if problem.equation.reaction is None:
         found += [_isolated_points(problem) or _vanishing_rate(problem), _undamped_waves(problem)]
         found += [_free_constant(setup), _net_source(problem)]
-        found += [_endless_source(setup, rule, direction) for rule, _, direction in problem.open_ends]
+        found += [_endless_source(setup, rule, direction) for rule, _, direction in problem.domain.open_ends]
     return list({mistake.key: mistake for mistake in reversed(found) if mistake}.values())[::-1]  # one for each key
 
 
 def _isolated_points(problem: Problem) -> Mistake | None:
     """Between two walls the middle is the first point to lose all its neighbours."""
-    kernel, middle = problem.kernel, np.array([(problem.a + problem.b) / 2])
-    if len(problem.walls) < 2 or not (kernel.integrable and kernel.nonnegative) or problem.absorption(middle)[0]:
+    kernel, middle = problem.equation.kernel, np.array([(problem.domain.a + problem.domain.b) / 2])
+    if (
+        len(problem.domain.walls) < 2
+        or not (kernel.integrable and kernel.nonnegative)
+        or problem.equation.absorption(middle)[0]
+    ):
         return None
-    if problem.local_rate(middle)[0] > _NO_RATE * kernel.absolute_mass:
+    if local_rate(problem, middle)[0] > _NO_RATE * kernel.absolute_mass:
         return None
     return Mistake(
         "kernel",
@@ -103,16 +113,18 @@ def _isolated_points(problem: Problem) -> Mistake | None:
 
 
 def _vanishing_rate(problem: Problem) -> Mistake | None:
-    if not problem.kernel.integrable or (problem.kernel.nonnegative and problem.absorption.constant == 0):
+    if not problem.equation.kernel.integrable or (
+        problem.equation.kernel.nonnegative and problem.equation.absorption.constant == 0
+    ):
         return None
-    x = problem.absorption.probes(problem.a, problem.b)
-    rate = problem.local_rate(x)
-    crossing = (rate[1:] * rate[:-1] < 0) & (np.abs(np.diff(rate)) < 0.05 * np.ptp(rate))
-    vanishing = np.append(crossing, False) | (np.abs(rate) < _NO_RATE * problem.kernel.absolute_mass)
+    x = problem.equation.absorption.probes(problem.domain.a, problem.domain.b)
+    rate = local_rate(problem, x)
+    crossing = (rate[1:] * rate[:-1] < 0) & (np.abs(np.diff(rate)) < _CONTINUOUS * np.ptp(rate))
+    vanishing = np.append(crossing, False) | (np.abs(rate) < _NO_RATE * problem.equation.kernel.absolute_mass)
     if not vanishing.any():
         return None
     return Mistake(
-        "kernel" if problem.absorption.constant == 0 else "equation.absorption",
+        "kernel" if problem.equation.absorption.constant == 0 else "equation.absorption",
         f"the kernel's mass plus the absorption is zero at x = {x[vanishing][0]:.4g}, so the operator is singular and "
         "u is unbounded or not unique. Change the kernel or the absorption.",
     )
@@ -122,12 +134,15 @@ def _endless_source(setup: Setup, rule: Open, direction: int) -> Mistake | None:
     """Where nothing absorbs far out, the integral of f against Green's function must converge."""
     problem = setup.problem
     # A profile says how u grows, and on the whole line the warning about ∫ f says all this.
-    if isinstance(rule.decay, Field) or (problem.whole_line and needed_moments(problem)):
+    if isinstance(rule.decay, Field) or (problem.domain.whole_line and needed_moments(problem)):
         return None
     if _absorbs_far_out(problem, direction):
         return None
-    tail, alpha = line_moments(problem.forcing, problem, ROUGH, direction), min(problem.kernel.survey.tail_power - 1, 2)
-    needed = alpha / 2 if problem.given_ends else min(alpha, 1)
+    tail, alpha = (
+        line_moments(problem.equation.forcing, problem.domain, ROUGH, direction),
+        min(problem.equation.kernel.survey.tail_power - 1, 2),
+    )
+    needed = alpha / 2 if problem.domain.given_ends else min(alpha, 1)
     if not np.isnan(tail.values[0]) or tail.decay > needed + _POWER_MARGIN:
         return None
     return Mistake(
@@ -143,22 +158,22 @@ def _endless_source(setup: Setup, rule: Open, direction: int) -> Mistake | None:
 
 
 def _absorbs_far_out(problem: Problem, direction: int) -> bool:
-    absorption = problem.absorption
+    absorption = problem.equation.absorption
     if absorption.constant is not None:
         return absorption.constant != 0
-    return line_moments(absorption, problem, ROUGH, direction).decay < 2 + _POWER_MARGIN
+    return line_moments(absorption, problem.domain, ROUGH, direction).decay < 2 + _POWER_MARGIN
 
 
 def _bent_slope(setup: Setup, rule: Open, end: float, direction: int) -> Mistake | None:
     """A straight line has L u = 0, so far out the other terms must balance by themselves."""
     problem, x = setup.problem, np.array([_FAR * end])
-    if not rule.slope or problem.pure_diffusion:
+    if not rule.slope or problem.equation.pure_diffusion:
         return None
     u = rule.slope * np.abs(x)
     with np.errstate(all="ignore"):
-        reacted = problem.reaction(u, x, 0.0) if problem.reaction else np.zeros(1)
-    terms = np.concatenate([problem.forcing(x), reacted, -problem.absorption(x) * u])
-    harmless = abs(rule.slope * problem.kernel.moment(2) / x[0])
+        reacted = problem.equation.reaction(u, x, 0.0) if problem.equation.reaction else np.zeros(1)
+    terms = np.concatenate([problem.equation.forcing(x), reacted, -problem.equation.absorption(x) * u])
+    harmless = abs(rule.slope * problem.equation.kernel.moment(2) / x[0])
     if abs(terms.sum()) <= harmless + _FAR**-0.5 * np.abs(terms).sum():
         return None
     return Mistake(
@@ -169,10 +184,10 @@ def _bent_slope(setup: Setup, rule: Open, end: float, direction: int) -> Mistake
 
 
 def _undamped_waves(problem: Problem) -> Mistake | None:
-    level = problem.absorption.constant
-    if not problem.unbounded or level is None or (problem.kernel.nonnegative and level >= 0):
+    level = problem.equation.absorption.constant
+    if not problem.domain.unbounded or level is None or (problem.equation.kernel.nonnegative and level >= 0):
         return None
-    lowest, highest = symbol_range(problem.kernel)
+    lowest, highest = symbol_range(problem.equation.kernel)
     if lowest + level > 0 or highest + level < 0:
         return None
     return Mistake(
@@ -184,9 +199,13 @@ def _undamped_waves(problem: Problem) -> Mistake | None:
 
 def _free_constant(setup: Setup) -> Mistake | None:
     problem = setup.problem
-    if not problem.pure_diffusion or problem.given_ends or {rule.decay for rule, _, _ in problem.open_ends} != {0}:
+    if (
+        not problem.equation.pure_diffusion
+        or problem.domain.given_ends
+        or {rule.decay for rule, _, _ in problem.domain.open_ends} != {0}
+    ):
         return None
-    *_, direction = problem.open_ends[-1]
+    *_, direction = problem.domain.open_ends[-1]
     return Mistake(
         f"{side_table(setup.run, direction)}.decay",
         "with a constant far field and no given value, any constant can be added to u. Give a positive `decay`.",
@@ -194,17 +213,17 @@ def _free_constant(setup: Setup) -> Mistake | None:
 
 
 def _net_source(problem: Problem) -> Mistake | None:
-    if not (problem.conservative and problem.pure_diffusion):
+    if not (problem.domain.conservative and problem.equation.pure_diffusion):
         return None
-    fit = resolve_field(problem.forcing, merged([problem.a, problem.b]), 1e-14)
-    noise = 1e-10 * float(fit.sizes @ fit.widths) + float(
-        (fit.errors + problem.forcing.noise(fit.nodes()[:, 8])) @ fit.widths
+    fit = resolve_field(problem.equation.forcing, problem.domain.bounds, _TIGHT_FIT)
+    noise = _BALANCED * float(fit.sizes @ fit.widths) + float(
+        (fit.errors + problem.equation.forcing.noise(fit.edges[:-1] + fit.widths / 2)) @ fit.widths
     )
     total = float(fit.integrals.sum())
     if abs(total) <= noise:
         return None
     return Mistake(
         "equation.forcing",
-        f"its mean is {total / problem.span:.12g} and not zero. Nothing can leave this domain, so there is no steady "
-        "solution. Subtract the mean, add `absorption`, or use `nonlocal evolve`.",
+        f"its mean is {total / problem.domain.span:.12g} and not zero. Nothing can leave this domain, so there is no "
+        "steady solution. Subtract the mean, add `absorption`, or use `nonlocal evolve`.",
     )

@@ -81,7 +81,7 @@ def test_growth_is_offered_only_where_it_works():
 
 def test_a_moving_habitat_is_not_sent_round_in_a_circle():
     for study in (check, evolve):
-        with pytest.raises(InputError, match=r"give grid\.h\."):
+        with pytest.raises(InputError, match=r"give grid\.h and leave solver\.method out"):
             study(case(**HABITAT))
     gridded = case(h=0.1, solver={"tolerance": 1e-5}, **HABITAT)
     for found in (check(gridded), evolve(gridded).final):

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ...core.functions.fields import Accuracy
 from ...core.functions.interpolation import sample_smoothly
 from ...core.support.arrays import EMPTY, EPS, Array, Function, peak
 from ...core.support.errors import InputError, Overflow
@@ -29,8 +30,8 @@ class Accurate:
         self._program, self._scalars, self._variable, self._key, self._cuts = program, scalars, variable, key, cuts
         self._known: dict[float, float] = {}
 
-    def __call__(self, x: Array) -> Array:
-        """Accurate relative to the largest value, and for 2-D x also to the largest value of each row."""
+    def __call__(self, x: Array, accuracy: Accuracy = Accuracy.OVERALL) -> Array:
+        by_row = accuracy is Accuracy.BY_ROW
         flat = np.ravel(x)
         values, bounds, trusted = np.empty((3, len(flat)))
         chunk = min(8192, max(256, 2**22 // len(self._program.steps)))
@@ -42,13 +43,13 @@ class Accurate:
             trusted[part] = np.where(bounds[part] < 1e-3 * magnitude, magnitude, 0.0)
         size = float(trusted.max(initial=0.0))
         allowed = _OF_WHOLE * size
-        if np.ndim(x) == 2 and len(flat):
+        if by_row and len(flat):
             allowed = np.minimum(allowed, _OF_ROW * trusted.reshape(x.shape).max(axis=1, keepdims=True))
             if self._variable == "x":  # a kernel's far tail matters, but not that of a narrow bump
                 allowed += 1e-25 * min(size, 1.0)
         doubtful = np.flatnonzero(~(bounds.reshape(np.shape(x)) <= allowed + 1e-300))
         if len(doubtful):
-            floor = 0.0 if np.ndim(x) == 2 else EPS * size
+            floor = 0.0 if by_row else EPS * size
             values[doubtful] = self._redone(flat[doubtful], values[doubtful], bounds[doubtful], floor, EPS * size)
         return values.reshape(np.shape(x))
 

@@ -1,6 +1,7 @@
 """Given functions of x and t, with what is known about where they are rough."""
 
 from collections.abc import Callable, Sequence
+from enum import Enum, auto
 
 import numpy as np
 
@@ -10,6 +11,13 @@ PROBES, FAR_PROBES = 2048, 512  # across the domain, and across each stretch bey
 _OFFSETS = 2.0 ** -np.arange(0, 44, 0.5)
 
 
+class Accuracy(Enum):
+    """What the error in a value must be small against. It matters to fields that are costly to get right."""
+
+    OVERALL = auto()  # the largest of all the values asked for
+    BY_ROW = auto()  # the largest in the value's own row of a 2-D array: for panels whose sizes differ vastly
+
+
 class Field:
     """A function of x and perhaps t. Subclasses add what they know, and the adaptive routines find the rest."""
 
@@ -17,8 +25,11 @@ class Field:
     constant: float | None = None
     varies_in_time = False
 
-    def __call__(self, x: Array, t: float = 0.0) -> Array:
+    def __call__(self, x: Array, t: float = 0.0, accuracy: Accuracy = Accuracy.OVERALL) -> Array:
         raise NotImplementedError
+
+    def by_row(self, x: Array, t: float = 0.0) -> Array:
+        return self(x, t, Accuracy.BY_ROW)
 
     def breaks(self, a: float, b: float) -> Array:
         """The sorted places in (a, b) where it may jump or kink."""
@@ -36,7 +47,7 @@ class Field:
         """The function of x alone at one time."""
         if not self.varies_in_time:
             return self
-        frozen = Derived(lambda x, _: self(x, t), [self])
+        frozen = Derived(lambda x, _, accuracy: self(x, t, accuracy), [self])
         frozen.varies_in_time = False
         return frozen
 
@@ -67,7 +78,7 @@ class Constant(Field):
         self.constant = self._value = float(value)
         self.key = key
 
-    def __call__(self, x: Array, t: float = 0.0) -> Array:
+    def __call__(self, x: Array, t: float = 0.0, accuracy: Accuracy = Accuracy.OVERALL) -> Array:
         return np.full(np.shape(x), self._value)
 
 
@@ -75,17 +86,20 @@ ZERO = Constant(0.0)
 
 
 class Derived(Field):
-    """`function(x, t)`, which is rough only where its `parts` are and at `cuts`."""
+    """`function(x, t, accuracy)`, which is rough only where its `parts` are and at `cuts`."""
 
     def __init__(
-        self, function: Callable[[Array, float], Array], parts: Sequence[Field] = (), cuts: Sequence[float] = ()
+        self,
+        function: Callable[[Array, float, Accuracy], Array],
+        parts: Sequence[Field] = (),
+        cuts: Sequence[float] = (),
     ) -> None:
         self._function, self._parts, self._cuts = function, parts, merged(cuts)
         self.key = parts[0].key if parts else ""
         self.varies_in_time = any(part.varies_in_time for part in parts)
 
-    def __call__(self, x: Array, t: float = 0.0) -> Array:
-        return self._function(x, t)
+    def __call__(self, x: Array, t: float = 0.0, accuracy: Accuracy = Accuracy.OVERALL) -> Array:
+        return self._function(x, t, accuracy)
 
     def breaks(self, a: float, b: float) -> Array:
         return merged(inside(self._cuts, a, b), *(part.breaks(a, b) for part in self._parts))
@@ -112,15 +126,15 @@ class Glued(Derived):
         self._regions = ((left, -np.inf, a), (middle, a, b), (right, b, np.inf))
         self._a, self._b = a, b
 
-    def _glue(self, x: Array, t: float) -> Array:
+    def _glue(self, x: Array, t: float, accuracy: Accuracy) -> Array:
         # A node that misses an end by round-off alone still counts as on it.
         a, b = self._a * (1 + 2 * EPS * np.sign(self._a)), self._b * (1 - 2 * EPS * np.sign(self._b))
         values = np.empty(x.shape)
         for (field, _, _), chosen in zip(self._regions, (x <= a, (x > a) & (x < b), x >= b), strict=True):
-            if x.ndim == 2:  # whole rows stay rows, since formulas judge their accuracy row by row
+            if accuracy is Accuracy.BY_ROW:  # a row that straddles an end is near it, where values do not differ vastly
                 rows = chosen.all(axis=1)
                 if rows.any():
-                    values[rows] = field(x[rows], t)
+                    values[rows] = field.by_row(x[rows], t)
                 chosen[rows] = False
             if chosen.any():
                 values[chosen] = field(x[chosen], t)
@@ -159,7 +173,7 @@ class Table(Field):
     def __init__(self, x: Array, values: Array) -> None:
         self.x, self.values = x, values
 
-    def __call__(self, x: Array, t: float = 0.0) -> Array:
+    def __call__(self, x: Array, t: float = 0.0, accuracy: Accuracy = Accuracy.OVERALL) -> Array:
         return np.asarray(np.interp(x, self.x, self.values))
 
     def breaks(self, a: float, b: float) -> Array:

@@ -73,8 +73,8 @@ def resolve(
 ) -> Piecewise:
     """Halve panels until `order` coefficients match the function on each, and the sorted `samples` (x, value) too.
 
-    A jump or kink missing from `breaks` shows as a cascade of halvings. It is then made a break, as is one
-    that happens to fall on an edge.
+    `function` gets one row of points for each panel. A jump or kink missing from `breaks` shows as a
+    cascade of halvings. It is then made a break, as is one that happens to fall on an edge.
     """
 
     def attempt(known: Array) -> Piecewise:
@@ -111,7 +111,7 @@ def resolve_field(
         return np.maximum(target, field.noise((low + high) / 2))
 
     return resolve(
-        field, edges, allowed, breaks=field.breaks(a, b), samples=(probes, values), order=order, budget=budget
+        field.by_row, edges, allowed, breaks=field.breaks(a, b), samples=(probes, values), order=order, budget=budget
     )
 
 
@@ -218,7 +218,7 @@ def _cascades(function: Function, fit: Piecewise, known: Array) -> Array:
 def _steepest(function: Function, centre: float, width: float) -> float:
     """The last float before a jump near the centre; or, if there is only a kink, the place where it bends most."""
     x = merged(centre + width * np.linspace(-1.5, 1.5, 2049))
-    values = function(x)
+    values = function(x[None])[0]
     steps = np.abs(np.diff(values))
     if steps.max() > np.ptp(values) / 2:
         return float(x[np.argmax(steps)])

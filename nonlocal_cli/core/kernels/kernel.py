@@ -42,8 +42,9 @@ class Kernel:
         return mass
 
     def __call__(self, y: Array) -> Array:
-        """ν at 0 < y < support."""
-        return self.shape(y) if self.factor == 1 else self.factor * self.shape(y)
+        """ν at 0 < y < support. Its far tail matters, so each row of y is accurate against its own largest value."""
+        values = self.shape.by_row(np.atleast_2d(y)).reshape(y.shape)
+        return values if self.factor == 1 else self.factor * values
 
     @property
     def reach(self) -> float:
@@ -81,7 +82,9 @@ class Kernel:
         """The distance within which 90% of |ν| lies; of y²|ν| if ν is not integrable."""
         fit = self.survey.fit
         y = fit.nodes()
-        density = np.abs(self.shape(y)) * fit.widths[:, None] * gauss(ORDER)[1] * (1 if self.integrable else y * y)
+        density = (
+            np.abs(self.shape.by_row(y)) * fit.widths[:, None] * gauss(ORDER)[1] * (1 if self.integrable else y * y)
+        )
         total = np.cumsum(density)
         return float(np.interp(0.9 * total[-1], total, y.ravel()))
 
@@ -154,7 +157,9 @@ class Kernel:
         nodes, weights = gauss(ORDER)
         y = fit.edges[:-1, None] + fit.widths[:, None] * nodes
         panels = np.einsum(
-            "eq,eqp->ep", self.shape(y) * weights * fit.widths[:, None], (y / fit.edges[1:, None])[..., None] ** powers
+            "eq,eqp->ep",
+            self.shape.by_row(y) * weights * fit.widths[:, None],
+            (y / fit.edges[1:, None])[..., None] ** powers,
         )
         exponents = powers + 1 - self.survey.head_power
         first = float(self.shape(np.array([NEAREST]))[0]) * NEAREST

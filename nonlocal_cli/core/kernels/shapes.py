@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..functions.fields import Field
+from ..functions.fields import Accuracy, Field
 from ..support.arrays import Array
 
 
@@ -15,7 +15,7 @@ class ExponentialSum(Field):
     def __init__(self, amplitudes: Sequence[float], rates: Sequence[float]) -> None:
         self._terms = list(zip(amplitudes, rates, strict=True))
 
-    def __call__(self, x: Array, t: float = 0.0) -> Array:
+    def __call__(self, x: Array, t: float = 0.0, accuracy: Accuracy = Accuracy.OVERALL) -> Array:
         first, *others = (amplitude * np.exp(-rate * x) for amplitude, rate in self._terms)
         return np.asarray(sum(others, first))
 
@@ -26,7 +26,7 @@ class Gaussian(Field):
     def __init__(self, scale: float) -> None:
         self._scale = scale
 
-    def __call__(self, x: Array, t: float = 0.0) -> Array:
+    def __call__(self, x: Array, t: float = 0.0, accuracy: Accuracy = Accuracy.OVERALL) -> Array:
         return np.asarray(np.exp(-0.5 * (x / self._scale) ** 2) / (self._scale * math.sqrt(2 * math.pi)))
 
 
@@ -37,5 +37,5 @@ class Fractional(Field):
         self._alpha = alpha
         self._factor = math.gamma(1 + alpha) * math.sin(math.pi * alpha / 2) / math.pi
 
-    def __call__(self, x: Array, t: float = 0.0) -> Array:
+    def __call__(self, x: Array, t: float = 0.0, accuracy: Accuracy = Accuracy.OVERALL) -> Array:
         return np.asarray(self._factor * x ** (-1 - self._alpha))

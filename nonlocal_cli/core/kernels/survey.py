@@ -56,7 +56,9 @@ def survey(shape: Field, support: float) -> Survey:
     edges = _first_edges(y, values, head_power, reach)
     breaks = shape.breaks(edges[0], reach)
     varying = (np.abs(values - values[0]) > 1e-14 * magnitude) & (y < reach)
-    fit = resolve(shape, edges, allowed, breaks=breaks, samples=(y[varying], values[varying]), order=ORDER, budget=6000)
+    fit = resolve(
+        shape.by_row, edges, allowed, breaks=breaks, samples=(y[varying], values[varying]), order=ORDER, budget=6000
+    )
     unresolved = fit.errors > 1e-11 * fit.sizes
     nonnegative = bool((values >= -1e-14 * strength / y).all()) and bool((fit.integrals >= -1e-15 * strength[0]).all())
     uncertainty = 0.0 if fit.complete else float((fit.errors * fit.widths)[unresolved].sum())
@@ -70,7 +72,7 @@ def survey(shape: Field, support: float) -> Survey:
 
 def _beyond_a_power(shape: Field, end: float, step: float, margin: float) -> float:
     """How much of the mass past one end of the survey is in doubt, because the power there is still drifting."""
-    values = np.abs(shape(end * step ** np.arange(3)[:, None])[:, 0])
+    values = np.abs(shape.by_row(end * step ** np.arange(3)[:, None])[:, 0])
     drift = abs(np.diff(np.log2(np.maximum(values, 1e-320)), 2)[0]) / 16
     return float(values[0] * end / margin * min(1.0, max(drift - 1e-14, 0) / margin**2))
 
@@ -93,8 +95,7 @@ def _scan(shape: Field, support: float) -> tuple[Array, Array]:
         y = low * 2.0 ** ((np.arange(per_octave * math.log2(high / low)) + 0.381966) / per_octave)
         cuts = merged([low, high], shape.breaks(low, high))
         y = inside(merged(y, extra, (cuts[1:] + cuts[:-1]) / 2), low, high)
-        # One point a row asks formulas for relative accuracy, as the values span many orders of magnitude.
-        values = shape(y[:, None])[:, 0]
+        values = shape.by_row(y[:, None])[:, 0]  # they span many orders of magnitude
         ys.append(y)
         found.append(values)
         moment = y**3 * np.abs(values)
@@ -106,7 +107,7 @@ def _scan(shape: Field, support: float) -> tuple[Array, Array]:
 
 
 def _head_power(shape: Field) -> float:
-    near, farther = np.abs(shape(np.array([[NEAREST], [NEAREST * 2**16]]))[:, 0])
+    near, farther = np.abs(shape.by_row(np.array([[NEAREST], [NEAREST * 2**16]]))[:, 0])
     power = math.log2(near / farther) / 16 if near > farther > 0 else 0.0
     if power >= 3 - 1e-6:
         raise InputError(
@@ -128,7 +129,7 @@ def _tail(shape: Field, y: Array, values: Array, last: int, support: float) -> t
     if last + 1 < len(y):
         return "algebraic", float(outer)
     steady = bool((values[-200:] == envelope[-200:]).all())
-    near, middle, far = np.abs(shape(FARTHEST * np.array([[2.0**-32], [2.0**-16], [1.0]]))[:, 0])
+    near, middle, far = np.abs(shape.by_row(FARTHEST * np.array([[2.0**-32], [2.0**-16], [1.0]]))[:, 0])
     if min(near, middle, far) > 0 and abs(math.log2(near / middle) - math.log2(middle / far)) < 0.2 and steady:
         return "algebraic", math.log2(middle / far) / 16
     # An oscillating tail has only an average slope.

@@ -44,5 +44,5 @@ def wrapped(kernel: Kernel, period: float) -> Kernel:
         lambda *_: floor * min(1.0, (kernel.width / period) ** 2),
         breaks=merged(folded),
     )
-    shape = Derived(lambda y, _: density(y) + others(y), [kernel.shape], merged(folded).tolist())
+    shape = Derived(lambda y, *_: density(y) + others(y), [kernel.shape], merged(folded).tolist())
     return Kernel(shape, support=half)

@@ -1,41 +1,55 @@
-"""What a computation on one discretisation gives, and what an adaptive method needs to know to drive it."""
+"""What a study asks of a method, and what it gets back."""
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Generic, TypeVar
+from typing import ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
 from ..functions.fields import Field
+from ..problem.problem import Problem
 from ..support.arrays import EMPTY, Array, peak
+from ..support.errors import InputError
 from .space import Space
 
 T = TypeVar("T")
 
-MOST_PANEL_UNKNOWNS = 1_000_000
-MOST_ENTRIES = 150_000_000  # of the matrix on panels: a few gigabytes with its factors
+MOST_ENTRIES = 150_000_000  # of a stored matrix: a few gigabytes with its factors
 
 
 @dataclass(frozen=True)
 class Outcome(Generic[T]):
-    """Two outcomes are compared by their `numbers` if there are any, and otherwise by their `profiles`."""
+    """One computation on one space. Two are compared by their `numbers` if there are any, else by their `profiles`."""
 
     space: Space
     result: T
     profiles: Array  # one function a row
     roughness: Array
+    iterations: int
     roundoff: float = 0.0
     numbers: Array = field(default_factory=lambda: EMPTY)
-    numbers_size: float = 0.0
+    scale: float = 0.0  # what a tolerance is relative to, if not the largest value of the profiles
     far_damping: float = 0.0  # the rate at which a steady state is pulled back, where open ends are cut
 
     @property
     def size(self) -> float:
-        """What a tolerance is relative to."""
-        return self.numbers_size or peak(self.profiles)
+        return self.scale or peak(self.profiles)
 
     def at(self, x: Array) -> Array:
         """The profiles anywhere on the line, one a row."""
-        return self.space.problem.extend(lambda within: self.space.evaluate(self.profiles, within), x)
+        return self.space.domain.extend(lambda within: self.space.evaluate(self.profiles, within), x)
+
+
+@dataclass(frozen=True)
+class Attempt(Generic[T]):
+    """A request for one computation. A method may have moved the problem's open ends out."""
+
+    problem: Problem
+    space: Space
+    previous: Outcome[T] | None  # on the space before
+    accuracy: float  # relative
+
+
+Task = Callable[[Attempt[T]], Outcome[T]]
 
 
 @dataclass(frozen=True)
@@ -52,26 +66,83 @@ class Computed(Generic[T]):
         return self.h is None
 
 
-# (discretisation, the outcome on the one before, the relative accuracy wanted) -> outcome
-Task = Callable[[Space, Outcome[T] | None, float], Outcome[T]]
+@dataclass(frozen=True)
+class Plan:
+    """What a study knows in advance. A method uses what it can."""
+
+    fields: Sequence[Field]  # data to resolve from the start
+    tolerance: float
+    widest: float = math.inf  # of a panel that will do for all that is to happen
+    extra: Array = field(default_factory=lambda: EMPTY)  # places for edges
+    moving_jump: str | None = None  # the key of data that have one
+    watched: Array = field(default_factory=lambda: EMPTY)  # points beyond the domain's own that are reported
+    extent: float = 0.0  # open ends start at least this far from the origin
+    stride: float = 4.0  # and move out by this factor
+    held_ends: bool = False  # or stay at the domain's own
+    most_entries: int = MOST_ENTRIES
+
+
+class Size(NamedTuple):
+    unknowns: int
+    memory: int  # bytes
 
 
 @dataclass(frozen=True)
-class Plan:
-    """`fields` are resolved from the start, by panels at most `widest` wide and with edges at `extra`.
+class Traits:
+    """What a method leaves undone, for estimates and warnings to make up."""
 
-    Open ends start at least `extent` from the origin, and move out by the factor `stride`, until u has settled
-    within the domain and at the `watched` points. With `fixed`, a panel width and order, only the
-    ends move, and the error found is only what they leave. With `held_ends` they stay at the domain's own.
-    """
+    sees_only_nodes: bool  # it reads the data at evenly spaced nodes, and so moves jumps and may miss features
+    cuts_line: bool  # it leaves open ends where they are
+    needs_hypotheses: bool  # its convergence rests on the paper's proofs
 
-    fields: Sequence[Field]
-    tolerance: float
-    extent: float = 0.0
-    widest: float = math.inf
-    stride: float = 4.0
-    extra: Array = field(default_factory=lambda: EMPTY)
-    watched: Array = field(default_factory=lambda: EMPTY)
-    fixed: tuple[float, int] | None = None
-    held_ends: bool = False
-    most_entries: int = MOST_ENTRIES
+
+class Method(Protocol):
+    """With a step `h` it computes once. Without, it goes on until it meets the tolerance."""
+
+    name: ClassVar[str]
+    traits: ClassVar[Traits]
+
+    @property
+    def h(self) -> float | None: ...
+
+    def unknowns(self, span: float) -> int | None:
+        """About how many, if that is known in advance. Too many are refused before anything is allocated."""
+        ...
+
+    def size(self, problem: Problem, saves: int) -> Size | None: ...
+
+    def fitted_step(self, span: float) -> float | None:
+        """The largest step up to h that divides the domain."""
+        ...
+
+    def reported_points(self, span: float, points: int) -> int:
+        """About how many values of a function are reported, if the user asks for `points`."""
+        ...
+
+    def require_suitable(self, problem: Problem, moving_jump: str | None = None) -> None: ...
+
+    def compute(self, problem: Problem, plan: Plan, task: Task[T]) -> Computed[T]: ...
+
+    def fixed(self) -> "FixedGrid | None":
+        """Itself, if it has a step."""
+        ...
+
+
+class FixedGrid(Method, Protocol):
+    @property
+    def nodes_per_cell(self) -> int: ...
+
+    def order(self, problem: Problem) -> float:
+        """The highest order in h that its error can have."""
+        ...
+
+    def with_step(self, h: float) -> "FixedGrid": ...
+
+
+def counted_unknowns(h: float, count: float, most: int) -> int:
+    if count > most:
+        enough = 1.01 * h * count / most  # also after rounding to three digits
+        raise InputError(
+            "grid.h", f"h = {h:g} makes {count:.3g} unknowns, and the limit is {most:,}. Take h above {enough:.3g}."
+        )
+    return round(count)

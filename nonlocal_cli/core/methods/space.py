@@ -1,20 +1,26 @@
-"""What both methods offer, so that steady solves, eigenvalues and time stepping are each written once."""
+"""What every method's spaces and operators offer. Only they know the dimension and the method."""
 
-from typing import Protocol
+from enum import Enum, auto
+from typing import NamedTuple, Protocol
 
 from ..functions.fields import Field
-from ..problem.problem import Problem
-from ..support.arrays import Array, Function
+from ..problem.domain import Domain
+from ..problem.operator import NonlocalOperator
+from ..solvers.system import Inverse
+from ..support.arrays import Array
 
 
-class Space(Protocol):
-    """L acting on values at `nodes`. It is self-adjoint with respect to `weights` unless an end is open."""
+class Products(Enum):
+    """How an operator is going to be applied."""
 
-    problem: Problem
-    nodes: Array
-    weights: Array
-    radius: float  # a bound on the size of L
-    cheap_solves: bool  # whether repeating a solve costs next to nothing
+    FEW = auto()  # so setting it up should cost little
+    STEPPING = auto()  # thousands of times, and round-off must stay near its cause or it would overrun a front
+
+
+class Operator(Protocol):
+    """L acting on a space's values. It is self-adjoint with respect to the weights unless an end is open."""
+
+    radius: float  # a bound on its size
 
     @property
     def iterations(self) -> int:
@@ -22,23 +28,61 @@ class Space(Protocol):
         ...
 
     @property
-    def breaks(self) -> Array:
-        """Where the data, and so perhaps u, jump or kink."""
-        ...
-
-    def sample(self, field: Field) -> Array:
-        """The field at the nodes."""
+    def deficit(self) -> float:
+        """How far below the kernel's mass its shortest waves lie. Eigenvalues within that of the edge are spurious."""
         ...
 
     def apply(self, u: Array, t: float | None = None) -> Array:
         """L u, with the exterior data of time t, or with zero data if t is None."""
         ...
 
-    def solver(self, shift: Array) -> Function:
-        """An approximate inverse of u ↦ L u + shift · u, with zero exterior data. Callers check the residual.
+    def inverse(self, diagonal: Array) -> Inverse:
+        """Of u ↦ L u + diagonal · u, with zero exterior data."""
+        ...
 
-        Where solves are cheap, it also takes many right-hand sides at once, one a row.
-        """
+
+class Comparison(NamedTuple):
+    exact: Array  # at the reported points
+    linf: float
+    l2: float
+
+
+class Output(Protocol):
+    """How functions on a space are reported. Each method also takes many functions at once, one a row."""
+
+    @property
+    def x(self) -> Array: ...
+
+    @property
+    def knots(self) -> Array:
+        """Points through which a function is well drawn."""
+        ...
+
+    def values(self, u: Array) -> Array:
+        """At x."""
+        ...
+
+    def nodal_values(self, u: Array) -> Array:
+        """At those nodes that lie in the reported window."""
+        ...
+
+    def integral(self, u: Array) -> Array: ...
+
+    def compare(self, u: Array, added: Field, exact: Field, t: float, jumps: Array) -> Comparison:
+        """u + added with the exact solution, which may jump at `jumps`."""
+        ...
+
+
+class Space(Protocol):
+    """Functions on a domain, held as their values at `nodes`."""
+
+    domain: Domain
+    nodes: Array
+    weights: Array
+    breaks: Array  # where the data, and so perhaps u, jump or kink
+
+    def sample(self, field: Field) -> Array:
+        """The field at the nodes."""
         ...
 
     def evaluate(self, u: Array, x: Array) -> Array:
@@ -50,4 +94,10 @@ class Space(Protocol):
 
     def roughness(self, u: Array) -> Array:
         """For each piece of the mesh that could be refined, how badly u is resolved there."""
+        ...
+
+    def operator(self, source: NonlocalOperator, products: Products) -> Operator: ...
+
+    def output(self, window: Domain, points: int) -> Output:
+        """Within the window, at as many points if the space has a choice."""
         ...

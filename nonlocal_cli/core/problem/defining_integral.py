@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..functions.fields import PROBES, Field
+from ..functions.fields import PROBES, Accuracy, Field
 from ..functions.interpolation import sample_smoothly
 from ..functions.piecewise import Piecewise, resolve_field
 from ..kernels.kernel import Kernel
@@ -84,17 +84,17 @@ class DefiningIntegral(Field):
         self._known = _Chart(a, b, merged(*(fit.edges for fit in fits)), sizes, breaks, outsides)
         return self._known
 
-    def __call__(self, x: Array, t: float = 0.0) -> Array:
+    def __call__(self, x: Array, t: float = 0.0, accuracy: Accuracy = Accuracy.OVERALL) -> Array:
         flat = np.ravel(x)
         if len(flat) > _MOST_REMEMBERED:
-            return self._compute(flat, x.ndim == 1).reshape(np.shape(x))
+            return self._compute(flat, accuracy).reshape(np.shape(x))
         # Adaptive callers come back to the same points again and again.
         points = flat.tolist()
         if new := [point for point in points if point not in self._values]:
-            self._values.update(zip(new, self._compute(np.array(new), x.ndim == 1).tolist(), strict=True))
+            self._values.update(zip(new, self._compute(np.array(new), accuracy).tolist(), strict=True))
         return np.array([self._values[point] for point in points]).reshape(np.shape(x))
 
-    def _compute(self, flat: Array, against_largest: bool) -> Array:
+    def _compute(self, flat: Array, accuracy: Accuracy) -> Array:
         chart = self._chart(float(flat.min()), float(flat.max()))
 
         def direct(points: Array) -> Array:
@@ -103,7 +103,9 @@ class DefiningIntegral(Field):
         if len(flat) < 2000:
             return direct(flat)
         some = flat[:: len(flat) // 100]
-        floor = max(1e-14 * peak(direct(some)), float(np.median(self.noise(some)))) if against_largest else 0.0
+        floor = (
+            max(1e-14 * peak(direct(some)), float(np.median(self.noise(some)))) if accuracy is Accuracy.OVERALL else 0.0
+        )
         cuts = merged(chart.edges, self.breaks(float(flat.min()), float(flat.max())))
         return sample_smoothly(direct, flat, cuts, floor)
 
@@ -138,7 +140,7 @@ class DefiningIntegral(Field):
             piece, w, weights = kernel.rule(start - along[point], width, 20)
             if len(piece):
                 owner = point[piece]
-                values = self._u(direction * (start[piece, None] + w))
+                values = self._u.by_row(direction * (start[piece, None] + w))
                 total += np.bincount(owner, (weights * (centre[owner, None] - values)).sum(axis=1), len(x))
             if outside:
                 total += kernel.tails(gap) * centre - outside.pull(gap, gap, 0.0)
@@ -159,7 +161,7 @@ class DefiningIntegral(Field):
             # With a radius that x ± radius holds exactly, the parts of the integral meet without a gap.
             radius[pending] = (np.abs(x[pending]) + radius[pending] * (1 - 1e-9)) - np.abs(x[pending])
             y = radius[pending, None] * s
-            values = self._u(x[pending, None] + y)
+            values = self._u.by_row(x[pending, None] + y)
             second = 2 * centre[pending, None] - values - values[:, ::-1]
             jitter = np.abs(x[pending]) / radius[pending] * np.ptp(values, axis=1)
             noise = 400 * EPS * (np.abs(values).max(axis=1) + jitter) + 1e-290

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..functions.fields import Field
+from ..functions.fields import Accuracy, Field
 from ..kernels.kernel import Kernel
 from ..support.arrays import Array, inside, merged, peak, pieces
 from ..support.errors import InputError
@@ -43,12 +43,12 @@ class ExteriorData:
     def extent(self) -> float:
         return float(self.distances[-1])
 
-    def __call__(self, d: Array, t: float = 0.0) -> Array:
+    def __call__(self, d: Array, t: float = 0.0, accuracy: Accuracy = Accuracy.OVERALL) -> Array:
         x = self.end + self.direction * np.minimum(d, 2 * self.fade)
         if math.isinf(self.fade):
-            return self.field(x, t)
+            return self.field(x, t, accuracy)
         share = taper(d / self.fade - 1)
-        return np.asarray(share * self.field(x, t) + (1 - share) * self.mean(self.fade, t))
+        return np.asarray(share * self.field(x, t, accuracy) + (1 - share) * self.mean(self.fade, t))
 
     def mean(self, start: float, t: float) -> float:
         """A smoothly weighted mean over the distances from `start` to 2 · `start`."""
@@ -57,12 +57,12 @@ class ExteriorData:
         d = edges[:-1, None] + np.diff(edges)[:, None] * nodes
         share = taper(d / start - 1)
         window = share * (1 - share) * np.diff(edges)[:, None] * weights
-        return float((window * self.field(self.end + self.direction * d, t)).sum() / window.sum())
+        return float((window * self.field.by_row(self.end + self.direction * d, t)).sum() / window.sum())
 
     def _weighted(self, t: float) -> Array:
         """The magnitudes of each panel's Legendre coefficients, times the kernel's mass over it and beyond."""
         d = self.distances[:-1, None] + np.diff(self.distances)[:, None] * gauss(16)[0]
-        return np.asarray(np.abs(coefficients_of(self(d, t)) * self.kernel.tails(d[:, 0])[:, None]))
+        return np.asarray(np.abs(coefficients_of(self(d, t, Accuracy.BY_ROW)) * self.kernel.tails(d[:, 0])[:, None]))
 
     def size(self, t: float) -> float:
         return peak(self._weighted(t))
@@ -77,7 +77,7 @@ class ExteriorData:
         died_early = self.field.constant is None and self.extent < 2.0**20 * self.distances[1]
         if mass == 0 or died_early:
             return 0.0
-        nearer, last = self(self.extent * np.array([[1 / 16], [1.0]]), t)[:, 0]
+        nearer, last = self(self.extent * np.array([[1 / 16], [1.0]]), t, Accuracy.BY_ROW)[:, 0]
         growth = math.log2(last / nearer) / 4 if last * nearer > 0 else 0.0
         decay = self.kernel.survey.tail_power - 1
         if growth > decay - 1e-6:
@@ -88,7 +88,7 @@ class ExteriorData:
         """∫ ν(y) field(x + direction · y) dy over y > start ≥ gap, for points x that lie `gap` inside the end."""
         point, low, width = pieces(start - gap, np.full(len(gap), self.extent), self.distances)
         piece, w, weights = self.kernel.rule(gap[point] + low, width, 20)
-        values = self(low[piece, None] + w, t) if len(piece) else w
+        values = self(low[piece, None] + w, t, Accuracy.BY_ROW) if len(piece) else w
         return np.bincount(point[piece], (weights * values).sum(axis=1), len(gap)) + self.remainder(t)
 
 

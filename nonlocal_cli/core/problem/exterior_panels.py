@@ -124,7 +124,12 @@ def _resolve_shell(
     parts = _PARTS if shell[0] == 0 and shell[1] > 4 * kernel.width else 1
     budget = 4 * _SHELL_BUDGET if may_fade else 40_000
     found = resolve(
-        field, np.linspace(a, b, parts + 1), allowed, breaks=field.breaks(a, b), samples=(probes, values), budget=budget
+        field.by_row,
+        np.linspace(a, b, parts + 1),
+        allowed,
+        breaks=field.breaks(a, b),
+        samples=(probes, values),
+        budget=budget,
     )
     if not found.complete:
         raise InputError(field.key, f"it oscillates too fast to integrate between x = {a:.6g} and {b:.6g}.")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..functions.fields import Derived, Field
+from ..functions.fields import Accuracy, Derived, Field
 from ..support.arrays import Array
 from ..support.errors import InputError
 from .defining_integral import DefiningIntegral
@@ -27,7 +27,7 @@ class Growth(Field):
     bend: float
     level: float = 0.0
 
-    def __call__(self, x: Array, t: float = 0.0) -> Array:
+    def __call__(self, x: Array, t: float = 0.0, accuracy: Accuracy = Accuracy.OVERALL) -> Array:
         z = x / self.bend
         near = np.minimum(np.abs(z), _STRAIGHT)
         log_cosh = np.log1p(2 * np.sinh(near / 2) ** 2) + (np.abs(z) - near)
@@ -39,7 +39,7 @@ class Growth(Field):
 
 def split_off_growth(problem: Problem, moments: Moments | None) -> tuple[Problem, Growth]:
     """The problem for the decaying part, whose forcing has no integral and no first moment, and the rest."""
-    variance = problem.kernel.moment(2)
+    variance = problem.equation.kernel.moment(2)
     if moments is None or not math.isfinite(variance) or variance == 0 or not np.isfinite(moments.values).all():
         raise InputError(
             "boundary.allow_growth",
@@ -48,18 +48,21 @@ def split_off_growth(problem: Problem, moments: Moments | None) -> tuple[Problem
         )
     # ∫ L P₁ = −σ²/2 and ∫ x L P₂ = σ²/2; the paper prints 1 for both.
     growth = Growth(
-        float(-2 * moments.values[0] / variance), float(2 * moments.values[1] / variance), problem.span / 32
+        float(-2 * moments.values[0] / variance), float(2 * moments.values[1] / variance), problem.domain.span / 32
     )
-    forcing, applied = problem.forcing, DefiningIntegral(problem.kernel, growth, (problem.a, problem.b))
+    forcing, applied = (
+        problem.equation.forcing,
+        DefiningIntegral(problem.equation.kernel, growth, (problem.domain.a, problem.domain.b)),
+    )
     # Past this, P₁ and P₂ are straight as far as the kernel reaches, and computing L P would only add noise.
-    limit = _STRAIGHT * growth.bend + problem.kernel.reach
+    limit = _STRAIGHT * growth.bend + problem.equation.kernel.reach
 
-    def remaining(x: Array, t: float) -> Array:
-        values = forcing(x, t).copy()
+    def remaining(x: Array, t: float, accuracy: Accuracy) -> Array:
+        values = forcing(x, t, accuracy).copy()
         near = np.abs(x) < limit
         if near.any():
             values[near] -= applied(x[near])
         return values
 
     level = growth.a1 * (growth.bend - 1) * math.log(2) / 2
-    return replace(problem, forcing=Derived(remaining, [forcing, growth])), replace(growth, level=level)
+    return problem.with_forcing(Derived(remaining, [forcing, growth])), replace(growth, level=level)

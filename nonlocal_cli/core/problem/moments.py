@@ -9,8 +9,8 @@ from ..functions.fields import Field
 from ..functions.piecewise import Piecewise, resolve_field
 from ..support.arrays import Array, merged, peak
 from ..support.legendre import gauss
+from .domain import Domain
 from .exterior import taper
-from .problem import Problem
 
 _MOST_SHELLS = 60
 ROUGH = 1e-4
@@ -31,13 +31,13 @@ class Moments:
         return bool(abs(self.values[power]) <= self.noise[power])
 
 
-def line_moments(field: Field, problem: Problem, accuracy: float = 1e-14, only: int | None = None) -> Moments:
+def line_moments(field: Field, domain: Domain, accuracy: float = 1e-14, only: int | None = None) -> Moments:
     """Over the domain, and outward from its open ends or in `only` one direction.
 
     A rough `accuracy` is enough to find the extent and the decay.
     """
-    a, b = problem.a, problem.b
-    directions = [only] if only else [direction for _, _, direction in problem.open_ends]
+    a, b = domain.a, domain.b
+    directions = [only] if only else [end.direction for end in domain.open_ends]
     core = resolve_field(field, np.array([a, b]), accuracy)
     values, sizes = _integrals(core)
     noise = np.array([1, max(abs(a), abs(b))]) * float(core.errors @ core.widths)

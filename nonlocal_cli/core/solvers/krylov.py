@@ -7,7 +7,8 @@ import numpy as np
 
 from ..support.arrays import Array, Function, peak
 
-_REDUCTION = 1e-13
+_REDUCTION = 1e-13  # of the residual: about where round-off in an FFT stops it
+_MINRES_REDUCTION = 1e-15  # scipy measures it in the norm of the preconditioner, which flatters
 _MOST_ITERATIONS = 4000
 
 
@@ -62,7 +63,7 @@ def _minres(apply: Function, precondition: Function, rhs: Array) -> Iterate:
         LinearOperator(shape, apply, dtype=float),
         rhs,
         M=LinearOperator(shape, precondition, dtype=float),
-        rtol=1e-15,
+        rtol=_MINRES_REDUCTION,
         maxiter=_MOST_ITERATIONS,
         callback=lambda _: steps.append(None),
     )

@@ -10,8 +10,13 @@ import numpy as np
 
 from ..support.arrays import Array, Function
 
-BLOCK = 2
-_CONVERGED = 1e-11
+BLOCK = 2  # enough for the pairs of a periodic domain
+_CONVERGED = 1e-11  # relative residual; the value is then good to its square
+_ROUNDOFF = 1e-13  # of the largest value: the least residual that any pair can reach
+_TWINS = 1e-4  # values relatively closer than this may be copies of one, of which there may be more
+_SECOND_LOOK = 40  # steps spent looking for a further copy
+_STEPS_A_PATIENCE, _STEPS_A_VALUE = 8, 10  # the bound on all steps
+_KEPT_AT_RESTART = 10  # beyond those wanted, so that the last of them keeps converging
 
 
 class Pairs(NamedTuple):
@@ -34,8 +39,8 @@ def largest(operator: Function, start: Array, count: int, threshold: float, pati
     generator = np.random.default_rng(1)
     while count < start.shape[1] - BLOCK and _has_twins(found.values):
         fresh = np.abs(start[:BLOCK]) * generator.standard_normal((BLOCK, start.shape[1]))
-        more = _iterate(operator, fresh, 1, max(threshold, found.values[-1]), 40, found.vectors)
-        if more.values[0] <= max(found.values[-1] * (1 + 1e-11), threshold):
+        more = _iterate(operator, fresh, 1, max(threshold, found.values[-1]), _SECOND_LOOK, found.vectors)
+        if more.values[0] <= max(found.values[-1] * (1 + _CONVERGED), threshold):
             break
         best = np.argsort(-np.append(found.values, more.values))[:count]
         found = Pairs(*(np.concatenate(both)[best] for both in zip(found, more, strict=True)))
@@ -43,7 +48,7 @@ def largest(operator: Function, start: Array, count: int, threshold: float, pati
 
 
 def _has_twins(values: Array) -> bool:
-    return bool((values[1:-1] > values[:-2] * (1 - 1e-4)).any())
+    return bool((values[1:-1] > values[:-2] * (1 - _TWINS)).any())
 
 
 def _iterate(operator: Function, start: Array, count: int, threshold: float, patience: int, known: Array) -> Pairs:
@@ -54,7 +59,7 @@ def _iterate(operator: Function, start: Array, count: int, threshold: float, pat
     stored[: len(known)], basis = known, stored[len(known) :]
     generator = np.random.default_rng(0)
     used, fresh = 0, start
-    for step in range(8 * patience + 10 * count):
+    for step in range(_STEPS_A_PATIENCE * patience + _STEPS_A_VALUE * count):
         for vector in fresh[: capacity - used]:
             basis[used] = _orthonormal(vector, stored[: len(known) + used], generator)
             images[used] = operator(basis[used])
@@ -66,13 +71,13 @@ def _iterate(operator: Function, start: Array, count: int, threshold: float, pat
         vectors = wanted @ basis[:used]
         misfits = wanted @ images[:used] - gains[: count + 1, None] * vectors
         residuals = np.linalg.norm(misfits, axis=1) / np.abs(gains[: count + 1])
-        allowed = np.maximum(_CONVERGED, 1e-13 * gains[0] / np.abs(gains[: count + 1]))
+        allowed = np.maximum(_CONVERGED, _ROUNDOFF * gains[0] / np.abs(gains[: count + 1]))
         open_ = (residuals > allowed) & ((gains[: count + 1] > threshold) | (step < patience))
         if used == size or (used > count + 2 * BLOCK and not open_[:count].any()):
             break
         fresh = misfits[np.argsort(~open_, kind="stable")[:BLOCK]]
         if used + BLOCK > capacity < size:
-            keep = mixes[:, : count + 10].T
+            keep = mixes[:, : count + _KEPT_AT_RESTART].T
             basis[: len(keep)], images[: len(keep)], used = keep @ basis[:used], keep @ images[:used], len(keep)
     return Pairs(gains[:count], vectors[:count], residuals[:count])
 

@@ -4,49 +4,52 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..methods.space import Space
-from ..support.arrays import Array, peak
+from ..support.arrays import Array, Function, peak
 from ..support.errors import SolveError
+from .system import Linearisation, Shift
 
-_BACKWARD_ERROR = 1e-12
+_BACKWARD_ERROR = 1e-12  # a little above what a Krylov solve or a factorisation leaves
+_LEAST_REDUCTION = 1e-3  # a singular matrix gives a huge u, and so a small backward error with no progress
 _MOST_PASSES = 6
+_ROUNDOFF = 1e-13  # relative to u: a correction this small changes nothing
+_PROGRESS = 8  # a correction that has not fallen by this factor is only round-off
 
 
 @dataclass(frozen=True)
 class Solved:
     u: Array
     residual: float  # the true residual, relative to the right-hand side, in the maximum norm
-    noise: float  # the last correction, where solves are cheap enough to repeat until only round-off is left
+    noise: float  # the last correction, where a factorisation lets them go on until only round-off is left
 
 
-class ShiftedSystem:
-    """L u + shift · u = rhs, set up once and solved for many right-hand sides."""
+class DefectCorrection:
+    """For A + shift, set up once and solved for many right-hand sides. `radius` bounds the coupling in A."""
 
-    def __init__(self, discretisation: Space, shift: Array) -> None:
-        self._discretisation, self._shift = discretisation, shift
-        self.approximate = discretisation.solver(shift)
+    def __init__(self, matrix: Linearisation, radius: float, shift: Shift = 0.0) -> None:
+        self._matrix, self._shift = matrix, shift
+        self._norm = radius + peak(matrix.damping + shift)
+        self.inverse = matrix.inverse(shift)
 
-    def solve(self, rhs: Array, t: float | None = None) -> Solved:
-        """By defect correction. The exterior data are those of time t, or zero if t is None."""
-        operator = self._discretisation
-        norm = operator.radius + peak(self._shift)
-        u = np.zeros(len(rhs))
-        residual = rhs if t is None else rhs - operator.apply(u, t)
-        load, previous = peak(residual), np.inf
+    def solve(self, rhs: Array) -> Solved:
+        return self.annul(lambda u: rhs - self._matrix.apply(u) - self._shift * u, rhs)
+
+    def annul(self, defect: Function, residual: Array) -> Solved:
+        """The u at which defect(u) = residual − (A + shift) u vanishes."""
+        u, load, previous = np.zeros(len(residual)), peak(residual), np.inf
         if load == 0:
             return Solved(u, 0.0, 0.0)
         for _ in range(_MOST_PASSES):
-            correction = self.approximate(residual)
+            correction = self.inverse(residual)
             u += correction
             if not np.isfinite(u).all():
                 break
-            residual = rhs - operator.apply(u, t) - self._shift * u
+            residual = defect(u)
             change, size, misfit = peak(correction), peak(u), peak(residual)
-            small = misfit <= _BACKWARD_ERROR * (norm * size + load) and misfit < 1e-3 * load
-            if small and not operator.cheap_solves:
-                return Solved(u, misfit / load, 0.0)
-            if small and (change <= 1e-13 * size or change > previous / 8):
-                return Solved(u, misfit / load, change)
+            if misfit <= _BACKWARD_ERROR * (self._norm * size + load) and misfit < _LEAST_REDUCTION * load:
+                if not self.inverse.factorised:
+                    return Solved(u, misfit / load, 0.0)
+                if change <= _ROUNDOFF * size or change > previous / _PROGRESS:
+                    return Solved(u, misfit / load, change)
             previous = change
         raise SolveError(
             f"The linear solve did not converge (relative residual {peak(residual) / load:.1e}). The operator is "

@@ -11,12 +11,14 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ..support.arrays import EPS, Array, Function, inside, peak
+from .system import Linearisation
 
 Rate = Callable[[float, Array], Array]
-# (t, u) -> (z -> the solver of (z − J) x = b), with J the Jacobian of the rate there
-Linearise = Callable[[float, Array], Callable[[complex], Function]]
+Linearise = Callable[[float, Array], Linearisation]
 
+_STAGES = ((1e-5, 3), (1e-9, 5), (0.0, 7))  # above each tolerance; more take longer steps, but more factorisations
 _MOST_ITERATIONS = 10
+_STALLED = 0.5  # a contraction no better than this is round-off
 _NEWTON_SHARE = 0.03  # of the tolerance, for what the iteration leaves
 _SLOW_CONTRACTION = 0.1  # from here on a fresh Jacobian pays
 _INTERPOLATION = 4  # the error of interpolating at these nodes, over the first term left out
@@ -52,8 +54,7 @@ def _tableau(stages: int) -> _Tableau:
 
 
 def _stages_for(tolerance: float) -> int:
-    """More stages take longer steps, but each needs more factorisations."""
-    return 3 if tolerance > 1e-5 else 5 if tolerance > 1e-9 else 7
+    return next(stages for least, stages in _STAGES if tolerance > least)
 
 
 class Radau:
@@ -84,7 +85,7 @@ class Radau:
         self._refresh()
 
     def _refresh(self) -> None:
-        self._shifted_solver, self._fresh = self._linearise(self.t, self.y), True
+        self._jacobian, self._fresh = self._linearise(self.t, self.y), True
         self._solvers: list[Function] = []
         self._factorised_for = 0.0
 
@@ -127,7 +128,7 @@ class Radau:
         tableau, previous = self._tableau, np.inf
         if self._factorised_for != dt:
             real, *others = tableau.poles / dt
-            self._solvers, self._factorised_for = [self._shifted_solver(z) for z in (real.real, *others)], dt
+            self._solvers, self._factorised_for = [self._jacobian.inverse(z) for z in (real.real, *others)], dt
         stages = np.zeros((len(tableau.nodes), len(self.y)))
         for iteration in range(_MOST_ITERATIONS):
             rates = [
@@ -143,7 +144,7 @@ class Radau:
             contraction = size / previous
             left = size * contraction / (1 - contraction) if iteration and contraction < 1 else size
             # Round-off in a stiff rate may stop the contraction, and within the tolerance that does no harm.
-            if left < _NEWTON_SHARE or (contraction > 0.5 and size < 1):
+            if left < _NEWTON_SHARE or (contraction > _STALLED and size < 1):
                 return stages, contraction
             if not contraction < 1:
                 return None
@@ -160,7 +161,7 @@ class Radau:
 
     def _error_within(self, dt: float, stages: Array) -> float:
         """The next term of the series. What follows its data stiffly is right at the nodes, however far apart."""
-        if not len(inside(self._saves, self.t, self.t + dt * (1 - 1e-9))):
+        if not len(inside(self._saves, self.t, self.t + dt - 16 * EPS * self.t)):
             return 0.0
         terms = [peak(term / self._scale(stages[-1])) for term in self._tableau.to_series[-4:] @ stages]
         earlier, last = sum(terms[:2]), sum(terms[2:])  # in pairs, since every other term may vanish

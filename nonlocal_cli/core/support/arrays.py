@@ -10,6 +10,7 @@ Array = NDArray[Any]
 Function = Callable[[Array], Array]
 
 EPS = float(np.finfo(float).eps)
+WHOLE = 1e-12  # a count that is relatively this near a whole number is that number, but for round-off
 EMPTY: Array = np.empty(0)
 
 

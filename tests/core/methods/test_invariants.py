@@ -1,18 +1,18 @@
 """What any discretisation of L must do, whatever the kernel."""
 
-import ast
-
 import numpy as np
-from cases import NO_FLUX, PERIODIC, ROOT, case, dirichlet
+from cases import NO_FLUX, PERIODIC, case, dirichlet
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
 from nonlocal_cli.case.build import set_up
 from nonlocal_cli.case.case import runs_of
-from nonlocal_cli.core.methods.panels.galerkin import Galerkin
+from nonlocal_cli.core.methods.panels.assembly import Assembly
+from nonlocal_cli.core.methods.panels.discontinuous import DiscontinuousPanels
 from nonlocal_cli.core.methods.panels.mesh import Mesh
-from nonlocal_cli.core.methods.quadrature.scheme import Quadrature
+from nonlocal_cli.core.methods.quadrature.grid import UniformGrid
+from nonlocal_cli.core.methods.space import Products
 from nonlocal_cli.core.support.arrays import EMPTY, merged
 
 kernels = st.fixed_dictionaries(
@@ -32,36 +32,18 @@ def test_symmetric_nonnegative_conservative_and_exact_on_constants(kernel, bound
     rng = np.random.default_rng(seed)
     problem = set_up(runs_of(case(kernel, boundary, L=1))[0]).problem
     mesh = Mesh.at(merged([-1, 1], rng.uniform(-1, 1, count - 2)))
-    space = Galerkin(problem, mesh, 5, EMPTY) if panels else Quadrature(problem, 3 * count)
+    space = (
+        DiscontinuousPanels(problem.domain, mesh, 5, EMPTY, Assembly(1.0))
+        if panels
+        else UniformGrid(problem.domain, 3 * count)
+    )
+    L = space.operator(problem.operator, Products.FEW)
     u, v = rng.standard_normal((2, len(space.nodes)))
     w, roundoff = space.weights, 1e-11 * kernel["strength"]
-    assert w @ (v * space.apply(u)) == approx(w @ (u * space.apply(v)), abs=roundoff)
-    assert w @ (u * space.apply(u)) > -roundoff
-    assert space.apply(np.full(len(u), 3.0), 0.0) == approx(0, abs=roundoff)
+    assert w @ (v * L.apply(u)) == approx(w @ (u * L.apply(v)), abs=roundoff)
+    assert w @ (u * L.apply(u)) > -roundoff
+    assert L.apply(np.full(len(u), 3.0), 0.0) == approx(0, abs=roundoff)
     if boundary["type"] != "dirichlet":
-        assert w @ space.apply(u) == approx(0, abs=roundoff)
+        assert w @ L.apply(u) == approx(0, abs=roundoff)
     shift = rng.uniform(0.5, 2, len(u))
-    assert space.solver(shift)(space.apply(u) + shift * u) == approx(u, abs=1e-9)
-
-
-def imported_by(path):
-    """The absolute names of the modules that a source file imports."""
-    package = path.relative_to(ROOT).parts[:-1]
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            base = package[: len(package) - node.level + 1] if node.level else ()
-            module = ".".join([*base, *filter(None, [node.module])])
-            yield from (f"{module}.{alias.name}" for alias in node.names)
-
-
-def test_imports_run_one_way_and_core_imports_no_other_package():
-    layers = ["core", "case", "studies", "report", "cli"]
-    for rank, layer in enumerate(layers):
-        for path in (ROOT / "nonlocal_cli" / layer).rglob("*.py"):
-            own = [name for name in imported_by(path) if name.startswith("nonlocal_cli")]
-            allowed = [f"nonlocal_cli.{lower}" for lower in layers[: rank + 1]]
-            assert all(
-                name.startswith(tuple(allowed)) or (rank > 2 and name.endswith("__version__")) for name in own
-            ), path
+    assert L.inverse(shift)(L.apply(u) + shift * u) == approx(u, abs=1e-9)

@@ -11,7 +11,7 @@ X = np.array([-0.93, -0.2, 0.0, 0.41, 0.99])
 
 def made(kernel, boundary, exact, L=1, **more):
     run = runs_of(case(kernel, boundary, L, 0.1, exact=exact, forcing="manufactured", **more))[0]
-    return set_up(run, evolving="time" in more).problem.forcing
+    return set_up(run, evolving="time" in more).problem.equation.forcing
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,9 @@ from ...support.arrays import Array, in_chunks, run_starts
 from ...support.legendre import gauss, vandermonde
 from .tables import edge_table, own_table, pair_blocks, signs
 
+_CHUNK = 1024  # blocks at once, to bound the memory
+_SPARE_NODES = 4  # beyond those that a kernel of one panel's degree needs, as a pair may span three
+
 
 def _rounded(values: Array) -> Array:
     """Lengths that differ in the last three bits alone count as equal."""
@@ -38,7 +41,7 @@ def kinds_of(*lengths: Array) -> Array:
 
 @cache
 def _weighted_basis(n: int) -> tuple[Array, Array]:
-    s, weights = gauss((n + ORDER) // 2 + 4)
+    s, weights = gauss((n + ORDER) // 2 + _SPARE_NODES)
     return s, vandermonde(s, n) * weights
 
 
@@ -59,14 +62,16 @@ class Blocks:
         keys = list(map(tuple, rounded[first].tolist()))
         new = [i for i, key in enumerate(keys) if key not in known]
         if new:
-            results = in_chunks(lambda rows: compute(*rows.T), exact[first[new]], 1024)
+            results = in_chunks(lambda rows: compute(*rows.T), exact[first[new]], _CHUNK)
             known.update(zip((keys[i] for i in new), results, strict=True))
         return np.array([known[key] for key in keys]), which
 
     def between(self, first: Array, second: Array, gap: Array) -> Array:
         """∬ ν(gap + ξ + η) Pᵢ(ξ/first) Pⱼ(η/second) for panels of these widths."""
         blocks, which = self._shared(self._between, np.minimum(first, second), np.maximum(first, second), gap)
-        return np.asarray(np.concatenate([blocks, blocks.transpose(0, 2, 1)])[which + len(blocks) * (first > second)])
+        return np.asarray(
+            np.concatenate([blocks, blocks.transpose(0, 2, 1)])[np.where(first > second, which + len(blocks), which)]
+        )
 
     def own(self, widths: Array) -> Array:
         """½ ∬ ν (u(x) − u(y)) (v(x) − v(y)) within one panel."""
@@ -78,7 +83,7 @@ class Blocks:
 
         Where there is no gap, the stretch starts with a panel of width `neighbours`.
         """
-        narrower = np.minimum(widths, neighbours) * (gap == 0)
+        narrower = np.where(gap == 0, np.minimum(widths, neighbours), 0.0)
         blocks, which = self._shared(self._loss, widths, gap, np.minimum(length, self.kernel.reach), narrower)
         return np.asarray(blocks[which])
 
@@ -100,7 +105,7 @@ class Blocks:
         second = self._second_moments(np.append(gap, gap + length), np.tile(widths, 2))
         extra = widths - narrower
         first = moments(np.append(gap + narrower, gap + length), np.append(extra, widths), 1, 1)
-        zeroth = moments(np.append(narrower, gap + widths), np.append(extra * (gap == 0), length), 1)
+        zeroth = moments(np.append(narrower, gap + widths), np.append(np.where(gap == 0, extra, 0.0), length), 1)
         at_edge = first[:count] - first[count:] + narrower[:, None] * zeroth[:count]
         flat = (second[:count] - second[count:]) @ edge_table(n) + at_edge * np.outer(signs(n), signs(n)).ravel()
         flat += widths[:, None] * zeroth[count:] * np.diag(1 / (2 * np.arange(n) + 1)).ravel()
@@ -138,9 +143,5 @@ class Blocks:
         later = self.kernel.moments(np.append(gap + narrow, gap + wide), np.append(wide - narrow, narrow), 2 * n)
         later *= np.tile(narrow, 2)[:, None]
         moments = np.hstack([self._second_moments(gap, narrow), later[:count], later[count:]])
-        flat = (
-            self.kernel.moments(gap, narrow * (gap > 0), 1, 1)
-            * (gap > 0)[:, None]
-            * np.outer(signs(n), signs(n)).ravel()
-        )
+        flat = self.kernel.moments(gap, np.where(gap > 0, narrow, 0.0), 1, 1) * np.outer(signs(n), signs(n)).ravel()
         return np.reshape(flat + pair_blocks(moments, narrow / wide, n), (-1, n, n))

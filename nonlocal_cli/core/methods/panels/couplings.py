@@ -4,11 +4,14 @@ Both are applied to differences between panel means and to jumps, never to u its
 exactly, and round-off does not grow with the square of the domain's length over the kernel's.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ...problem.problem import Problem
-from ...support.arrays import Array, ragged_range
-from ...support.errors import SolveError
+from ...problem.domain import Domain
+from ...support.arrays import WHOLE, Array, ragged_range
+from ..space import Products
+from .assembly import Assembly
 from .blocks import Blocks, kinds_of
 from .factor import BlockMatrix
 from .ghosts import Ghosts, facing, with_images
@@ -17,26 +20,26 @@ from .product import BlockProduct
 from .tables import signs
 
 
-class TooLarge(SolveError):
-    """The matrix would pass the size that is allowed."""
+class _Edges(NamedTuple):
+    """The edges that these panels have in one direction."""
 
-
-def _check_size(entries: int, most: int) -> None:
-    if entries > most:
-        raise TooLarge(f"the matrix would have {entries:,} entries, and the limit is {most:,}")
+    direction: int
+    panels: Array
+    neighbours: Array
+    stiffness: Array
 
 
 class Interior:
     """The form among unknown panels, leaving out what they lose to the exterior."""
 
-    def __init__(self, problem: Problem, mesh: Mesh, blocks: Blocks, most_entries: int) -> None:
+    def __init__(self, domain: Domain, mesh: Mesh, blocks: Blocks, assembly: Assembly, products: Products) -> None:
         self._n, count = blocks.n, len(mesh)
-        every, source = with_images(mesh, problem)
+        every, source = with_images(mesh, domain)
         own = np.arange(count) + (len(every) - count) // 2
-        reach = blocks.kernel.reach * (1 + 1e-12) + 8 * np.spacing(np.abs(every.edges).max())
+        reach = blocks.kernel.reach * (1 + WHOLE) + 8 * np.spacing(np.abs(every.edges).max())
         first = np.maximum(np.searchsorted(every.edges, every.edges[own] - reach) - 1, 0)
         stop = np.minimum(np.searchsorted(every.edges, every.edges[own + 1] + reach, side="right"), len(every))
-        _check_size(int((stop - first).sum()) * self._n**2, most_entries)
+        assembly.require_room(int((stop - first).sum()) * self._n**2)
         self._rows, step = ragged_range(stop - first)
         other = first[self._rows] + step
         self._columns, self._diagonal = source[other], np.flatnonzero(other == own[self._rows])
@@ -59,12 +62,11 @@ class Interior:
                 data[self._diagonal[panels]] += blocks.loss(widths, np.zeros(len(panels)), rest, beside) * np.outer(
                     turn, turn
                 )
-                self._edges.append((direction, panels, neighbours, blocks.stiffness(np.minimum(widths, beside))))
+                self._edges.append(_Edges(direction, panels, neighbours, blocks.stiffness(np.minimum(widths, beside))))
         self._data = data
         # Time stepping applies the form thousands of times, which repays sorting its blocks into kinds.
-        kinds = (
-            kinds_of(*pairs, (other > here) + 2.0 * (left == right) * (1 + self._rows)) if problem.duration else None
-        )
+        roles = np.where(left == right, 2 * (1 + self._rows), np.where(other > here, 1, 0))  # no diagonal is shared
+        kinds = kinds_of(*pairs, roles) if products is Products.STEPPING else None
         self._product = BlockProduct(self._rows, self._columns, data, count, kinds)
 
     def apply(self, c: Array) -> Array:
@@ -91,16 +93,16 @@ class Interior:
 class Exterior:
     """The form between the unknown panels and the `Ghosts` beyond one end."""
 
-    def __init__(self, ghosts: Ghosts, mesh: Mesh, n: int, blocks: Blocks, most_entries: int) -> None:
+    def __init__(self, ghosts: Ghosts, mesh: Mesh, n: int, blocks: Blocks, assembly: Assembly) -> None:
         self.ghosts, self._n = ghosts, n
-        direction, kernel, count = ghosts.outside.direction, blocks.kernel, len(mesh)
+        direction, kernel, count = ghosts.exterior.direction, blocks.kernel, len(mesh)
         self.last = count - 1 if direction > 0 else 0
         self.end_values = facing(n, -direction)
         panels = np.arange(count)
         gaps = mesh.distance(panels + 1, count) if direction > 0 else mesh.distance(0, panels)
         distances = ghosts.distances
         counts = np.searchsorted(distances[:-1], kernel.reach - gaps)
-        _check_size(int(counts.sum()) * blocks.n**2, most_entries)
+        assembly.require_room(int(counts.sum()) * blocks.n**2)
         rows, columns = ragged_range(counts)
         widths, turn = np.diff(distances), facing(n, direction)
         data = blocks.between(mesh.widths[rows], widths[columns], gaps[rows] + distances[columns])

@@ -10,7 +10,8 @@ from ...support.arrays import Array, Function
 from ...support.errors import SolveError
 from ...support.threads import one_thread
 
-_WORTH_THREADS = 1500
+_WORTH_THREADS = 1500  # unknowns; below this, waking BLAS threads costs more than they save
+_FULL = 3  # a matrix with over a third of its blocks, and a band as wide, is quickest as a dense one
 _TINY = 160  # up to this size an explicit inverse costs less than importing scipy
 
 
@@ -33,7 +34,7 @@ class BlockMatrix:
             if count * n <= _TINY:
                 return np.linalg.inv(self._dense(count, n)).dot
             band = int(np.abs(self.rows - self.columns).max()) + 1
-            if len(self.rows) > count * count / 3 and 3 * band > count:
+            if len(self.rows) > count * count / _FULL and _FULL * band > count:
                 return self._dense_lu(count, n)
             return self._banded_lu(count, n, band * n - 1) if band * count < 2 * len(self.rows) else self._sparse_lu()
         except (np.linalg.LinAlgError, RuntimeError, RuntimeWarning):

@@ -2,14 +2,16 @@
 
 import numpy as np
 
+from ...functions.fields import Accuracy
+from ...problem.domain import Domain
 from ...problem.exterior import HORIZON, ExteriorData
-from ...problem.problem import Problem
+from ...problem.operator import NonlocalOperator
 from ...support.arrays import Array, merged
 from ...support.legendre import coefficients_of, gauss
 from .mesh import Mesh
 from .tables import signs
 
-DATA_ORDER = 16
+DATA_ORDER = 16  # that to which exterior data are resolved
 
 
 class Ghosts:
@@ -19,26 +21,26 @@ class Ghosts:
     its first entry, the integral of ν times the data beyond them all.
     """
 
-    def __init__(self, outside: ExteriorData, problem: Problem, order: int) -> None:
-        self.outside, self.order = outside, max(order, DATA_ORDER)
-        limit = min(outside.kernel.reach, HORIZON * problem.span)
-        self.distances = merged(outside.distances, [max(limit, outside.extent)])
+    def __init__(self, exterior: ExteriorData, source: NonlocalOperator, order: int) -> None:
+        self.exterior, self.order = exterior, max(order, DATA_ORDER)
+        limit = min(exterior.kernel.reach, HORIZON * source.domain.span)
+        self.distances = merged(exterior.distances, [max(limit, exterior.extent)])
         self.nothing = np.zeros((len(self.distances), self.order))
-        self.data = problem.over_time(self._data_at)
+        self.data = source.over_time(self._data_at)
 
     def _data_at(self, t: float) -> Array:
-        result, known = self.nothing.copy(), self.outside.distances
-        values = self.outside(known[:-1, None] + np.diff(known)[:, None] * gauss(self.order)[0], t)
+        result, known = self.nothing.copy(), self.exterior.distances
+        values = self.exterior(known[:-1, None] + np.diff(known)[:, None] * gauss(self.order)[0], t, Accuracy.BY_ROW)
         result[: len(values)] = coefficients_of(values)
-        result[-1, 0] = self.outside.remainder(t)
+        result[-1, 0] = self.exterior.remainder(t)
         return result
 
 
-def with_images(mesh: Mesh, problem: Problem) -> tuple[Mesh, Array]:
+def with_images(mesh: Mesh, domain: Domain) -> tuple[Mesh, Array]:
     """The mesh, with one copy on each side if it is periodic, and the unknown panel behind each of its panels."""
-    if problem.left != "periodic":
+    if not domain.periodic:
         return mesh, np.arange(len(mesh))
-    before, after = mesh.shifted(-problem.span), mesh.shifted(problem.span)
+    before, after = mesh.shifted(-domain.span), mesh.shifted(domain.span)
     edges = np.concatenate([before.edges[:-1], mesh.edges, after.edges[1:]])
     residues = np.concatenate([before.residues[:-1], mesh.residues, after.residues[1:]])
     return Mesh(edges, residues), np.tile(np.arange(len(mesh)), 3)

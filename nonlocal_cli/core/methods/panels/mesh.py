@@ -56,8 +56,9 @@ class Mesh:
 
     def cut(self, panels: Array, fractions: Array) -> "Mesh":
         """With new edges at these fractions of these panels."""
-        nearer = panels + (fractions > 0.5)
-        offsets = self.residues[nearer] + (fractions - (fractions > 0.5)) * self.widths[panels]
+        side = np.where(fractions > 0.5, 1, 0)
+        nearer = panels + side
+        offsets = self.residues[nearer] + (fractions - side) * self.widths[panels]
         return self.joined(Mesh.from_offsets(self.edges[nearer], offsets))
 
     def joined(self, other: "Mesh") -> "Mesh":

@@ -7,11 +7,16 @@ import numpy as np
 from ...support.arrays import Array
 from ...support.threads import fft_workers
 
-_LONG = 1 << 18
+_LONG = 1 << 18  # from this length on, a transform no longer fits the cache
+_ROWS = range(16, 513)  # for a long one: enough to share among cores, and few enough for the cache
+_CANCELLED = 1e-5  # of the largest value of a symbol: five digits are lost at the smallest
 
 
 def fast_length(at_least: int) -> int:
-    """The next length with no prime factor above 5."""
+    """The next length with no prime factor above 5.
+
+    Importing scipy's `next_fast_len` takes longer than a small solve.
+    """
     odd: list[int] = [3**i * 5**j for i in range(14) for j in range(10)]
     return min(n << max(0, math.ceil(at_least / n) - 1).bit_length() for n in odd)
 
@@ -25,7 +30,7 @@ class Transform:
 
     def __init__(self, size: int) -> None:
         self.size = size
-        self._rows = max((n for n in range(16, 513) if size % n == 0), default=0) if size >= _LONG else 0
+        self._rows = max((n for n in _ROWS if size % n == 0), default=0) if size >= _LONG else 0
         if self._rows:
             self._twiddles = _twiddles(self._rows, size // self._rows)
 
@@ -76,7 +81,7 @@ class Transform:
         """Σⱼ 2wⱼ (1 − cos jθ) at θ = 2πk / size."""
         transform = self.forward(self._folded(weights)).real
         values: Array = 2 * (transform[0] - transform)
-        if abs(values[self.first]) < 1e-5 * np.abs(values).max():
+        if abs(values[self.first]) < _CANCELLED * np.abs(values).max():
             # That difference has cancelled at small θ. Summing by parts twice takes out the factor 4 sin²(θ/2).
             twice = np.cumsum(np.cumsum(weights[:0:-1]))[::-1]
             factor = 4 * np.sin(np.pi * self.wavenumbers() / self.size) ** 2

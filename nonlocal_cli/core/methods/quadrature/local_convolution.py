@@ -15,7 +15,8 @@ class LocalConvolution:
     it overruns the front. Here weights and values are both cut into short blocks (partitioned overlap-add).
     """
 
-    _BLOCKS = 12
+    _BLOCKS = 12  # across the kernel's reach, so that it falls by only a factor of 30 or so over one
+    _SHORT = 200  # weights; up to here a direct sum is quicker
 
     def __init__(self, weights: Array) -> None:
         self._band = len(weights) - 1
@@ -28,7 +29,7 @@ class LocalConvolution:
         return np.fft.rfft(blocks, 2 * self._block)
 
     def __call__(self, u: Array) -> Array:
-        if self._band < 200:
+        if self._band < self._SHORT:
             return np.convolve(u, self._taps)[self._band : self._band + len(u)]
         spectra = self._transform(u)
         total = np.zeros((len(spectra) + len(self._spectra), self._block + 1), complex)

@@ -1,60 +1,59 @@
 """The symmetric Toeplitz part of the scheme, held as its symbol."""
 
-from typing import Literal
-
 import numpy as np
 
+from ...problem.domain import Domain
 from ...solvers.krylov import solve_symmetric
 from ...support.arrays import Array, Function, peak
+from ..space import Products
 from .fft import Transform, fast_length
 from .local_convolution import LocalConvolution
 
-Layout = Literal["bounded", "closed", "periodic"]
-
 _MOST_BAND_ENTRIES = 10_000_000
 _LEFT_OUT = 1e-4  # of the second moment; implicit steps iterate, so their matrix need not be exact
+_LEAST_EIGENVALUE = 1e-15  # of the largest; below it the symbol is round-off
 _SMALL = 500  # up to this many nodes, even a full band is quicker than iterating
 
 
 class Toeplitz:
     """(T u)ᵢ = Σⱼ w₍|j|₎ (uᵢ − uᵢ₋ⱼ) + tail · uᵢ on `count` nodes.
 
-    Past the ends, u is zero (`bounded`), or wraps round (`periodic`), or the terms are left out (`closed`). A bounded
-    layout may have them left out on one side, in the direction `wall`.
+    Past an end of the domain u is zero, or wraps round, or at a wall the terms are left out.
     """
 
-    def __init__(self, weights: Array, tail: float, count: int, layout: Layout, local: bool, wall: int = 0) -> None:
-        self._count, self._layout = count, layout
-        self._w = weights if layout == "periodic" else weights[:count]
-        self._loss = tail + 2 * float(weights[count:].sum()) if layout == "bounded" else 0.0
-        self._fft = Transform(count if layout == "periodic" else 2 * fast_length(count + (layout == "bounded")))
-        self._symbol = self._fft.symbol(self._w) + self._loss
-        self._diagonal = 2 * float(self._w.sum()) + self._loss
+    def __init__(self, weights: Array, tail: float, count: int, domain: Domain, products: Products) -> None:
+        self._count, self._periodic, self._conservative = count, domain.periodic, domain.conservative
+        self._w = weights if self._periodic else weights[:count]
+        loss = 0.0 if self._conservative else tail + 2 * float(weights[count:].sum())
+        self._first = 0 if self._conservative else 1  # a mirror image that is odd has a zero between its halves
+        self._fft = Transform(count if self._periodic else 2 * fast_length(count + self._first))
+        self._symbol = self._fft.symbol(self._w) + loss
+        self._diagonal = 2 * float(self._w.sum()) + loss
         self._missing: Array | None = None
-        if layout == "closed" or wall:
-            tails = np.pad(np.cumsum(self._w[:0:-1])[::-1], (0, count + 1 - len(self._w)))
-            self._missing = tails[::-wall] + self._loss / 2 if wall else tails + tails[::-1]
-        self._convolution = LocalConvolution(self._w) if local else None
+        if domain.walls:
+            tails = np.pad(np.cumsum(self._w[:0:-1])[::-1], (0, count + 1 - len(self._w))) + loss / 2
+            self._missing = np.sum([tails[:: -wall.direction] for wall in domain.walls], axis=0)
+        self._convolution = LocalConvolution(self._w) if products is Products.STEPPING else None
         self.radius = peak(self._symbol)
         self.iterations = 0
 
     def apply(self, u: Array) -> Array:
         if self._convolution and np.isrealobj(u):
-            margin = len(self._w) if self._layout == "periodic" else 0
+            margin = len(self._w) if self._periodic else 0
             neighbours = self._convolution(np.pad(u, margin, mode="wrap"))[margin : margin + self._count]
             result = self._diagonal * u - neighbours
         else:
             result = self._fft.filtered(u, self._symbol)[: self._count]
         if self._missing is not None:
             result -= self._missing * u
-        if self._convolution and self._layout != "bounded":
+        if self._convolution and self._conservative:
             # Round-off in a strong kernel would leak mass. Give it back where u is, so that empty regions stay empty.
             size = np.abs(u)
-            result -= size * (result.sum() / (size.sum() + 1e-300))
+            result -= size * (result.sum() / (size.sum() or 1.0))
         return result
 
     def solver(self, shift: Array) -> Function:
-        if self._convolution and (band := self._band()) * self._count <= _MOST_BAND_ENTRIES:
+        if self._convolution and (band := self._band()):
             return self._banded_solver(shift, band)
         precondition = self._preconditioner(shift)
         product = (lambda u: self.apply(u) + shift * u) if shift.any() else self.apply
@@ -73,29 +72,29 @@ class Toeplitz:
         if np.isrealobj(values):
             values = np.abs(self._symbol) + abs(level) if values[1:].min() <= 0 else np.abs(values)
             values[0] = max(values[0], values[self._fft.first] / 4)
-            values = np.maximum(values, 1e-15 * values.max())
+            values = np.maximum(values, _LEAST_EIGENVALUE * values.max())
         inverse = 1 / values
         count, size = self._count, self._fft.size
         varying = np.isrealobj(shift) and np.ptp(shift) > 0
         scaling = np.sqrt((self.radius + abs(level)) / (self.radius + np.abs(shift))) if varying else None
 
         def mirrored_inverse(r: Array) -> Array:
-            if self._layout == "periodic":
+            if self._periodic:
                 return self._fft.filtered(r, inverse)
-            first = int(self._layout == "bounded")
+            first = self._first
             mirrored = np.zeros(size, r.dtype)
             mirrored[first : first + count] = r
-            mirrored[: -count - 1 : -1] = -r if first else r
+            mirrored[: -count - 1 : -1] = r if self._conservative else -r
             return self._fft.filtered(mirrored, inverse)[first : first + count]
 
         return mirrored_inverse if scaling is None else lambda r: scaling * mirrored_inverse(scaling * r)
 
-    def _band(self) -> int:
-        """How many neighbours on each side matter; past the limit, if they are most of the grid."""
+    def _band(self) -> int | None:
+        """How many neighbours on each side matter, unless they are too many to factorise."""
         moments = np.cumsum(np.abs(self._w) * np.arange(len(self._w)) ** 2.0)
         band = max(int(np.searchsorted(moments, (1 - _LEFT_OUT) * moments[-1])), 1)
-        fits = 2 * band < self._count or (band < self._count <= _SMALL and self._layout != "periodic")
-        return band if fits else _MOST_BAND_ENTRIES + 1
+        fits = 2 * band < self._count or (band < self._count <= _SMALL and not self._periodic)
+        return band if fits and band * self._count <= _MOST_BAND_ENTRIES else None
 
     def _banded_solver(self, shift: Array, band: int) -> Function:
         """A direct solve, whose round-off stays local as that of a Krylov solve does not."""
@@ -105,7 +104,7 @@ class Toeplitz:
 
         count, near, far = self._count, self._w[1 : band + 1], self._w[band + 1 :]
         diagonal = self._diagonal + shift - (0 if self._missing is None else self._missing)
-        if self._layout == "periodic":
+        if self._periodic:
             steps = np.arange(1, band + 1)
             offsets = np.concatenate([steps, -steps, count - steps, steps - count])
             neighbours = diags_array(np.tile(near, 4), offsets=offsets, shape=(count, count))

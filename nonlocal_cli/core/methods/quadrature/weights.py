@@ -10,6 +10,7 @@ from ...support.legendre import gauss
 
 # A cell that is at most this share of a kernel panel needs only this many Gauss nodes.
 _SHORT_RULES = ((2e-5, 2), (1e-3, 3), (2e-2, 5))
+_CHUNK = 16384  # cells at once, for the cache
 
 
 def scheme_weights(kernel: Kernel, h: float, cells: int) -> Array:
@@ -32,7 +33,9 @@ def _half_hats(kernel: Kernel, h: float, count: int) -> Array:
     halves = np.zeros((2, count))
     pending = np.arange(count) > 0
     edges = kernel.edges
-    for panel in np.flatnonzero((np.diff(edges) * _SHORT_RULES[-1][0] > h) & (edges[:-1] < count * h)):
+    for panel in np.flatnonzero(
+        (np.diff(edges) * max(share for share, _ in _SHORT_RULES) > h) & (edges[:-1] < count * h)
+    ):
         first, last = max(1, math.ceil(edges[panel] / h)), math.floor(min(count, edges[panel + 1] / h))
         if first < last:
             nodes = next(n for share, n in _SHORT_RULES if h <= share * (edges[panel + 1] - edges[panel]))
@@ -47,4 +50,4 @@ def _half_hats(kernel: Kernel, h: float, count: int) -> Array:
 def _short_rule(kernel: Kernel, h: float, cells: Array, count: int) -> Array:
     s, weights = gauss(count)
     hats = h * weights * np.array([1 - s, s])
-    return in_chunks(lambda chunk: (hats @ kernel((chunk + s[:, None]) * h)).T, cells, 16384)
+    return in_chunks(lambda chunk: (hats @ kernel((chunk + s[:, None]) * h)).T, cells, _CHUNK)

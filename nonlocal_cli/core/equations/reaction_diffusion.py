@@ -1,0 +1,74 @@
+"""u_t = f + r(u) − c u − L u on a space. Its linearisation is L plus a diagonal, which every operator inverts."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..kernels.symbol import lowest_symbol
+from ..methods.space import Operator, Products, Space
+from ..problem.problem import Problem
+from ..solvers.system import Inverse, Shift
+from ..support.arrays import Array
+
+
+@dataclass(frozen=True)
+class _Linearisation:
+    operator: Operator
+    damping: Array
+
+    def apply(self, v: Array) -> Array:
+        return np.asarray(self.operator.apply(v) + self.damping * v)
+
+    def inverse(self, shift: Shift = 0.0) -> Inverse:
+        return self.operator.inverse(self.damping + shift if np.any(shift) else self.damping)
+
+
+class ReactionDiffusion:
+    """The `System` of a problem on a space."""
+
+    def __init__(self, problem: Problem, space: Space, products: Products = Products.FEW) -> None:
+        self._problem, self._equation, self._space = problem, problem.equation, space
+        self.operator = space.operator(problem.operator, products)
+        self.weights, self.radius = space.weights, self.operator.radius
+        self.linear = self._equation.reaction is None
+        self.conservative, self.cooperative = problem.domain.conservative, self._equation.kernel.nonnegative
+        self._absorption = space.sample(self._equation.absorption)
+
+    @cached_property
+    def floor(self) -> float:
+        return lowest_symbol(self._equation.kernel)
+
+    @property
+    def slowest(self) -> float:
+        return float(self._equation.kernel.strength(self._problem.domain.span))
+
+    @cached_property
+    def _steady_forcing(self) -> Array:
+        return self._space.sample(self._equation.forcing)
+
+    def rate(self, t: float, u: Array) -> Array:
+        equation, x = self._equation, self._space.nodes
+        forcing = equation.forcing(x, t) if equation.forcing.varies_in_time else self._steady_forcing
+        total: Array = forcing - self.operator.apply(u, t)
+        if equation.absorption.constant != 0:
+            total -= self._absorption * u
+        return total if self.linear else total + equation.reacted(u, x, t)
+
+    def linearise(self, t: float, u: Array) -> _Linearisation:
+        damping = self._absorption if self.linear else self._absorption - self._equation.growth(u, self._space.nodes, t)
+        return _Linearisation(self.operator, damping)
+
+    def magnitudes(self, u: Array) -> Array:
+        with np.errstate(all="ignore"):
+            reacted = self._equation.reacted(u, self._space.nodes, 0.0)
+        return np.asarray(np.abs(self._steady_forcing) + np.abs(self._absorption * u) + np.abs(reacted))
+
+    def unresolved(self, size: float) -> float:
+        return self._problem.operator.unresolved(size)
+
+    def translation(self, u: Array) -> Array:
+        return np.asarray(np.gradient(u))
+
+    def place(self, index: int) -> str:
+        return f"x = {self._space.nodes[index]:g}"

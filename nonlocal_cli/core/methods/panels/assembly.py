@@ -1,0 +1,26 @@
+"""What the matrices on successive meshes share: their blocks, and a limit on their size."""
+
+from dataclasses import dataclass, field
+
+from ...kernels.kernel import Kernel
+from ...support.errors import SolveError
+from ..method import MOST_ENTRIES
+from .blocks import Blocks
+
+
+class TooLarge(SolveError):
+    """The mesh or its matrix would pass the size that is allowed."""
+
+
+@dataclass
+class Assembly:
+    kernel_width: float
+    most_entries: int = MOST_ENTRIES
+    _blocks: dict[tuple[int, float], Blocks] = field(default_factory=dict)
+
+    def blocks(self, kernel: Kernel, order: int) -> Blocks:
+        return self._blocks.setdefault((order, kernel.reach), Blocks(kernel, order))
+
+    def require_room(self, entries: int) -> None:
+        if entries > self.most_entries:
+            raise TooLarge(f"the matrix would have {entries:,} entries, and the limit is {self.most_entries:,}")

@@ -1,0 +1,100 @@
+"""`spectral` as a method: on panels that it chooses, or on equal ones. Its numerics load only when they are used."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from ...problem.problem import Problem
+from ...support.errors import InputError
+from ..method import Computed, Plan, Size, T, Task, Traits, counted_unknowns
+from ..quadrature.grid import cell_count
+
+MOST_UNKNOWNS = 1_000_000
+_BYTES_AN_ENTRY = 40  # the blocks, the assembled matrix and its factors
+
+
+class _Panels:
+    name: ClassVar[str] = "spectral"
+    traits: ClassVar[Traits] = Traits(sees_only_nodes=False, cuts_line=False, needs_hypotheses=False)
+
+    def reported_points(self, span: float, points: int) -> int:
+        return points
+
+
+@dataclass(frozen=True)
+class AdaptivePanels(_Panels):
+    h: ClassVar[None] = None
+
+    def unknowns(self, span: float) -> None:
+        return None
+
+    def size(self, problem: Problem, saves: int) -> None:
+        return None
+
+    def fitted_step(self, span: float) -> None:
+        return None
+
+    def require_suitable(self, problem: Problem, moving_jump: str | None = None) -> None:
+        _require_integrable(problem, "grid.h")
+        if moving_jump:
+            raise InputError(
+                moving_jump,
+                "it has a jump that moves, which `spectral` cannot follow. To use `quadrature`, give grid.h and leave "
+                "solver.method out. Or smooth the jump with tanh.",
+            )
+
+    def compute(self, problem: Problem, plan: Plan, task: Task[T]) -> Computed[T]:
+        from .adapt import to_tolerance
+
+        self.require_suitable(problem, plan.moving_jump)
+        return to_tolerance(problem, plan, task)
+
+    def fixed(self) -> None:
+        return None
+
+
+@dataclass(frozen=True)
+class FixedPanels(_Panels):
+    h: float
+    degree: int
+
+    @property
+    def nodes_per_cell(self) -> int:
+        return self.degree + 1
+
+    def unknowns(self, span: float) -> int:
+        return counted_unknowns(self.h, span / self.h * self.nodes_per_cell, MOST_UNKNOWNS)
+
+    def size(self, problem: Problem, saves: int) -> Size:
+        unknowns = self.unknowns(problem.domain.span)
+        band = min(unknowns, (2 * problem.equation.kernel.reach / self.h + 3) * self.nodes_per_cell)
+        return Size(unknowns, int(_BYTES_AN_ENTRY * unknowns * band))
+
+    def fitted_step(self, span: float) -> float:
+        return span if self.h >= span else span / cell_count(span, self.h)
+
+    def require_suitable(self, problem: Problem, moving_jump: str | None = None) -> None:
+        _require_integrable(problem, "solver.method")
+
+    def compute(self, problem: Problem, plan: Plan, task: Task[T]) -> Computed[T]:
+        from .adapt import on_equal_panels
+
+        self.require_suitable(problem)
+        return on_equal_panels(problem, plan, task, self.fitted_step(problem.domain.span), self.nodes_per_cell)
+
+    def fixed(self) -> "FixedPanels":
+        return self
+
+    def order(self, problem: Problem) -> float:
+        return self.degree + 1
+
+    def with_step(self, h: float) -> "FixedPanels":
+        return FixedPanels(h, self.degree)
+
+
+def _require_integrable(problem: Problem, key: str) -> None:
+    if not problem.equation.kernel.integrable:
+        raise InputError(
+            key,
+            "this kernel is not integrable, so it needs the `quadrature` method and cannot use `spectral`. "
+            'Give a step, such as h = 0.01, and leave `method` out or set it to "quadrature".',
+        )

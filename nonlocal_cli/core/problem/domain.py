@@ -1,0 +1,106 @@
+"""Where the equation holds, and what holds beyond."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from ..support.arrays import Array, Function, inside, without_near_twins
+from ..support.errors import InputError
+from .boundary import End, Given, Open, Periodic, Rule, Wall
+
+R = TypeVar("R", bound=Rule)
+
+_ROUNDING = 1e-14  # of the length: a point this near an end is on it
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The interval (a, b), with a rule for each end. `breakpoints` are where the user says that data are rough."""
+
+    a: float
+    b: float
+    left: Rule
+    right: Rule
+    breakpoints: tuple[float, ...] = ()
+
+    @property
+    def span(self) -> float:
+        return self.b - self.a
+
+    @property
+    def bounds(self) -> Array:
+        return np.array([self.a, self.b])
+
+    @property
+    def ends(self) -> tuple[End[Rule], End[Rule]]:
+        return End(self.left, self.a, -1), End(self.right, self.b, 1)
+
+    def _ends_with(self, kind: type[R]) -> list[End[R]]:
+        return [End(rule, place, direction) for rule, place, direction in self.ends if isinstance(rule, kind)]
+
+    @cached_property
+    def given_ends(self) -> list[End[Given]]:
+        return self._ends_with(Given)
+
+    @cached_property
+    def open_ends(self) -> list[End[Open]]:
+        return self._ends_with(Open)
+
+    @cached_property
+    def walls(self) -> list[End[Wall]]:
+        return self._ends_with(Wall)
+
+    @property
+    def periodic(self) -> bool:
+        return isinstance(self.left, Periodic)
+
+    @property
+    def unbounded(self) -> bool:
+        return bool(self.open_ends)
+
+    @property
+    def whole_line(self) -> bool:
+        return len(self.open_ends) == 2
+
+    @property
+    def conservative(self) -> bool:
+        """Whether nothing leaves."""
+        return not (self.given_ends or self.open_ends)
+
+    @property
+    def nudge(self) -> float:
+        """A step that leaves an end for certain, and changes no smooth function."""
+        return 10 * _ROUNDING * max(self.span, abs(self.a), abs(self.b))
+
+    def contains(self, x: Array) -> Array:
+        slack = _ROUNDING * self.span
+        return np.asarray((x >= self.a - slack) & (x <= self.b + slack))
+
+    def interior(self, points: Array) -> Array:
+        """Those of the sorted points that differ from the ends, and from each other, by more than round-off."""
+        margin = _ROUNDING * self.span
+        return without_near_twins(inside(points, self.a + margin, self.b - margin))
+
+    def wrap(self, x: Array) -> Array:
+        """The same points of the period, from a up to b."""
+        return np.asarray(self.a + (x - self.a) % self.span)
+
+    def extend(self, within: Function, x: Array, t: float = 0.0) -> Array:
+        """A solution anywhere on the line, from its values `within` [a, b]. There may be several, one a row."""
+        if self.periodic:
+            return within(np.where((x < self.a) | (x > self.b), self.wrap(x), x))
+        values = within(np.clip(x, self.a, self.b))
+        for rule, place, direction in self.ends:
+            beyond = direction * (x - place) > _ROUNDING * self.span
+            if not beyond.any():
+                continue
+            if isinstance(rule, Given):
+                values[..., beyond] = rule.value(x[beyond], t)
+            elif isinstance(rule, Open):
+                values[..., beyond] *= rule.profile(place, direction)(x[beyond])
+                values[..., beyond] += rule.ramp(place, direction)(x[beyond])
+            else:
+                raise InputError("", f"x = {x[beyond][0]:g} is outside the domain, where u has no meaning.")
+        return values

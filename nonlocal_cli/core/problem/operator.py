@@ -1,0 +1,81 @@
+"""L u(x) = ∫ (u(x) − u(x − y)) ν(y) dy for one kernel on one domain, before any method is chosen."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..functions.fields import Field
+from ..functions.timeline import Timeline
+from ..kernels.kernel import Kernel
+from ..support.arrays import Array
+from .boundary import End, Given, Open, Rule, Wall
+from .domain import Domain
+from .exterior import ExteriorData
+from .exterior_panels import resolve_exterior
+from .timespan import STEADY, TimeSpan
+
+
+class Side(NamedTuple):
+    """Beyond this end, u = given + u(end) · profile. Either part may be absent."""
+
+    end: End[Rule]
+    given: ExteriorData | None
+    profile: ExteriorData | None
+
+
+@dataclass(frozen=True)
+class NonlocalOperator:
+    """On a periodic domain, `kernel` is already wrapped."""
+
+    kernel: Kernel
+    domain: Domain
+    time: TimeSpan = STEADY
+
+    @cached_property
+    def sides(self) -> list[Side]:
+        """The ends that jumps cross. Every rule comes down to these two parts, so no method needs to know of rules."""
+        sides = []
+        for end in self.domain.ends:
+            rule, place, direction = end
+            if isinstance(rule, Given):
+                sides.append(Side(end, self._resolved(rule.value, end), None))
+            elif isinstance(rule, Open):
+                ramp = self._resolved(rule.ramp(place, direction), end) if rule.slope else None
+                sides.append(Side(end, ramp, self._resolved(rule.profile(place, direction), end)))
+        return sides
+
+    def _resolved(self, field: Field, end: End[Rule]) -> ExteriorData:
+        return resolve_exterior(field, end.place, end.direction, self.kernel, self.domain.span, self.time.samples)
+
+    @cached_property
+    def exterior(self) -> list[ExteriorData]:
+        return [data for side in self.sides for data in (side.given, side.profile) if data]
+
+    @property
+    def reaching_kernel(self) -> Kernel:
+        """The kernel, with as much of its tail as growing exterior data need."""
+        return max((data.kernel for data in self.exterior), key=lambda kernel: kernel.reach, default=self.kernel)
+
+    def unresolved(self, size: float) -> float:
+        """The error in L u, for u of this size, from whatever the kernel and the exterior data left unresolved."""
+        return 2 * self.kernel.uncertainty * size + sum(data.uncertainty for data in self.exterior)
+
+    def over_time(self, function: Callable[[float], Array]) -> Callable[[float], Array]:
+        """A cheap stand-in for a function of t that depends on it only through the exterior data."""
+        if any(data.field.varies_in_time for data in self.exterior):
+            return Timeline(function, self.time.duration, np.array(self.time.events))
+        fixed = function(0.0)
+        return lambda t: fixed
+
+    def departure_rate(self, x: Array) -> Array:
+        """∫ ν over the jumps that are allowed from each x, for an integrable kernel."""
+        halves = (
+            self.kernel.moments(np.zeros(len(x)), direction * (place - x), 1)[:, 0]
+            if isinstance(rule, Wall)
+            else np.full(len(x), self.kernel.mass / 2)
+            for rule, place, direction in self.domain.ends
+        )
+        return np.asarray(sum(halves))

@@ -1,0 +1,162 @@
+"""Time steps, fixed or adaptive."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..support.arrays import EPS, WHOLE, Array, Function, merged, peak
+from ..support.errors import InputError
+from .radau import Radau
+from .system import System
+
+TIME_SHARE = 1 / 30  # of the tolerance: scipy bounds the error of one step, and in the mean
+
+_RK4_LIMIT = 2.785  # of dt times the fastest decay rate
+_POWER_STEPS, _POWER_MARGIN = 60, 1.03  # so many bring the power method within this factor of the fastest rate
+_CHECK_EVERY = 4  # steps of rk4, between tests of its stability
+
+_STIFF = 4000  # the fastest rate times the time left; explicit steps cost about twice this many products
+_STABILITY_BOUND = 4  # the fastest rate times a step: an explicit one this long is held back by stability
+_WORTH_IMPLICIT = 20  # and an implicit one shorter than this costs more than the explicit ones that it saves
+_FIRST_STEP = 0.1  # likewise
+_TRIAL_STEPS = 25  # implicit steps have this many to grow in
+_STEPS_A_START = 200  # starting afresh now and then lets the error scale follow the solution
+_RESCALE = 100  # as does a change in its size by this factor
+_FAINT = 1e-6  # of what the data will make of u: errors are measured against this while u is still nothing
+_LOOKS, _MOST_EVENTS = 8, 50  # times at which the data are looked at, to see what that is
+# With a reaction errors may grow, and the faint leading edge of a front sets its speed.
+_LEADING_EDGE, _GROWTH_MARGIN = 1000, 10
+_RADAU_ALLOWANCE = 10  # its error estimate is of lower order than its result, and in the maximum norm
+_TIGHTEST = 3e-14  # scipy warns of a tighter tolerance
+_TINY = 1e-290  # an absolute tolerance for u = 0
+
+
+class Stuck(Exception):
+    """No step can be taken."""
+
+
+class Step(NamedTuple):
+    """The end of a step, and u at any times within it, one a row."""
+
+    t: float
+    u: Array
+    within: Function
+
+
+def _fastest_damping(system: System, t: float, u: Array) -> float:
+    return float(system.linearise(t, u).damping.max())
+
+
+class RungeKutta:
+    """The classical method, with dt shortened to land on each stop."""
+
+    def __init__(self, system: System, dt: float) -> None:
+        self._system, self._dt = system, dt
+        vector = np.random.default_rng(0).standard_normal(len(system.weights))
+        matrix = system.linearise(0.0, 0 * vector)
+        for _ in range(_POWER_STEPS):  # `radius` is only a bound
+            vector = vector / (np.linalg.norm(vector) or 1.0)
+            vector = matrix.apply(vector) - matrix.damping * vector
+        self._radius = min(_POWER_MARGIN * float(np.linalg.norm(vector)), system.radius)
+
+    def advance(self, start: float, stop: float, u: Array) -> Iterator[Step]:
+        rate = self._system.rate
+        count = math.ceil((stop - start) / self._dt * (1 - WHOLE))
+        dt = (stop - start) / count
+        for step in range(count):
+            t = start + step * dt
+            k1 = rate(t, u)
+            k2 = rate(t + dt / 2, u + dt / 2 * k1)
+            k3 = rate(t + dt / 2, u + dt / 2 * k2)
+            if step % _CHECK_EVERY == 0:  # the stages too, or it could settle on a false state that looks stable
+                for stage in (u, u + dt / 2 * k1, u + dt * k3):
+                    self._require_stable(t, stage)
+            u = u + dt / 6 * (k1 + 2 * k2 + 2 * k3 + rate(t + dt, u + dt * k3))
+            yield Step(stop if step == count - 1 else t + dt, u, _held(u))
+
+    def _require_stable(self, t: float, u: Array) -> None:
+        fastest = self._radius + _fastest_damping(self._system, t, u)
+        if self._dt * fastest > _RK4_LIMIT:
+            raise InputError(
+                "time.dt",
+                f"rk4 is unstable with dt = {self._dt:g}{f' from t = {t:g} on' if t else ''}. "
+                f'Take dt below {0.99 * _RK4_LIMIT / fastest:.3g}, or use stepper = "adaptive".',
+            )
+
+
+def _held(u: Array) -> Function:
+    return lambda times: u
+
+
+class Adaptive:
+    """scipy's DOP853, and Radau while stability and not accuracy holds that back."""
+
+    def __init__(self, system: System, tolerance: float, saves: Array, events: Sequence[float], longest: float) -> None:
+        self._system, self._saves, self._duration, self._longest = system, saves, float(saves[-1]), longest
+        rest = np.zeros(len(system.weights))
+        times = merged(events[:_MOST_EVENTS], np.linspace(0, self._duration, _LOOKS)).tolist()
+        source = max(peak(np.nan_to_num(system.rate(t, rest))) for t in times)
+        self._least_size = _FAINT * source * min(self._duration, 1 / self._fastest(0.0, rest))
+        self._tolerance = tolerance * TIME_SHARE
+        self._step: float | None = None
+        self._stiff, self._wait = False, 0
+
+    def _fastest(self, t: float, u: Array) -> float:
+        """A bound on the rate at which any disturbance dies."""
+        return self._system.radius + max(_fastest_damping(self._system, t, u), 0.0)
+
+    def advance(self, start: float, stop: float, u: Array) -> Iterator[Step]:
+        # Data that switch at either end are read on this side of the switch.
+        first, last = start * (1 + 2 * EPS) + _TINY, stop * (1 - 2 * EPS)
+
+        def rate(time: float, v: Array) -> Array:
+            return self._system.rate(min(max(time, first), last), v)
+
+        t = start
+        while t < stop:
+            fastest, size = self._fastest(t, u), max(peak(u), self._least_size)
+            solver = self._solver(rate, t, stop, u, fastest)
+            for taken in range(1, _STEPS_A_START + 1):
+                solver.step()
+                if solver.status == "failed":
+                    raise Stuck
+                t, u, finished = float(solver.t), solver.y, solver.status == "finished"
+                self._step = max(solver.step_size, self._step or 0) if finished else solver.step_size
+                yield Step(t, u, _dense(solver))
+                if finished or self._switches(t, fastest, taken):
+                    break
+                if not size / _RESCALE < max(peak(u), self._least_size) < _RESCALE * size:
+                    break
+
+    def _switches(self, t: float, fastest: float, taken: int) -> bool:
+        """Whether the other method takes over here."""
+        length, self._wait = fastest * (self._step or 0.0), self._wait - 1
+        if self._stiff and taken > _TRIAL_STEPS and length < _WORTH_IMPLICIT:
+            self._stiff, self._wait = False, _STEPS_A_START
+            return True
+        if not self._stiff and self._wait < 0 and length > _STABILITY_BOUND and fastest * (self._duration - t) > _STIFF:
+            self._stiff = True
+            return True
+        return False
+
+    def _solver(self, rate: Callable[[float, Array], Array], t: float, stop: float, u: Array, fastest: float) -> Any:
+        if not np.isfinite(rate(t, u)).all():
+            raise Stuck
+        size = max(peak(u), self._least_size) or max(peak(rate((t + stop) / 2, u)), peak(rate(stop, u))) / fastest
+        tolerance = self._tolerance
+        if not self._system.linear:
+            size, tolerance = size / _LEADING_EDGE, tolerance / _GROWTH_MARGIN
+        rtol = max(self._tolerance * _RADAU_ALLOWANCE if self._stiff else tolerance, _TIGHTEST)
+        atol = rtol * size + _TINY
+        step = min(2 * self._step if self._step else _FIRST_STEP / fastest, stop - t, self._longest)
+        if self._stiff:
+            return Radau(rate, self._system.linearise, t, u, stop, self._saves, step, self._longest, rtol, atol)
+        from scipy.integrate import DOP853
+
+        return DOP853(rate, t, u, stop, first_step=step, max_step=self._longest, rtol=rtol, atol=atol)
+
+
+def _dense(solver: Any) -> Function:
+    return lambda times: solver.dense_output()(times).T

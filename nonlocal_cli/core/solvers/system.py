@@ -1,0 +1,91 @@
+"""All that a solver knows of an equation. The unknowns are one flat array, whatever fields and dimensions they hold."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from ..support.arrays import Array, Function
+
+Shift = Array | complex
+
+
+@dataclass(frozen=True)
+class Inverse:
+    """An approximate inverse of a matrix. Callers check the residual."""
+
+    solve: Function
+    factorised: bool  # then a solve costs next to nothing, and takes many right-hand sides at once, one a row
+
+    def __call__(self, rhs: Array) -> Array:
+        return self.solve(rhs)
+
+
+class Linearisation(Protocol):
+    """A = −∂rate/∂u, as a coupling between unknowns plus a diagonal."""
+
+    @property
+    def damping(self) -> Array:
+        """The diagonal: the rate at which a disturbance dies where it is."""
+        ...
+
+    def apply(self, v: Array) -> Array: ...
+
+    def inverse(self, shift: Shift = 0.0) -> Inverse:
+        """Of A + shift."""
+        ...
+
+
+class System(Protocol):
+    """du/dt = rate(t, u)."""
+
+    @property
+    def weights(self) -> Array:
+        """Of the inner product."""
+        ...
+
+    @property
+    def linear(self) -> bool: ...
+
+    @property
+    def conservative(self) -> bool:
+        """Whether the coupling keeps the weighted sum of u, and so is singular."""
+        ...
+
+    @property
+    def cooperative(self) -> bool:
+        """Whether more u in one place never lowers the rate in another. Then a population stays nonnegative."""
+        ...
+
+    @property
+    def radius(self) -> float:
+        """A bound on the size of the coupling."""
+        ...
+
+    @property
+    def floor(self) -> float:
+        """A lower bound on its eigenvalues."""
+        ...
+
+    @property
+    def slowest(self) -> float:
+        """About the rate at which it acts on the longest waves."""
+        ...
+
+    def rate(self, t: float, u: Array) -> Array: ...
+
+    def linearise(self, t: float, u: Array) -> Linearisation: ...
+
+    def magnitudes(self, u: Array) -> Array:
+        """The sum of the sizes of the steady rate's pointwise terms, to which its round-off is in proportion."""
+        ...
+
+    def unresolved(self, size: float) -> float:
+        """The error in the rate, for u of this size, from data that could not be resolved."""
+        ...
+
+    def translation(self, u: Array) -> Array:
+        """The direction in which u changes if it is moved sideways."""
+        ...
+
+    def place(self, index: int) -> str:
+        """Where an unknown is, for messages."""
+        ...
