@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from ..case.build import Setup, data_fields, require_steady, set_up, side_table
 from ..case.case import Case, blamed_on, finest_runs
 from ..core.functions.fields import Field
@@ -12,13 +10,22 @@ from ..core.kernels.symbol import symbol_range
 from ..core.problem.moments import Moments, line_moments
 from ..core.support.arrays import peak
 from .evolve_plan import require_few_steps
-from .notices import about_forcing, about_grid, exact_jumping_ends
+from .notices import about_forcing, about_grid, about_growth, exact_jumping_ends
 from .records import Notice
 from .remarks import input_notes, input_warnings
 from .resolution import moving_jump
 from .solutions import choice_notes
 from .sweep import planned_runs
-from .theory import Hypothesis, failed_moments, hypotheses, implied_decay, may_be_indefinite, obstacles, symbol_positive
+from .theory import (
+    Hypothesis,
+    failed_moments,
+    far_source,
+    hypotheses,
+    implied_decay,
+    may_be_indefinite,
+    obstacles,
+    symbol_positive,
+)
 
 _LOGARITHMIC = 0.03  # a measured power below this is that of a logarithm, or of nothing
 _SAME_DECAY = 0.1  # a `decay` that is off by less costs next to nothing
@@ -82,7 +89,12 @@ def check(case: Case) -> Diagnosis:
             line_moments(problem.equation.forcing, problem.domain) if steady and problem.domain.unbounded else None
         )
         forcing = _forcing_facts(setup, moments) if moments else None
-        warnings = [*input_warnings(run), *about_forcing(setup, moments), *_about_decay(setup, forcing)]
+        warnings = [
+            *input_warnings(run),
+            *about_forcing(setup, moments),
+            *(about_growth(setup) if steady else ()),
+            *_about_decay(setup, forcing),
+        ]
         size = run.method.size(problem, int(run.number(run.spec.time.saves)) if run.spec.time else 0)
         if h := run.method.fitted_step(problem.domain.span):
             warnings += about_grid(setup, h, fields, _jumping_ends(setup))
@@ -174,13 +186,8 @@ def _verdict(setup: Setup, moments: Moments | None) -> tuple[bool | None, str]:
     if may_be_indefinite(problem):
         advice = "`nonlocal solve` fails if it is" if problem.domain.unbounded else "see `nonlocal eigen`"
         return None, f"The operator may be indefinite. It is well posed unless 0 is an eigenvalue: {advice}."
-    if (
-        any(isinstance(rule.decay, Field) for rule, _, _ in problem.domain.open_ends)
-        and moments
-        and np.isnan(moments.values[0])
-        and problem.equation.pure_diffusion
-    ):
-        return None, "The forcing does not decay, so there is a solution only if it grows as the profile `decay` says."
+    if any(source and source.doubtful for source in (far_source(problem, end) for end in problem.domain.open_ends)):
+        return None, "The forcing falls so slowly far away that the theory cannot tell whether its sources add up."
     if problem.domain.conservative and problem.equation.pure_diffusion:
         return True, "Well posed: there is exactly one solution with zero mean."
     return True, "Well posed: there is exactly one solution."

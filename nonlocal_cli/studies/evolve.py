@@ -15,9 +15,9 @@ from ..core.methods.method import Attempt, Computed, Outcome, Plan
 from ..core.methods.space import Products
 from ..core.solvers.steppers import TIME_SHARE
 from ..core.solvers.stepping import MOST_STEPS, History, Schedule, march
-from ..core.support.arrays import EPS, Array, merged, peak
+from ..core.support.arrays import EPS, Array, peak
 from ..core.support.errors import InputError, SolveError
-from .comparison import Effort, Estimate, Subject
+from .comparison import Effort, Estimate, Subject, doubtful
 from .estimates import estimate
 from .evolve_plan import evolution_plan, require_few_steps
 from .planning import MOST_KEPT_VALUES, needs_estimate, shortfall_message
@@ -25,9 +25,7 @@ from .records import Evolution
 from .solutions import Final, choice_notes, solution_of
 
 _ROUNDOFF, _ROUNDOFF_A_STEP = 32 * EPS, 4 * EPS  # relative to u; that of the steps adds up as a random walk
-_RK4_GAIN = 2**4  # in accuracy, from halving dt
 EFFORT = Effort(cheap_unknowns=400, loosest=1e-4)  # a run four times this size takes about a second
-_COMPARED_SAVES = 16  # evenly spaced, and as many again toward the start, where jumps are still fresh
 _DEARER, _SPARE_STEPS = 8, 2000  # a run for the estimate may take this many times the steps, and so many more
 
 # (pass, share of the time done); later passes refine the mesh or estimate the error
@@ -142,34 +140,32 @@ def _require_room(saves: int, size: int) -> None:
 
 
 def _with_time_error(setup: Setup, computed: Computed[History], schedule: Schedule) -> Computed[History]:
-    """Add the error of a fixed dt, from its half; and on a fixed grid, that which adaptive steps aimed at."""
+    """Add the error of a fixed dt, against adaptive steps; and on a fixed grid, that which adaptive steps aimed at."""
     own, error = computed.outcome, computed.error
     if schedule.dt:
-        halving = replace(schedule, dt=min(schedule.dt, float(schedule.saves[1])) / 2)
         problem = setup.problem.with_ends(own.space.domain.a, own.space.domain.b)
-        halved = _Passes(setup, halving)(Attempt(problem, own.space, None, setup.run.tolerance)).profiles
-        error += _RK4_GAIN / (_RK4_GAIN - 1) * peak(own.profiles[: len(halved)] - halved)
+        adaptive = _Passes(setup, replace(schedule, dt=None))(Attempt(problem, own.space, None, setup.run.tolerance))
+        error += math.nan if adaptive.result.failure else peak(own.profiles - adaptive.profiles) + adaptive.roundoff
     return replace(computed, error=error if computed.adaptive else error + setup.run.tolerance * own.size)
 
 
 def _estimate(
     setup: Setup, computed: Computed[History], plan: Plan, schedule: Schedule, whole_history: bool
 ) -> Estimate | None:
-    grid, own, last = setup.run.method.fixed(), computed.outcome, len(schedule.saves) - 1
+    grid, own = setup.run.method.fixed(), computed.outcome
+    if math.isnan(computed.error):
+        return doubtful(own, "adaptive steps fail on this problem, so u may blow up. Try a much smaller dt.")
     if grid is None:
         return None
-    spread = merged(np.linspace(1, last, _COMPARED_SAVES).round(), np.geomspace(1, last, _COMPARED_SAVES).round())
-    rows = spread.astype(int) if whole_history else np.array([last])
+    saves, rows = (schedule.saves, slice(None)) if whole_history else (schedule.saves[[0, -1]], slice(-1, None))
     most_steps = min(_DEARER * own.result.steps + _SPARE_STEPS, MOST_STEPS)
-    passes = _Passes(
-        setup, replace(schedule, saves=np.append(0.0, schedule.saves[rows]), dt=None, most_steps=most_steps)
-    )
+    passes = _Passes(setup, replace(schedule, saves=saves, dt=None, most_steps=most_steps))
 
     def task(attempt: Attempt[History]) -> Outcome[History]:
         outcome = passes(attempt)
         if outcome.result.failure:
             raise SolveError(outcome.result.failure)
-        return replace(outcome, profiles=outcome.profiles[1:], scale=outcome.size)
+        return replace(outcome, profiles=outcome.profiles[rows], scale=outcome.size)
 
     effort = replace(EFFORT, tightest=max(plan.tolerance, EFFORT.tightest))  # the time steps aimed no higher
     x = own.space.output(setup.problem.domain, setup.run.points).x

@@ -16,7 +16,7 @@ from ..core.support.errors import InputError
 from .comparison import LEAST_JUMP, Estimate
 from .records import Notice
 from .resolution import data_jumps, missed_feature, moving_jump, resolves_kernel
-from .theory import failed_moments, hypotheses, inflow_from_slopes
+from .theory import failed_moments, far_source, hypotheses, inflow_from_slopes
 
 _SAME_STEP = 1e-9  # relative: a step typed to ten digits divides the domain
 _LISTED = 4  # places in one message
@@ -58,6 +58,21 @@ def _remedy(setup: Setup, moments: Moments, failed: list[int]) -> str:
     slope = rule.slope - 2 * (moments.values[0] + inflow_from_slopes(problem)) / variance
     changes = (f"{table}.slope = {slope:.14g}", f"{table}.decay = 0")
     return "set " + " and ".join(changes[power] for power in failed)
+
+
+def about_growth(setup: Setup) -> Iterator[Notice]:
+    """On a half line, a source that falls more slowly than 1/x² makes u grow, which no number `decay` describes."""
+    problem = setup.problem
+    light = problem.equation.reaction is None and problem.equation.kernel.survey.tail_power > 3
+    for end in problem.domain.open_ends if light and problem.domain.given_ends else ():
+        source = far_source(problem, end)
+        if source and source.one_signed and source.needed < source.decay < 2 and not isinstance(end.rule.decay, Field):
+            power, table = f"{2 - source.decay:.3g}", side_table(setup.run, end.direction)
+            yield Notice(
+                "decay-mismatch",
+                f"The flux falls like |x|^-{source.decay:.3g}, so u grows like |x|^{power}. "
+                f'Set {table}.decay = "abs(x)^{power}".',
+            )
 
 
 def about_estimate(found: Estimate | None) -> Iterator[Notice]:

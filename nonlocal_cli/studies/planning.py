@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from ..case.build import Setup
 from ..core.functions.fields import Field
 from ..core.methods.method import Computed, Plan
@@ -14,12 +16,17 @@ _MEANINGFUL = 1e-2  # a result with a larger relative error is not worth accepti
 
 
 def plan_for(setup: Setup, fields: Sequence[Field], extent: float | None = None) -> Plan:
-    """On an unbounded domain it reaches past the probes and past the fields' features, whose `extent` may be known."""
+    """It reaches past the probes, the breakpoints and the fields' features, whose `extent` may be known."""
     domain = setup.problem.domain
     if extent is None:
         varying = [field for field in fields if field.constant is None and domain.unbounded]
         extent = max((line_moments(field, domain, ROUGH).extent for field in varying), default=0.0)
-    return Plan(fields, setup.run.tolerance, extent=max(extent, peak(setup.probes)), watched=setup.probes)
+    return Plan(
+        fields,
+        setup.run.tolerance,
+        extent=max(extent, peak(setup.probes), peak(np.array(domain.breakpoints))),
+        watched=setup.probes,
+    )
 
 
 def needs_estimate(setup: Setup, diagnose: bool) -> bool:

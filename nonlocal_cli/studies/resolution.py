@@ -26,7 +26,7 @@ class Missed(NamedTuple):
 
 
 def data_jumps(problem: Problem, fields: Iterable[Field], candidates: Array) -> Array:
-    within = without_near_twins(inside(candidates, problem.domain.a, problem.domain.b))
+    within = without_near_twins(inside(candidates, problem.domain.a, problem.domain.b), problem.domain.nudge)
     return merged([], *(jumps_of(field, problem.domain.a, problem.domain.b, within) for field in fields))
 
 
@@ -57,7 +57,8 @@ def resolves_kernel(problem: Problem, h: float) -> bool:
 
 def missed_feature(problem: Problem, h: float, fields: Sequence[Field], jumps: Array) -> Missed | None:
     for field in fields:
-        if field.constant is None and (place := _missed_place(problem.domain, h, field, jumps)) is not None:
+        own = merged(data_jumps(problem, [field], jumps), np.intersect1d(jumps, problem.domain.bounds))
+        if field.constant is None and (place := _missed_place(problem.domain, h, field, own)) is not None:
             return Missed(field.key, place)
     return None
 

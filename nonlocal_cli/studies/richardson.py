@@ -74,7 +74,7 @@ class _Grids:
         # Two grids may agree by chance, so believe the coarser pair if it says more.
         errors = gap + np.maximum(closer, farther / gain * (closer + EPS) / (peak(closer) + EPS)) / (gain - 1)
         at_probes = peak(distance(own, middle if fine is own else fine, subject.probes))
-        from_step = max(peak(errors), at_probes)
+        from_step = max(peak(errors), at_probes, self._beside_ends())
         from_length = self._truncation(counts[1:], (middle, coarse), gain)
         return Estimate(
             linf=from_step + from_length + 4 * EPS * own.size,
@@ -85,6 +85,14 @@ class _Grids:
             jumping_ends=jumping_ends(self._problem, fine, middle),
             doubt="" if from_length < math.inf else "the solution does not settle as L grows. Check `decay`.",
         )
+
+    def _beside_ends(self) -> float:
+        """Under a kernel that is not integrable, u falls to its given value within the last cell of any grid."""
+        problem, probes, errors = self._problem, self._subject.probes, [0.0]
+        for rule, end, _ in () if problem.equation.kernel.integrable else problem.domain.given_ends:
+            near = probes[np.abs(probes - end) < self._subject.h]
+            errors.append(peak(self._own.at(near)[-1] - rule.value(np.array([end]), problem.time.duration)))
+        return max(errors)
 
     def _solve(self, problem: Problem, cells: int) -> Outcome[Any]:
         subject = self._subject

@@ -20,7 +20,7 @@ from ..core.support.arrays import peak
 from ..core.support.errors import InputError, SolveError
 from .comparison import Effort, Estimate, Subject, doubtful
 from .estimates import estimate
-from .notices import SLIDING, about_forcing
+from .notices import SLIDING, about_forcing, about_growth
 from .planning import needs_estimate, plan_for, shortfall_message
 from .records import Solution
 from .solutions import Final, choice_notes, solution_of
@@ -60,7 +60,11 @@ def solve_run(run: Run, *, diagnose: bool = True, notes: tuple[str, ...] = ()) -
         Final(setup, computed, steady.u, exact, fields, growth or ZERO),
         found,
         diagnose=diagnose,
-        warnings=[*about_forcing(setup, moments), *([SLIDING] if steady.sliding else [])],
+        warnings=[
+            *about_forcing(setup, moments),
+            *(about_growth(setup) if diagnose else ()),
+            *([SLIDING] if steady.sliding else []),
+        ],
         notes=notes + shifted + ((_TRIVIAL,) if problem.equation.reaction and not steady.u.any() else ()),
         residual=steady.residual,
     )

@@ -1,6 +1,7 @@
 """Whether a problem is well posed, and whether the convergence proofs cover it."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from ..core.functions.fields import Field
 from ..core.functions.piecewise import resolve_field
 from ..core.kernels.kernel import Kernel
 from ..core.kernels.symbol import lowest_symbol, symbol_range
-from ..core.problem.boundary import Open
+from ..core.problem.boundary import End, Open
 from ..core.problem.moments import ROUGH, Moments, line_moments
 from ..core.problem.problem import Problem
 from ..core.problem.rates import local_rate
@@ -17,6 +18,8 @@ from ..core.support.errors import Mistake
 
 _NO_RATE = 1e-12  # of the kernel's mass: what round-off leaves of a rate that is zero
 _POWER_MARGIN = 0.01  # measured powers of decay are good to about this
+_LOGARITHM_MARGIN = 0.1  # what a logarithm adds to a measured power
+_ONE_SIGNED = 0.9  # the mean sign of samples that do not oscillate about zero
 _SAME_POWER = 1e-6  # powers of a kernel's tail are measured to about this
 _CONTINUOUS = 0.05  # of a rate's range: a larger step between two probes is a jump across zero, which does no harm
 _TIGHT_FIT, _BALANCED = 1e-14, 1e-10  # relative: for the mean of the forcing; and a mean that counts as zero
@@ -90,7 +93,7 @@ def obstacles(setup: Setup) -> list[Mistake]:
     if problem.equation.reaction is None:
         found += [_isolated_points(problem) or _vanishing_rate(problem), _undamped_waves(problem)]
         found += [_free_constant(setup), _net_source(problem)]
-        found += [_endless_source(setup, rule, direction) for rule, _, direction in problem.domain.open_ends]
+        found += [_endless_source(setup, end) for end in problem.domain.open_ends]
     return list({mistake.key: mistake for mistake in reversed(found) if mistake}.values())[::-1]  # one for each key
 
 
@@ -130,30 +133,46 @@ def _vanishing_rate(problem: Problem) -> Mistake | None:
     )
 
 
-def _endless_source(setup: Setup, rule: Open, direction: int) -> Mistake | None:
-    """Where nothing absorbs far out, the integral of f against Green's function must converge."""
-    problem = setup.problem
-    # A profile says how u grows, and on the whole line the warning about ∫ f says all this.
-    if isinstance(rule.decay, Field) or (problem.domain.whole_line and needed_moments(problem)):
+class FarSource(NamedTuple):
+    """The forcing far out on a side where nothing absorbs."""
+
+    decay: float  # f ~ |x|^−decay
+    needed: float  # the decay above which its integral against Green's function converges
+    one_signed: bool
+
+    @property
+    def diverges(self) -> bool:
+        return self.one_signed and self.decay < self.needed + _POWER_MARGIN
+
+    @property
+    def doubtful(self) -> bool:
+        """It may converge by oscillating, or diverge by a logarithm."""
+        return self.decay < self.needed + _LOGARITHM_MARGIN
+
+
+def far_source(problem: Problem, end: End[Open]) -> FarSource | None:
+    # On the whole line the warning about ∫ f says all that this could.
+    if (problem.domain.whole_line and needed_moments(problem)) or _absorbs_far_out(problem, end.direction):
         return None
-    if _absorbs_far_out(problem, direction):
-        return None
-    tail, alpha = (
-        line_moments(problem.equation.forcing, problem.domain, ROUGH, direction),
-        min(problem.equation.kernel.survey.tail_power - 1, 2),
+    forcing, alpha = problem.equation.forcing, min(problem.equation.kernel.survey.tail_power - 1, 2)
+    values = forcing(end.place * np.geomspace(_FAR**0.5, _FAR))
+    return FarSource(
+        line_moments(forcing, problem.domain, ROUGH, end.direction).decay,
+        alpha / 2 if problem.domain.given_ends else min(alpha, 1),
+        bool(abs(np.sign(values).mean()) > _ONE_SIGNED),
     )
-    needed = alpha / 2 if problem.domain.given_ends else min(alpha, 1)
-    if not np.isnan(tail.values[0]) or tail.decay > needed + _POWER_MARGIN:
+
+
+def _endless_source(setup: Setup, end: End[Open]) -> Mistake | None:
+    source = far_source(setup.problem, end)
+    if not source or not source.diverges or isinstance(end.rule.decay, Field):  # a profile says how u grows
         return None
+    sloped = setup.run.spec.boundary.type == "mixed" and np.isfinite(setup.problem.equation.kernel.moment(2))
     return Mistake(
-        far_forcing_key(setup.run, direction),
-        f"its sources add up without end as x → {'+' if direction > 0 else '−'}∞, so there is no steady solution. It "
-        f"must fall faster than |x|^-{needed:.3g}. Make it decay, or add `absorption`."
-        + (
-            " For a steady inflow from far away, give that side a `slope` instead."
-            if setup.run.spec.boundary.type == "mixed" and alpha == 2
-            else ""
-        ),
+        far_forcing_key(setup.run, end.direction),
+        f"its sources add up without end as x → {'+' if end.direction > 0 else '−'}∞, so there is no steady solution. "
+        f"It must fall faster than |x|^-{source.needed:.3g}. Make it decay, or add `absorption`."
+        + (" For a steady inflow from far away, give that side a `slope` instead." if sloped else ""),
     )
 
 

@@ -107,3 +107,18 @@ def test_limits_are_enforced_before_the_work():
 def test_a_long_run_that_settles_is_no_reason_to_refuse():
     found = evolve(shipped("mixing", "time.end=1e9", "solver.tolerance=1e-8"))
     assert found.steps < 200 and np.abs(found.u[1:] - 0.25).max() < 1e-8 and not codes(found.final)
+
+
+@pytest.mark.parametrize("flux", ["1/(x*log(1 + x))", "sin(x)/x"])
+def test_a_borderline_flux_gets_no_verdict(flux):
+    assert check(case(boundary=mixed(dirichlet(), neumann(flux=flux)))).well_posed is None
+
+
+def test_the_profile_that_a_warning_offers_solves_the_problem():
+    """v = u − f solves v'' = −f, so v' = ∫ f from x outward, and v = v' at the given end."""
+
+    def problem(**right):
+        return case(boundary=mixed(dirichlet(), neumann(flux="x^-1.5", **right)), solver={"tolerance": 1e-5})
+
+    (profile,) = re.findall(r'boundary\.right\.decay = "(.*)"', message(check(problem()), "decay-mismatch"))
+    assert solve(problem(decay=profile))(0) == approx(4, abs=1e-4)

@@ -6,12 +6,12 @@ from importlib import import_module
 
 import numpy as np
 import pytest
-from cases import NO_FLUX, REAL_LINE, case, codes, shipped
+from cases import NO_FLUX, PERIODIC, REAL_LINE, case, codes, shipped
 from pytest import approx
 from rough_problems import RoughProblem
 from scipy.optimize import brentq
 
-from nonlocal_cli import eigen, evolve, solve, sweep
+from nonlocal_cli import Case, eigen, evolve, solve, sweep
 from nonlocal_cli.studies import estimates
 
 GAUSSIAN = {"type": "gaussian"}
@@ -120,3 +120,54 @@ def test_every_row_of_a_table_and_the_critical_size_have_estimates(h):
     critical = abs(found.critical_L - 2 * math.atan(2))
     assert (errors < 3 * found.principal_errors).all() and critical < 3 * found.critical_L_error
     assert (found.principal_errors < 2 * errors + 1e-10).all() and found.critical_L_error < 2 * critical + 1e-8
+
+
+@pytest.mark.parametrize("solver", [None, {"method": "spectral", "degree": 2}])
+def test_a_passing_disturbance_is_covered(solver):
+    time = {"initial": 0, "end": 100}
+    found = evolve(
+        case(
+            boundary=PERIODIC,
+            L="pi",
+            h="pi/8",
+            solver=solver,
+            time=time,
+            absorption=1,
+            forcing="(61 < t < 62)*cos(3*x)",
+        )
+    )
+    assert abs(found.u[62] + np.expm1(-1.9) / 1.9 * np.cos(3 * found.x)).max() < 3 * found.final.error_estimate
+
+
+def test_the_initial_state_is_covered():
+    panels = {"h": "pi/4", "solver": {"method": "spectral", "degree": 2}}
+    found = evolve(case(GAUSSIAN, PERIODIC, "pi", time={"initial": "cos(6*x)", "end": 100, "saves": 2}, **panels))
+    assert 0.5 < abs(found.u[0] - np.cos(6 * found.x)).max() < 3 * found.final.error_estimate
+
+
+@pytest.mark.parametrize(
+    ("forcing", "total"), [("t > 0.37", 0.63), ("t > 0.3", 0.7), (lambda x, t: 1.0 * (t > 0.37), 0.63)]
+)
+def test_rk4_across_a_switch(forcing, total):
+    time = {"initial": 0, "end": 1, "saves": 11, "stepper": "rk4", "dt": 0.1}
+    found = evolve(case(boundary=PERIODIC, forcing=forcing, time=time)).final
+    error = abs(found.u - total).max()
+    assert error < (1e-14 if isinstance(forcing, str) else 3 * found.error_estimate)
+
+
+def test_breakpoints_reveal_a_narrow_strip_outside():
+    boundary = {"type": "dirichlet", "value": lambda x: 1.0 * (x > 4.1) * (x < 4.103)}
+    found = solve(Case(kernel={"type": "exponential"}, boundary=boundary, grid={"L": 1, "breakpoints": [4.1, 4.103]}))
+    assert found.u == approx((math.exp(-3.1) - math.exp(-3.103)) * (found.x + 2) / 4, rel=1e-9, abs=0)
+
+
+def test_a_probe_on_the_boundary_of_a_fractional_problem(path):
+    found = solve(case({"type": "fractional", "alpha": 0.3}, L=1, h=0.01, forcing=1, output={"probes": [1]}))
+    assert 0.3 < found.probes[0].u < 3 * found.error_estimate
+
+
+def test_a_moving_habitat_has_an_estimate():
+    """Nothing leaves, so the mass grows by the habitat's width in each unit of time."""
+    time = {"initial": 0, "end": 4, "saves": 3}
+    found = evolve(case(GAUSSIAN, NO_FLUX, 3, 0.1, time, {"tolerance": 1e-4}, forcing="abs(x - 0.3*t) < 0.213"))
+    assert abs(found.mass[-1] - 4 * 0.426) / 6 < found.final.error_estimate < 0.1

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..functions.fields import Field
+from ..functions.fields import Derived, Field
 from ..functions.timeline import Timeline
 from ..kernels.kernel import Kernel
 from ..support.arrays import Array
@@ -48,6 +48,9 @@ class NonlocalOperator:
         return sides
 
     def _resolved(self, field: Field, end: End[Rule]) -> ExteriorData:
+        beyond = [x for x in self.domain.breakpoints if end.direction * (x - end.place) > 0]
+        if beyond and field.constant is None:
+            field = Derived(field, [field], beyond)
         return resolve_exterior(field, end.place, end.direction, self.kernel, self.domain.span, self.time.samples)
 
     @cached_property

@@ -1,14 +1,14 @@
 """Time steps, fixed or adaptive."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..support.arrays import EPS, WHOLE, Array, Function, merged, peak
 from ..support.errors import InputError
-from .radau import Radau
+from .radau import Radau, Rate
 from .system import System
 
 TIME_SHARE = 1 / 30  # of the tolerance: scipy bounds the error of one step, and in the mean
@@ -30,6 +30,9 @@ _LOOKS, _MOST_EVENTS = 8, 50  # times at which the data are looked at, to see wh
 _LEADING_EDGE, _GROWTH_MARGIN = 1000, 10
 _RADAU_ALLOWANCE = 10  # its error estimate is of lower order than its result, and in the maximum norm
 _TIGHTEST = 3e-14  # scipy warns of a tighter tolerance
+_SAME_TIME = 32 * EPS
+_HOP, _HOPS_APART = 256 * EPS, 1e-9  # relative to t: more than the least step; a second failure sooner is no switch
+_HARMLESS = 1e-11  # relative to u: a hop that changes it more is no switch either, but a blow-up
 _TINY = 1e-290  # an absolute tolerance for u = 0
 
 
@@ -49,6 +52,12 @@ def _fastest_damping(system: System, t: float, u: Array) -> float:
     return float(system.linearise(t, u).damping.max())
 
 
+def _rate_between(system: System, start: float, stop: float) -> Rate:
+    """Data that switch at either end, or within round-off of it, are read on this side of the switch."""
+    first, last = start * (1 + _SAME_TIME) + _TINY, stop * (1 - _SAME_TIME)
+    return lambda t, u: system.rate(min(max(t, first), last), u)
+
+
 class RungeKutta:
     """The classical method, with dt shortened to land on each stop."""
 
@@ -62,7 +71,7 @@ class RungeKutta:
         self._radius = min(_POWER_MARGIN * float(np.linalg.norm(vector)), system.radius)
 
     def advance(self, start: float, stop: float, u: Array) -> Iterator[Step]:
-        rate = self._system.rate
+        rate = _rate_between(self._system, start, stop)
         count = math.ceil((stop - start) / self._dt * (1 - WHOLE))
         dt = (stop - start) / count
         for step in range(count):
@@ -102,26 +111,23 @@ class Adaptive:
         self._tolerance = tolerance * TIME_SHARE
         self._step: float | None = None
         self._stiff, self._wait = False, 0
+        self._last_hop = -math.inf
 
     def _fastest(self, t: float, u: Array) -> float:
         """A bound on the rate at which any disturbance dies."""
         return self._system.radius + max(_fastest_damping(self._system, t, u), 0.0)
 
     def advance(self, start: float, stop: float, u: Array) -> Iterator[Step]:
-        # Data that switch at either end are read on this side of the switch.
-        first, last = start * (1 + 2 * EPS) + _TINY, stop * (1 - 2 * EPS)
-
-        def rate(time: float, v: Array) -> Array:
-            return self._system.rate(min(max(time, first), last), v)
-
-        t = start
+        rate, t = _rate_between(self._system, start, stop), start
         while t < stop:
             fastest, size = self._fastest(t, u), max(peak(u), self._least_size)
             solver = self._solver(rate, t, stop, u, fastest)
             for taken in range(1, _STEPS_A_START + 1):
                 solver.step()
                 if solver.status == "failed":
-                    raise Stuck
+                    t, u = self._hop(rate, t, stop, u)
+                    yield Step(t, u, _held(u))
+                    break
                 t, u, finished = float(solver.t), solver.y, solver.status == "finished"
                 self._step = max(solver.step_size, self._step or 0) if finished else solver.step_size
                 yield Step(t, u, _dense(solver))
@@ -129,6 +135,17 @@ class Adaptive:
                     break
                 if not size / _RESCALE < max(peak(u), self._least_size) < _RESCALE * size:
                     break
+
+    def _hop(self, rate: Rate, t: float, stop: float, u: Array) -> tuple[float, Array]:
+        """One Euler step of a few floats, across a switch in the data that no event announced."""
+        later = min(t * (1 + _HOP), stop)
+        change = (later - t) * rate(later, u)
+        if t < self._last_hop * (1 + _HOPS_APART) or not peak(change) < _HARMLESS * max(
+            peak(u), self._least_size / _FAINT
+        ):
+            raise Stuck
+        self._last_hop, self._step = later, None
+        return later, u + change
 
     def _switches(self, t: float, fastest: float, taken: int) -> bool:
         """Whether the other method takes over here."""
@@ -141,7 +158,7 @@ class Adaptive:
             return True
         return False
 
-    def _solver(self, rate: Callable[[float, Array], Array], t: float, stop: float, u: Array, fastest: float) -> Any:
+    def _solver(self, rate: Rate, t: float, stop: float, u: Array, fastest: float) -> Any:
         if not np.isfinite(rate(t, u)).all():
             raise Stuck
         size = max(peak(u), self._least_size) or max(peak(rate((t + stop) / 2, u)), peak(rate(stop, u))) / fastest

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...support.arrays import Array, peak
-from ...support.legendre import gauss, series
+from ...support.legendre import gauss, vandermonde
 from ..method import T
 from .assembly import TooLarge
 from .levels import Level, Levels
 
 _SHARPER = 10  # the repeat is this much more accurate in time too, or it would share that error
+_CHUNK = 2**18  # values compared at once
 _SAFETY = 2  # the finer mesh has an error of its own, at worst half as large
 
 
@@ -32,12 +33,17 @@ def verify(levels: Levels[T], level: Level[T]) -> Verdict:
         return Verdict(_SAFETY * peak(outcome.numbers - check.outcome.numbers), outcome.roughness)
     s = np.concatenate([[0.0], gauss(layout.order)[0], [1.0]])
     parent, fractions = halved.mesh.within(layout.mesh, s)
-    largest, local = 0.0, np.zeros(len(layout.mesh))
-    for u, v in zip(level.coefficients, check.coefficients, strict=False):
-        coarse = series(np.repeat(u[parent], len(s), axis=0), fractions.ravel())
-        fine = series(np.repeat(v, len(s), axis=0), np.tile(s, len(parent)))
-        difference = (coarse - fine).reshape(-1, len(s))
-        largest = max(largest, peak(difference))
+    at_coarse, at_fine = vandermonde(fractions, layout.order).transpose(1, 0, 2), vandermonde(s, layout.order)
+    largest, bends = 0.0, np.zeros(len(parent))
+    count, batch = min(len(outcome.profiles), len(check.outcome.profiles)), _CHUNK // fractions.size + 1
+    for rows in (slice(first, min(first + batch, count)) for first in range(0, count, batch)):
+        coarse, fine = (one.space.coefficients(one.outcome.profiles[rows]).transpose(1, 0, 2) for one in (level, check))
+        difference = coarse[parent] @ at_coarse - fine @ at_fine
         # An error that arises elsewhere is smooth here, and has no second differences.
-        np.maximum.at(local, parent, np.abs(np.diff(difference, 2)).max(axis=1))
+        largest, bends = (
+            max(largest, peak(difference)),
+            np.maximum(bends, np.abs(np.diff(difference, 2)).max(axis=(1, 2))),
+        )
+    local = np.zeros(len(layout.mesh))
+    np.maximum.at(local, parent, bends)
     return Verdict(_SAFETY * largest, local)
