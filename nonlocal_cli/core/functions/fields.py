@@ -5,10 +5,19 @@ from enum import Enum, auto
 
 import numpy as np
 
-from ..support.arrays import EMPTY, EPS, Array, inside, merged
+from ..support.arrays import EMPTY, EPS, GOLDEN_SECTION, Array, inside, merged
 
 PROBES, FAR_PROBES = 2048, 512  # across the domain, and across each stretch beyond it
-_OFFSETS = 2.0 ** -np.arange(0, 44, 0.5)
+_OFFSETS = 2.0 ** -np.arange(0, 44, 0.5)  # from a landmark, in lengths of the interval: down to 1e-13
+_MOST_LANDMARKS = 256  # to close in on, since each costs up to 176 probes
+DISTINCT = 64 * EPS  # relative: points this far apart differ by more than round-off
+
+# A jump is told from a steep slope by differences over a close and a wide step.
+_CLOSE_STEP = 32 * EPS  # relative: clears the round-off in the jump's place
+_STEPS = np.array([[1], [64], [-1], [-64]])  # close and wide, on each side
+_JUMP_SHARE = 0.7  # of the wide difference: a jump keeps all of it over the close step, and a slope 1/64
+_LEAST_JUMP = 1e-9  # of the field's size
+_SIZE_PROBES = 64  # to find that size
 
 
 class Accuracy(Enum):
@@ -61,15 +70,18 @@ class Field:
 
     def probes(self, a: float, b: float, count: int = PROBES) -> Array:
         """Points in (a, b) at which to look for features: `count` evenly spaced, and more near landmarks."""
-        # The irrational offset keeps probes off the round numbers where formulas are singular.
-        even = a + (b - a) * (np.arange(count) + 0.381966) / count
+        even = _evenly(a, b, count)
         return inside(merged(even, around(self.landmarks(), a, b)), a, b)
+
+
+def _evenly(a: float, b: float, count: int) -> Array:
+    return a + (b - a) * (np.arange(count) + GOLDEN_SECTION) / count
 
 
 def around(landmarks: Array, a: float, b: float) -> Array:
     """Points that close in on each landmark in [a, b] from both sides."""
-    near = landmarks[(landmarks >= a) & (landmarks <= b)][:256, None]
-    offsets = np.maximum((b - a) * _OFFSETS, 64 * EPS * np.abs(near))
+    near = landmarks[(landmarks >= a) & (landmarks <= b)][:_MOST_LANDMARKS, None]
+    offsets = np.maximum((b - a) * _OFFSETS, DISTINCT * np.abs(near))
     return inside(merged(near - offsets, near + offsets), a, b)
 
 
@@ -187,9 +199,8 @@ def jumps_of(field: Field, a: float, b: float, candidates: Array) -> Array:
     """Those candidates at which the field really jumps, and does not merely kink."""
     if field.constant is not None or not len(candidates):
         return EMPTY
-    nudge = 32 * EPS * np.maximum(np.abs(candidates), b - a)
-    elsewhere = a + (b - a) * (np.arange(64) + 0.381966) / 64
-    values = field(np.append(candidates + np.array([[1], [64], [-1], [-64]]) * nudge, elsewhere))
-    close, wide = np.abs(np.subtract(*values[:-64].reshape(2, 2, -1)))
+    nudge = _CLOSE_STEP * np.maximum(np.abs(candidates), b - a)
+    values = field(np.append(candidates + _STEPS * nudge, _evenly(a, b, _SIZE_PROBES)))
+    close, wide = np.abs(np.subtract(*values[:-_SIZE_PROBES].reshape(2, 2, -1)))
     size = np.abs(values).max()
-    return np.asarray(candidates[(close > 1e-9 * size) & (close > 0.7 * wide)])
+    return np.asarray(candidates[(close > _LEAST_JUMP * size) & (close > _JUMP_SHARE * wide)])

@@ -5,11 +5,14 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..support.arrays import EMPTY, EPS, Array, Function, merged, peak
-from ..support.chebyshev import NODES, TO_COEFFICIENTS
+from ..support.arrays import EMPTY, EPS, UNDERFLOW, Array, Function, merged, peak
+from ..support.chebyshev import NODES, TAIL, TO_COEFFICIENTS
 
 _FEW = 40  # below this many points an interpolant saves nothing
-_MOST = 16384
+_MOST = 16384  # points to an interpolant, so that its evaluation stays in the cache
+_ROUNDOFF = 16 * EPS  # of the values, in the coefficients
+_MOST_JITTER = 1e-12  # of the values: rounded nodes must not explain away a jump
+_TRIMMED = 1 / 32  # of the allowed error: dropping every coefficient this small costs about half of it
 
 
 def sample_smoothly(function: Function, x: Array, cuts: Array = EMPTY, floor: float = 0.0) -> Array:
@@ -45,10 +48,10 @@ def _interpolate(
     for (start, stop), a, b, row in zip(runs, low, high, sampled, strict=True):
         coefficients = TO_COEFFICIENTS @ row
         # Rounding the nodes perturbs the values in proportion to the slope.
-        jitter = min(2 * EPS * max(abs(a), abs(b)) / (b - a) * float(np.ptp(row)), 1e-12 * peak(row))
-        allowed = max(floor, 16 * EPS * peak(row) + jitter, 1e-300)
-        if peak(coefficients[-3:]) <= allowed:
-            needed = chebyshev.chebtrim(coefficients, allowed / 32)
+        jitter = min(2 * EPS * max(abs(a), abs(b)) / (b - a) * float(np.ptp(row)), _MOST_JITTER * peak(row))
+        allowed = max(floor, _ROUNDOFF * peak(row) + jitter, UNDERFLOW)
+        if peak(coefficients[-TAIL:]) <= allowed:
+            needed = chebyshev.chebtrim(coefficients, _TRIMMED * allowed)
             values[start:stop] = chebyshev.chebval((2 * x[start:stop] - a - b) / (b - a), needed)
         else:
             halves += [(start, (start + stop) // 2), ((start + stop) // 2, stop)]

@@ -6,18 +6,24 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..support.arrays import Array, merged, peak
-from ..support.chebyshev import DEGREE, NODES, TO_COEFFICIENTS
+from ..support.arrays import UNDERFLOW, Array, merged, peak
+from ..support.chebyshev import DEGREE, NODES, TAIL, TO_COEFFICIENTS
 
 _REMEMBERED = 3  # steps move forward, and only a rejected one looks back
-_SHORTEST = 1e-6
+_SHORTEST = 1e-6  # of the duration: a piece that is still rough is computed directly
+_TOLERANCE = 1e-13  # clear of the round-off in a formula's values
+_SIZE_TIMES = np.array([0.01, 0.3, 0.6, 0.99])  # of the duration, at which to find the function's size
+_FAINT = 1e-4  # of that size
+_LEAST_SIZE = 1e-280  # a tolerance times this does not underflow
+_TIME_ROUNDOFF = 1e-15  # relative: samples stay this far inside a piece, on their own side of an event
+_MOST_JITTER = 1e-11  # of the values: rounded times must not explain away a jump
 
 
 class Timeline:
     """`function` on (0, duration), resolved to `tolerance` piece by piece as it is needed. No piece spans an event."""
 
     def __init__(
-        self, function: Callable[[float], Array], duration: float, events: Array, tolerance: float = 1e-13
+        self, function: Callable[[float], Array], duration: float, events: Array, tolerance: float = _TOLERANCE
     ) -> None:
         self._function, self._tolerance = function, tolerance
         self._cuts = merged([0.0, duration or 1.0], events)
@@ -27,10 +33,7 @@ class Timeline:
     @cached_property
     def _faint(self) -> float:
         """Values below this are too small a part of the whole to be resolved for their own sake."""
-        return (
-            1e-4 * max(peak(self._function(t)) for t in (self._cuts[-1] * np.array([0.01, 0.3, 0.6, 0.99])).tolist())
-            + 1e-280
-        )
+        return _FAINT * max(peak(self._function(t)) for t in (self._cuts[-1] * _SIZE_TIMES).tolist()) + _LEAST_SIZE
 
     def __call__(self, t: float) -> Array:
         start, stop = self._piece(t)
@@ -58,10 +61,11 @@ class Timeline:
             start, stop = (start, middle) if t < middle else (middle, stop)
 
     def _fit(self, start: float, stop: float) -> None:
-        times = np.clip(start + (stop - start) * (NODES + 1) / 2, start * (1 + 1e-15) + 1e-300, stop * (1 - 1e-15))
+        first, last = start * (1 + _TIME_ROUNDOFF) + UNDERFLOW, stop * (1 - _TIME_ROUNDOFF)
+        times = np.clip(start + (stop - start) * (NODES + 1) / 2, first, last)
         values = np.array([self._function(t) for t in times.tolist()])
         coefficients = np.tensordot(TO_COEFFICIENTS, values, 1)
-        jitter = min(1e-15 * stop / (stop - start), 1e-11)
-        if peak(coefficients[-3:]) > (self._tolerance + jitter) * max(peak(values), self._faint):
+        jitter = min(_TIME_ROUNDOFF * stop / (stop - start), _MOST_JITTER)
+        if peak(coefficients[-TAIL:]) > (self._tolerance + jitter) * max(peak(values), self._faint):
             self._rough.add((start, stop))
         self._pieces = dict([*self._pieces.items(), ((start, stop), coefficients)][-_REMEMBERED:])

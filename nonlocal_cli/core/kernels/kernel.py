@@ -4,6 +4,7 @@ import copy
 import math
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +12,25 @@ from ..functions.fields import Field
 from ..support.arrays import Array, inside, merged, run_starts, split
 from ..support.errors import InputError
 from ..support.legendre import gauss, monomials, vandermonde
-from .survey import FARTHEST, NEAREST, ORDER, survey
+from .survey import BARELY_CONVERGENT, FARTHEST, NEAREST, ORDER, SAME_POWER, survey
 
+_HEAD = 1 / 1024  # of an interval that starts at the singularity: so short that a Taylor series does not cancel
 _TAYLOR_TERMS = 16
+_HIGHEST_POWER = 4  # of w in a moment
+_ZERO_MASS = 1e-12  # of the absolute mass: what is left when the signs cancel
+_BULK = 0.9  # of the mass, within the width
+_FAINT = 1e-13  # of the operator's strength: a tail that changes no reported digit
+_FAINT_SEARCH = np.geomspace(1e-3, 1, 400)  # of the reach, in steps of under 2%
+_TAIL_PANELS = 8  # to an octave beyond the survey, where ν falls steeply
+_BATCH = 20_000  # panels times moments, few enough for the cache
+
+
+class Rule(NamedTuple):
+    """Gauss rules, one to a row."""
+
+    owner: Array  # the interval that each row belongs to
+    nodes: Array
+    weights: Array
 
 
 class Kernel:
@@ -27,13 +44,13 @@ class Kernel:
         self.shape, self.support, self.factor = shape, support, 1.0
         self.survey = survey(shape, support)
         self.edges = self.survey.fit.edges
-        self.integrable = self.survey.head_power < 1 - 1e-9
+        self.integrable = self.survey.head_power < 1 - SAME_POWER
         self.singular = self.survey.head_power > 0
         self.factor = strength / self._mass_to_normalize() if normalize else strength
 
     def _mass_to_normalize(self) -> float:
         mass = self.moment(0)
-        if not self.integrable or abs(mass) < 1e-12 * self.absolute_mass:
+        if not self.integrable or abs(mass) < _ZERO_MASS * self.absolute_mass:
             raise InputError(
                 "kernel.normalize",
                 f"the kernel's mass is {'zero' if self.integrable else 'infinite'}, so it cannot be rescaled to 1. "
@@ -86,16 +103,16 @@ class Kernel:
             np.abs(self.shape.by_row(y)) * fit.widths[:, None] * gauss(ORDER)[1] * (1 if self.integrable else y * y)
         )
         total = np.cumsum(density)
-        return float(np.interp(0.9 * total[-1], total, y.ravel()))
+        return float(np.interp(_BULK * total[-1], total, y.ravel()))
 
     @property
     def felt_within(self) -> float:
-        """The distance beyond which lies under 1e-13 of the mass."""
+        """The distance beyond which the mass is too faint to matter."""
         if self.survey.tail == "compact" or self.endless:
             return self.reach
-        distances = self.reach * np.geomspace(1e-3, 1, 400)
+        distances = self.reach * _FAINT_SEARCH
         outer = np.maximum.accumulate(np.abs(self.tails(distances))[::-1])[::-1]
-        return float(distances[np.argmax(outer < 1e-13 * self.strength(self.width))])
+        return float(distances[np.argmax(outer < _FAINT * self.strength(self.width))])
 
     def strength(self, length: Array | float) -> Array:
         """Roughly the size of L on functions that vary over this length: the mass if short, σ²/length² if long."""
@@ -110,12 +127,12 @@ class Kernel:
             return self
         longer = copy.copy(self)
         vars(longer).pop("_tails", None)
-        steps = self.reach * 2.0 ** (np.arange(8 * math.log2(distance / self.reach)) / 8)
+        steps = self.reach * 2.0 ** (np.arange(_TAIL_PANELS * math.log2(distance / self.reach)) / _TAIL_PANELS)
         longer.edges = merged(self.edges, inside(steps, 0, distance), [distance])
         return longer
 
-    def rule(self, start: Array, length: Array, count: int, skip: Array | None = None) -> tuple[Array, Array, Array]:
-        """Gauss rules for ∫ ν(start + w) φ(w) dw over skip < w < length: each row's interval, nodes w and weights."""
+    def rule(self, start: Array, length: Array, count: int, skip: Array | None = None) -> Rule:
+        """Gauss rules for ∫ ν(start + w) φ(w) dw over skip < w < length."""
         owner, low, width = split(start, length, self.edges)
         middle = start[owner] + low + width / 2
         used = (width > 0) & (middle < self.reach) & (middle > self.edges[0])
@@ -124,7 +141,7 @@ class Kernel:
         owner, low, width = owner[used], low[used, None], width[used, None]
         nodes, weights = gauss(count)
         w = low + width * nodes
-        return owner, w, width * weights * self(start[owner, None] + w) if len(owner) else w
+        return Rule(owner, w, width * weights * self(start[owner, None] + w) if len(owner) else w)
 
     def moments(self, start: Array, length: Array, count: int, power: int = 0) -> Array:
         """∫ ν(start + w) w^power Pₖ(2w/length − 1) dw over 0 < w < length, for k < count: one row an interval."""
@@ -132,7 +149,7 @@ class Kernel:
         if self.singular and (heads := (start == 0) & (length > NEAREST)).any():
             skip[heads], result[heads] = self._head(length[heads], count, power)
         pieces = np.searchsorted(self.edges, start + length) - np.searchsorted(self.edges, start + skip) + 1
-        batches = np.flatnonzero(run_starts(np.cumsum(pieces) * count // 20_000))  # each small enough for the cache
+        batches = np.flatnonzero(run_starts(np.cumsum(pieces) * count // _BATCH))
         for index in (slice(*bounds) for bounds in pairwise([*batches, len(start)])):
             owner, w, weights = self.rule(start[index], length[index], (count + power + ORDER) // 2 + 1, skip[index])
             basis = vandermonde(w / length[index][owner, None], count)
@@ -145,7 +162,7 @@ class Kernel:
 
         This spares every integral the hundreds of panels that close in on the singularity.
         """
-        edge = np.maximum(np.searchsorted(self.survey.fit.edges, length / 1024, side="right") - 1, 0)
+        edge = np.maximum(np.searchsorted(self.survey.fit.edges, _HEAD * length, side="right") - 1, 0)
         end, terms = self.survey.fit.edges[edge], np.arange(min(count, _TAYLOR_TERMS))
         powers = self._head_moments[edge][:, power + terms] * (end / length)[:, None] ** terms
         return end, self.factor * end[:, None] ** power * (powers @ monomials(count)[: len(terms)])
@@ -153,7 +170,7 @@ class Kernel:
     @cached_property
     def _head_moments(self) -> Array:
         """∫ shape(y) (y/e)^p dy from 0 up to each edge e."""
-        fit, powers = self.survey.fit, np.arange(_TAYLOR_TERMS + 4)
+        fit, powers = self.survey.fit, np.arange(_TAYLOR_TERMS + _HIGHEST_POWER)
         nodes, weights = gauss(ORDER)
         y = fit.edges[:-1, None] + fit.widths[:, None] * nodes
         panels = np.einsum(
@@ -163,7 +180,8 @@ class Kernel:
         )
         exponents = powers + 1 - self.survey.head_power
         first = float(self.shape(np.array([NEAREST]))[0]) * NEAREST
-        table = [np.where(exponents > 1e-9, first / np.maximum(exponents, 1e-9), math.copysign(math.inf, first))]
+        converges = exponents > SAME_POWER
+        table = [np.where(converges, first / np.maximum(exponents, SAME_POWER), math.copysign(math.inf, first))]
         for ratio, panel in zip(fit.edges[:-1] / fit.edges[1:], panels, strict=True):
             table.append(table[-1] * ratio**powers + panel)
         return np.array(table)
@@ -171,7 +189,7 @@ class Kernel:
     def remainder(self, power: float = 0) -> float:
         """∫ y^power ν beyond `reach`, on one side."""
         exponent = self.survey.tail_power - power - 1
-        if exponent <= 1e-6:
+        if exponent <= BARELY_CONVERGENT:
             return math.copysign(math.inf, self.factor * self.survey.fit.integrals[-1])
         if self.survey.tail != "algebraic":
             return 0.0

@@ -7,6 +7,15 @@ from ..support.legendre import gauss, to_values
 from .kernel import Kernel
 from .survey import ORDER
 
+_FASTEST_PHASE = 8  # radians across a panel, up to which its Gauss rule integrates the cosine
+# Wavenumbers times the kernel's width: every scale, and more closely where the first dips lie.
+_SCALES = np.concatenate([np.geomspace(1e-3, 1e4, 100), np.linspace(0.1, 40, 200)])
+_CLOSER_SAMPLES = 20  # between the neighbours of the least sample
+_FFT_WIDTHS = 30  # of the kernel: a heavy tail must not take all the cells
+_FFT_CELLS, _FFT_PADDING = 2**14, 8  # padding puts several wavenumbers on each peak
+_MOST_RESONANCES = 6
+_ROUND_A_PEAK = np.array([-0.9, 0, 0.9])  # in FFT wavenumbers, to which a peak's place is known
+
 
 def symbol(kernel: Kernel, wavenumbers: Array) -> Array:
     from scipy.special import spherical_jn
@@ -18,7 +27,7 @@ def symbol(kernel: Kernel, wavenumbers: Array) -> Array:
     head = kernel.moments(np.zeros(1), fit.edges[:1], 1, 2)[0, 0] if kernel.singular else 0.0
     values = []
     for k in wavenumbers:
-        slow = k * fit.widths < 8
+        slow = k * fit.widths < _FASTEST_PHASE
         total = (2 * np.sin(k * y[slow] / 2) ** 2 * weighted[slow]).sum()
         # Where the cosine outruns the Gauss rule, Legendre polynomials transform to Bessel functions.
         bessel = spherical_jn(degrees, k * fit.widths[~slow, None] / 2)
@@ -30,24 +39,22 @@ def symbol(kernel: Kernel, wavenumbers: Array) -> Array:
 
 def symbol_range(kernel: Kernel) -> tuple[float, float]:
     """The least and the greatest value of the symbol over k > 0, from samples."""
-    scales = np.concatenate([np.geomspace(1e-3, 1e4, 100), np.linspace(0.1, 40, 200)])
-    k = merged(scales / kernel.width, _resonances(kernel))
+    k = merged(_SCALES / kernel.width, _resonances(kernel))
     values = symbol(kernel, k)
     nearest = int(np.argmin(values))
-    closer = symbol(kernel, np.linspace(k[max(nearest - 1, 0)], k[min(nearest + 1, len(k) - 1)], 20))
+    closer = symbol(kernel, np.linspace(k[max(nearest - 1, 0)], k[min(nearest + 1, len(k) - 1)], _CLOSER_SAMPLES))
     return float(min(values.min(), closer.min())), float(values.max())
 
 
 def _resonances(kernel: Kernel) -> Array:
     """Wavenumbers round the highest peaks and dips of an FFT of the kernel, in case it oscillates."""
-    cells, padding = 2**14, 8
-    h = min(kernel.reach, 30 * kernel.width) / cells
-    masses = kernel.moments(h * np.arange(1, cells), np.full(cells - 1, h), 1)[:, 0]
-    k = 2 * np.pi * np.fft.rfftfreq(padding * cells, h)
-    transform = (np.fft.rfft(masses, padding * cells) * np.exp(-1.5j * h * k)).real
+    h = min(kernel.reach, _FFT_WIDTHS * kernel.width) / _FFT_CELLS
+    masses = kernel.moments(h * np.arange(1, _FFT_CELLS), np.full(_FFT_CELLS - 1, h), 1)[:, 0]
+    k = 2 * np.pi * np.fft.rfftfreq(_FFT_PADDING * _FFT_CELLS, h)
+    transform = (np.fft.rfft(masses, _FFT_PADDING * _FFT_CELLS) * np.exp(-1.5j * h * k)).real
     turns = np.flatnonzero(np.diff(np.sign(np.diff(transform)))) + 1
-    chosen = turns[np.argsort(-np.abs(transform[turns]))[:6]]
-    return np.ravel(k[chosen, None] + k[1] * np.array([-0.9, 0, 0.9]))
+    chosen = turns[np.argsort(-np.abs(transform[turns]))[:_MOST_RESONANCES]]
+    return np.ravel(k[chosen, None] + k[1] * _ROUND_A_PEAK)
 
 
 def lowest_symbol(kernel: Kernel) -> float:

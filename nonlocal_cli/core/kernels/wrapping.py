@@ -10,7 +10,11 @@ from ..support.arrays import Array, in_chunks, merged
 from ..support.errors import InputError
 from .kernel import Kernel
 
-_HEAVY_IMAGES, _MOST_IMAGES = 2000, 200_000
+_HEAVY_IMAGES = 2000  # past the last break, after which Euler-Maclaurin gives the rest
+_MOST_IMAGES = 200_000  # every sample sums them all
+_CHUNK = 64  # samples at once, to bound the memory
+_FIRST_PANELS = 8
+_TOLERANCE = 1e-17  # of the mean density: images that are lost in round-off
 
 
 def wrapped(kernel: Kernel, period: float) -> Kernel:
@@ -37,10 +41,10 @@ def wrapped(kernel: Kernel, period: float) -> Kernel:
         return np.asarray(total)
 
     folded = np.abs((kernel.breaks + half) % period - half)
-    floor = 1e-17 * kernel.absolute_mass / period if kernel.integrable else 0.0
+    floor = _TOLERANCE * kernel.absolute_mass / period if kernel.integrable else 0.0
     others = resolve(
-        lambda y: in_chunks(images, y.ravel(), 64).reshape(y.shape),
-        np.linspace(0, half, 9),
+        lambda y: in_chunks(images, y.ravel(), _CHUNK).reshape(y.shape),
+        np.linspace(0, half, _FIRST_PANELS + 1),
         lambda *_: floor * min(1.0, (kernel.width / period) ** 2),
         breaks=merged(folded),
     )

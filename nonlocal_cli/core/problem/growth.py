@@ -12,7 +12,8 @@ from .defining_integral import DefiningIntegral
 from .moments import Moments
 from .problem import Problem
 
-_STRAIGHT = 20.0  # bends from the origin
+_STRAIGHT = 20.0  # bends from the origin, where tanh is 1 to round-off
+_BENDS = 32  # across the domain: both parts are nearly straight by its ends
 
 
 @dataclass
@@ -48,7 +49,7 @@ def split_off_growth(problem: Problem, moments: Moments | None) -> tuple[Problem
         )
     # ∫ L P₁ = −σ²/2 and ∫ x L P₂ = σ²/2; the paper prints 1 for both.
     growth = Growth(
-        float(-2 * moments.values[0] / variance), float(2 * moments.values[1] / variance), problem.domain.span / 32
+        float(-2 * moments.values[0] / variance), float(2 * moments.values[1] / variance), problem.domain.span / _BENDS
     )
     forcing, applied = (
         problem.equation.forcing,

@@ -15,6 +15,9 @@ from .problem import Problem
 from .timespan import STEADY
 
 _PERIODS = 3  # on each side: a wrapped kernel reaches half of one, and the margin of the integral the rest
+_REMEMBERED = 32  # times at which L u keeps its panels
+_DIRECT_CALLS = 8  # at the same points, before it is worth the 17 evaluations of an interpolant
+_TOLERANCE = 1e-12  # of that interpolant: a quadrature is noisier than a formula
 
 
 def manufactured_forcing(problem: Problem, exact: Field) -> Field:
@@ -55,19 +58,19 @@ class _History:
     """u_t + L u. Once a time stepper keeps asking for the same points, L u is interpolated in t."""
 
     def __init__(self, applied: Callable[[float], Field], exact: Field, duration: float) -> None:
-        self._applied, self._exact, self._duration = lru_cache(32)(applied), exact, duration
+        self._applied, self._exact, self._duration = lru_cache(_REMEMBERED)(applied), exact, duration
         self._events = exact.events(duration)
         self._start(EMPTY, Accuracy.OVERALL)
 
     def _start(self, x: Array, accuracy: Accuracy) -> None:
         self._x, self._calls = x, 0
         self._u = Timeline(lambda t: self._exact(x, t, accuracy), self._duration, self._events)
-        self._operator = Timeline(lambda t: self._applied(t)(x, t, accuracy), self._duration, self._events, 1e-12)
+        self._operator = Timeline(lambda t: self._applied(t)(x, t, accuracy), self._duration, self._events, _TOLERANCE)
 
     def __call__(self, x: Array, t: float, accuracy: Accuracy) -> Array:
         if not np.array_equal(x, self._x):
             self._start(x.copy(), accuracy)
         self._calls += 1
         return np.asarray(
-            self._u.rate(t) + (self._operator(t) if self._calls > 8 else self._applied(t)(x, t, accuracy))
+            self._u.rate(t) + (self._operator(t) if self._calls > _DIRECT_CALLS else self._applied(t)(x, t, accuracy))
         )

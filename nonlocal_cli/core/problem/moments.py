@@ -6,15 +6,27 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..functions.fields import Field
-from ..functions.piecewise import Piecewise, resolve_field
+from ..functions.piecewise import DATA_ORDER, Piecewise, resolve_field
 from ..support.arrays import Array, merged, peak
 from ..support.legendre import gauss
 from .domain import Domain
-from .exterior import taper
+from .exterior import taper, taper_edges
 
-_MOST_SHELLS = 60
-ROUGH = 1e-4
-_SHELL_BUDGET = 300
+ROUGH, _PRECISE = 1e-4, 1e-14  # accuracies: for the extent and the decay, and for the moments themselves
+_CANCELLED = 1e-11  # of ∫ |f|: a moment this small is zero, but for the errors in f
+
+_MOST_SHELLS = 60  # doublings, after which the domain is lost in round-off
+_NEAR_SHELLS = 3  # that Aitken's rule needs, so they are never given up
+_NEAR_BUDGET, _FAR_BUDGET = 30_000, 300  # panels: far out, more mean endless oscillation, and the sum stops there
+_PLAIN_PANELS = 4  # a shell that needs more has a feature
+_FAINT, _DEAD = 1e-13, 1e-16  # of ∫ |x f|: a shell whose features do not matter, and one lost in round-off
+
+_SLOWEST_RATIO = 0.995  # of successive terms: nearer to 1, extrapolation only magnifies their errors
+_SAFETY = 4  # the error of the limit, over its last change
+_STILL_MOVING = 1e-9  # of a shell's magnitude: a change in the sum that its oscillations did not cancel
+_SETTLING_SHELLS = 12  # before a slow power is believed to last
+_SETTLED_POWER = 1e-4  # its change from one shell to the next
+_STEEPENING = 0.5  # a power that changes by more than this in a shell is not a power
 _CONVERGENT = np.array([1.01, 2.01])  # the decay that each moment needs
 
 
@@ -31,7 +43,7 @@ class Moments:
         return bool(abs(self.values[power]) <= self.noise[power])
 
 
-def line_moments(field: Field, domain: Domain, accuracy: float = 1e-14, only: int | None = None) -> Moments:
+def line_moments(field: Field, domain: Domain, accuracy: float = _PRECISE, only: int | None = None) -> Moments:
     """Over the domain, and outward from its open ends or in `only` one direction.
 
     A rough `accuracy` is enough to find the extent and the decay.
@@ -46,68 +58,106 @@ def line_moments(field: Field, domain: Domain, accuracy: float = 1e-14, only: in
         side = _tail(field, b if direction > 0 else a, sizes, accuracy)
         values, noise = values + side.values, noise + side.noise
         decay, extent = min(decay, side.decay), max(extent, side.extent)
-    return Moments(values, noise + 1e-11 * sizes, decay, extent)
+    return Moments(values, noise + _CANCELLED * sizes, decay, extent)
 
 
 def _integrals(fit: Piecewise, fade: tuple[float, float] | None = None) -> tuple[Array, Array]:
     """(∫ f, ∫ x f) and the same of their magnitudes, perhaps faded out between two places."""
-    edges = fit.edges if fade is None else merged(fit.edges, np.linspace(*fade, 33))
-    x = edges[:-1, None] + np.diff(edges)[:, None] * gauss(16)[0]
-    weighted = fit(x) * np.diff(edges)[:, None] * gauss(16)[1]
+    edges = fit.edges if fade is None else merged(fit.edges, taper_edges(*fade))
+    x = edges[:-1, None] + np.diff(edges)[:, None] * gauss(DATA_ORDER)[0]
+    weighted = fit(x) * np.diff(edges)[:, None] * gauss(DATA_ORDER)[1]
     if fade:
         weighted *= taper((x - fade[0]) / (fade[1] - fade[0]))
     both = np.array([weighted, weighted * x])
     return both.sum(axis=(1, 2)), np.abs(both).sum(axis=(1, 2))
 
 
+class _ShellSums:
+    """Both moments over successive shells. Each partial sum is faded out smoothly, so that oscillations converge,
+    and the sequence is extrapolated by Aitken's rule, so that powers do."""
+
+    def __init__(self, core_sizes: Array) -> None:
+        self._core_sizes = core_sizes
+        self.sizes = core_sizes  # ∫ |f| and ∫ |x f| so far
+        self._last = np.zeros(2)  # the same over the last shell
+        self._total = np.zeros(2)
+        self._faded: list[Array] = []
+        self._limits: list[Array] = []
+        self._shell_sizes: list[float] = []
+
+    def add(self, fit: Piecewise, near: float, far: float) -> None:
+        whole, self._last = _integrals(fit)
+        faded, _ = _integrals(fit, (near, far))
+        self._faded.append(self._total + faded)
+        self._total, self.sizes = self._total + whole, self.sizes + self._last
+        self._limits.append(_aitken(self._faded))
+        self._shell_sizes.append(float(self._last[0]))
+
+    def growing(self) -> bool:
+        return len(self._shell_sizes) > 1 and self._shell_sizes[-1] > self._shell_sizes[-2]
+
+    def last_below(self, share: float) -> bool:
+        return bool(self._last[1] <= share * self.sizes[1])
+
+    def settled(self, accuracy: float) -> bool:
+        """Whether each moment has either converged or shown that it never will."""
+        return bool(((self._change() <= accuracy * self.sizes) | _outgrows(self._shell_sizes)).all())
+
+    def summed(self, extent: float) -> Moments:
+        return Moments(self._total, self._noise(), _decay(self._shell_sizes, died=True), extent)
+
+    def extrapolated(self, extent: float, past_landmarks: float) -> Moments:
+        decay = _decay(self._shell_sizes, died=False)
+        noise = _SAFETY * self._change() + self._noise()
+        # Where the magnitudes diverge, only cancellation between oscillations can give the sum a limit.
+        diverges = (decay < _CONVERGENT) & (np.abs(self._faded[-1] - self._faded[-2]) > _STILL_MOVING * self._last)
+        extent = min(extent, past_landmarks) if diverges[0] else extent
+        return Moments(np.where(diverges, np.nan, self._limits[-1]), np.where(diverges, 0.0, noise), decay, extent)
+
+    def _change(self) -> Array:
+        return np.asarray(np.abs(self._limits[-1] - self._limits[-2]))
+
+    def _noise(self) -> Array:
+        return np.asarray(_CANCELLED * (self.sizes - self._core_sizes))
+
+
 def _tail(field: Field, start: float, core_sizes: Array, accuracy: float) -> Moments:
-    """Sum over doubling shells. Each partial sum is faded out smoothly, so that oscillations converge, and the
-    sequence is extrapolated by Aitken's rule, so that powers do."""
-    at_least = 2 * peak(field.landmarks())
-    total, sizes, extent = np.zeros(2), core_sizes.copy(), 0.0
-    sums, limits, shell_sizes = [], [], []
+    """Sum outward from `start`, over shells that double."""
+    past_landmarks = 2 * peak(field.landmarks())
+    sums, extent = _ShellSums(core_sizes), 0.0
     for k in range(_MOST_SHELLS):
         near, far = start * 2.0**k, start * 2.0 ** (k + 1)
-        budget = _SHELL_BUDGET * (100 if abs(near) < at_least or k < 3 else 1)
-        fit = resolve_field(field, np.sort([near, far]), accuracy, size=sizes[1] / near**2, budget=budget, far=True)
-        if not fit.complete and k > 2:
+        budget = _NEAR_BUDGET if abs(near) < past_landmarks or k < _NEAR_SHELLS else _FAR_BUDGET
+        size = sums.sizes[1] / near**2
+        fit = resolve_field(field, np.sort([near, far]), accuracy, size=size, budget=budget, far=True)
+        if not fit.complete and k >= _NEAR_SHELLS:
             break
-        whole, magnitude = _integrals(fit)
-        sums.append(total + _integrals(fit, (near, far))[0])
-        total, sizes = total + whole, sizes + magnitude
-        limits.append(_aitken(sums))
-        shell_sizes.append(float(magnitude[0]))
-        growing = k > 0 and shell_sizes[-1] > shell_sizes[-2]
-        marked = (len(fit.errors) > 4 or len(fit.breaks)) and abs(near) < at_least
-        if magnitude[1] > 1e-13 * sizes[1] and (marked or growing):
+        sums.add(fit, near, far)
+        marked = (len(fit.errors) > _PLAIN_PANELS or len(fit.breaks) > 0) and abs(near) < past_landmarks
+        if (marked or sums.growing()) and not sums.last_below(_FAINT):
             extent = abs(far)
-        if abs(far) < at_least or k == 0:
+        if abs(far) < past_landmarks or k == 0:
             continue
-        if magnitude[1] <= 1e-16 * sizes[1]:
-            return Moments(total, 1e-11 * (sizes - core_sizes), _decay(shell_sizes, died=True), extent)
-        if k > 2 and ((np.abs(limits[-1] - limits[-2]) <= accuracy * sizes) | _outgrows(shell_sizes)).all():
+        if sums.last_below(_DEAD):
+            return sums.summed(extent)
+        if k >= _NEAR_SHELLS and sums.settled(accuracy):
             break
-    decay = _decay(shell_sizes, died=False)
-    noise = 4 * np.abs(limits[-1] - limits[-2]) + 1e-11 * (sizes - core_sizes)
-    # Where the magnitudes diverge, only cancellation between oscillations can give the sum a limit.
-    diverges = (decay < _CONVERGENT) & (np.abs(sums[-1] - sums[-2]) > 1e-9 * magnitude)
-    extent = min(extent, at_least) if diverges[0] else extent
-    return Moments(np.where(diverges, np.nan, limits[-1]), np.where(diverges, 0.0, noise), decay, extent)
+    return sums.extrapolated(extent, past_landmarks)
 
 
 def _outgrows(shell_sizes: list[float]) -> Array:
     """For each moment, whether f has settled on a power that is too slow for it to converge."""
-    if len(shell_sizes) < 12 or min(shell_sizes[-3:]) == 0:
+    if len(shell_sizes) < _SETTLING_SHELLS or min(shell_sizes[-3:]) == 0:
         return np.zeros(2, bool)
     first, second = 1 - np.diff(np.log2(shell_sizes[-3:]))
-    return np.asarray((abs(second - first) < 1e-4) & (second < _CONVERGENT))
+    return np.asarray((abs(second - first) < _SETTLED_POWER) & (second < _CONVERGENT))
 
 
 def _aitken(sums: list[Array]) -> Array:
     if len(sums) < 3:
         return sums[-1]
     before, last = sums[-2] - sums[-3], sums[-1] - sums[-2]
-    ratio = np.divide(last, before, out=np.zeros(2), where=np.abs(last) < 0.995 * np.abs(before))
+    ratio = np.divide(last, before, out=np.zeros(2), where=np.abs(last) < _SLOWEST_RATIO * np.abs(before))
     return np.asarray(sums[-1] + last * np.maximum(ratio, 0) / (1 - ratio))
 
 
@@ -116,4 +166,4 @@ def _decay(shell_sizes: list[float], died: bool) -> float:
     if len(shell_sizes) < 3 or min(shell_sizes[-3:]) == 0:
         return math.inf
     first, second = 1 - np.diff(np.log2(shell_sizes[-3:]))
-    return math.inf if died and abs(second - first) > 0.5 else float(second)
+    return math.inf if died and abs(second - first) > _STEEPENING else float(second)

@@ -1,7 +1,7 @@
 """Array types and small array helpers."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,12 +11,23 @@ Function = Callable[[Array], Array]
 
 EPS = float(np.finfo(float).eps)
 WHOLE = 1e-12  # a count that is relatively this near a whole number is that number, but for round-off
+UNDERFLOW = 1e-300  # anything smaller is about to lose its digits, and counts as zero
+GOLDEN_SECTION = 0.381966  # as an offset, it keeps samples off the round numbers where formulas are singular
 EMPTY: Array = np.empty(0)
+
+_TWINS = 16 * EPS  # relative: one point, reached by two short computations
+_COSTLY_COPY = 10_000  # entries, from which two passes are quicker than a copy
+
+
+class Pieces(NamedTuple):
+    owner: Array  # the interval that each piece was cut from
+    start: Array
+    length: Array
 
 
 def peak(values: Array) -> float:
     """The largest magnitude, and 0 of nothing."""
-    if np.size(values) > 10_000 and np.isrealobj(values):  # spares a copy
+    if np.size(values) > _COSTLY_COPY and np.isrealobj(values):
         return float(max(values.max(), -values.min()))
     return float(np.abs(values).max(initial=0.0))
 
@@ -46,7 +57,7 @@ def merged(*parts: Any) -> Array:
 
 def without_near_twins(points: Array, gap: float = 0.0) -> Array:
     """Sorted points, less those that differ from the one before by `gap` or by round-off."""
-    return points[np.diff(points, prepend=-np.inf) > gap + 16 * EPS * np.abs(points)]
+    return points[np.diff(points, prepend=-np.inf) > gap + _TWINS * np.abs(points)]
 
 
 def ragged_range(counts: Array) -> tuple[Array, Array]:
@@ -55,21 +66,18 @@ def ragged_range(counts: Array) -> tuple[Array, Array]:
     return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
 
 
-def pieces(low: Array, high: Array, cuts: Array) -> tuple[Array, Array, Array]:
-    """Cut each interval at the sorted `cuts`: the owner of each piece, its start and its length."""
+def pieces(low: Array, high: Array, cuts: Array) -> Pieces:
+    """Cut each interval at the sorted `cuts`."""
     first = np.searchsorted(cuts, low, side="right")
     counts = np.maximum(np.searchsorted(cuts, high, side="left") - first, 0) + 1
     owner, position = ragged_range(counts)
     index = first[owner] + position
     start = np.where(position == 0, low[owner], cuts[index - 1])
-    return (
-        owner,
-        start,
-        np.maximum(np.where(position == counts[owner] - 1, high[owner], cuts.take(index, mode="clip")) - start, 0.0),
-    )
+    stop = np.where(position == counts[owner] - 1, high[owner], cuts.take(index, mode="clip"))
+    return Pieces(owner, start, np.maximum(stop - start, 0.0))
 
 
-def split(start: Array, length: Array, cuts: Array) -> tuple[Array, Array, Array]:
+def split(start: Array, length: Array, cuts: Array) -> Pieces:
     """As `pieces`, but with offsets from `start`, which keep their digits for a tiny interval far from the origin."""
     first = np.searchsorted(cuts, start, side="right")
     counts = np.maximum(np.searchsorted(cuts, start + length, side="left") - first, 0) + 1
@@ -77,7 +85,7 @@ def split(start: Array, length: Array, cuts: Array) -> tuple[Array, Array, Array
     index, origin = first[owner] + position, start[owner]
     low = np.where(position == 0, 0.0, cuts[index - 1] - origin)
     high = np.where(position == counts[owner] - 1, length[owner], cuts.take(index, mode="clip") - origin)
-    return owner, low, np.maximum(high - low, 0.0)
+    return Pieces(owner, low, np.maximum(high - low, 0.0))
 
 
 def in_chunks(function: Function, x: Array, size: int) -> Array:

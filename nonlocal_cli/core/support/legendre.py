@@ -9,7 +9,7 @@ from .arrays import Array
 
 
 def vandermonde(s: Array, count: int) -> Array:
-    """Pₖ(2s − 1) for k < count, along a new first axis."""
+    """Pₖ(2s − 1) for k < count, along a new first axis. numpy's `legvander` rounds differently."""
     t = 2 * np.asarray(s) - 1
     table = np.empty((max(count, 2), *t.shape), t.dtype)
     table[0], table[1] = 1, t

@@ -9,6 +9,7 @@ from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
+_MOST_FFT_WORKERS = 4  # leaves the rest of a large machine to others
 _SINGLE = ContextVar("single", default=False)
 # The limit on BLAS belongs to the whole process, and only the thread that set it can restore it. A second thread
 # would take the first one's limit for the host's setting, and put that back at the end.
@@ -16,7 +17,7 @@ _RIGHT_TO_LIMIT = threading.RLock()
 
 
 def fft_workers() -> int:
-    return 1 if _SINGLE.get() else min(os.cpu_count() or 1, 4)
+    return 1 if _SINGLE.get() else min(os.cpu_count() or 1, _MOST_FFT_WORKERS)
 
 
 @cache
