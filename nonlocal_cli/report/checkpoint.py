@@ -1,15 +1,21 @@
-"""The finished rows of a sweep in progress, so that a kill loses at most the runs under way."""
+"""The finished rows of a sweep in progress, so that a kill loses at most the runs under way.
+
+The keys spelt out here are the format: they stay as they are when a record's field is renamed. Every release ignores
+further keys beside "row" and "solution". Any other change needs a new format number.
+"""
 
 import hashlib
 import json
 import zipfile
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import fields
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..core.support.arrays import Array
 from ..core.support.errors import InputError
 from ..studies.records import Notice, Probe, Solution, SweepRow
 from .disk import HIDDEN, reporting_failure, write_whole
@@ -17,12 +23,18 @@ from .formats import columns_writer, json_text
 
 _FORMAT = 1
 _FINISHED = "finished"
-_ARRAYS = ("x", "u", "exact")
+# Rows without the key "estimator" date from the first, whose estimates on a fixed grid could be far too small.
+_ESTIMATOR = 2
+_EARLY_ESTIMATES = (
+    "Some resumed runs come from an earlier release, whose error estimates on a fixed grid could be far too small. "
+    "To compute them again, leave out --resume."
+)
 
 
 def fingerprint_of(resolved: tuple[dict[str, Any], dict[str, bytes]]) -> str:
     """Of what the user gave. Defaults are left out, so that a release that adds a key can still resume."""
-    case, inputs = {table: keys for table, keys in resolved[0].items() if keys}, resolved[1]
+    tables, inputs = resolved
+    case = {table: keys for table, keys in tables.items() if keys}
     digests = {name: hashlib.sha256(content).hexdigest() for name, content in inputs.items()}
     return hashlib.sha256(
         json.dumps([case, digests, list(case.get("parameters", ()))], sort_keys=True).encode()
@@ -48,13 +60,22 @@ class Checkpoint:
         return (self._folder / _FINISHED).exists()
 
     def load(self) -> dict[int, SweepRow]:
-        """A row that cannot be read is simply computed again."""
+        """A damaged row is simply computed again. One in a later format is refused, since it is good work."""
         rows = {}
         for path in self._folder.glob("*.npz"):
-            with suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile), np.load(path) as stored:
+            with (
+                suppress(OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile),
+                np.load(path) as stored,
+            ):
                 facts = json.loads(str(stored["facts"]))
-                arrays = {name: stored.get(name) for name in _ARRAYS}
-                rows[int(path.stem)] = SweepRow(**facts["row"], solution=_solution(facts["solution"] | arrays))
+                if facts["format"] == _FORMAT:
+                    rows[int(path.stem)] = _row_from(facts, stored)
+                elif facts["format"] > _FORMAT:
+                    raise InputError(
+                        "--resume",
+                        f"the sweep in {self._out} was saved by a later release, in format {facts['format']}, and this "
+                        f"one reads format {_FORMAT}. Upgrade nonlocal, or leave out --resume to start again.",
+                    )
         return rows
 
     def save(self, index: int, row: SweepRow) -> None:
@@ -62,19 +83,11 @@ class Checkpoint:
         solution = row.solution
         if solution is None or row.failure:
             return
-        names = [field.name for field in fields(solution) if field.name not in (*_ARRAYS, "_curves")]
-        facts = {
-            "format": _FORMAT,
-            "row": {name: getattr(row, name) for name in ("parameters", "L", "h", "requested_h")},
-            "solution": {name: getattr(solution, name) for name in names},
-        }
-        arrays = {name: values for name in _ARRAYS if (values := getattr(solution, name)) is not None}
+        arrays = _arrays_of(solution) | {"facts": np.array(json_text(_facts_of(row, solution)))}
         with reporting_failure(self._out):
             self._folder.mkdir(parents=True, exist_ok=True)
             (self._folder / _FINISHED).unlink(missing_ok=True)
-            write_whole(
-                self._folder / f"{index}.npz", columns_writer(arrays | {"facts": np.array(json_text(facts))}, "npz")
-            )
+            write_whole(self._folder / f"{index}.npz", columns_writer(arrays, "npz"))
 
     def marks(self) -> list[str]:
         """The files that call a sweep complete. They must go together with the results that they speak of."""
@@ -94,8 +107,69 @@ class Checkpoint:
                         row.unlink()
 
 
-def _solution(values: dict[str, Any]) -> Solution:
-    values["warnings"] = tuple(Notice(**notice) for notice in values["warnings"])
-    values["probes"] = tuple(Probe(**probe) for probe in values["probes"])
-    values["notes"], values["growth"] = tuple(values["notes"]), values["growth"] and tuple(values["growth"])
-    return Solution(**values)
+def _arrays_of(solution: Solution) -> dict[str, Array]:
+    return {"x": solution.x, "u": solution.u} | ({} if solution.exact is None else {"exact": solution.exact})
+
+
+def _facts_of(row: SweepRow, solution: Solution) -> dict[str, Any]:
+    return {
+        "format": _FORMAT,
+        "estimator": _ESTIMATOR,
+        "row": {"parameters": row.parameters, "L": row.L, "h": row.h, "requested_h": row.requested_h},
+        "solution": {
+            "title": solution.title,
+            "method": solution.method,
+            "parameters": solution.parameters,
+            "L": solution.L,
+            "h": solution.h,
+            "unknowns": solution.unknowns,
+            "iterations": solution.iterations,
+            "residual": solution.residual,
+            "seconds": solution.seconds,
+            "error_estimate": solution.error_estimate,
+            "warnings": [{"code": notice.code, "message": notice.message} for notice in solution.warnings],
+            "notes": solution.notes,
+            "error_linf": solution.error_linf,
+            "error_l2": solution.error_l2,
+            "error_estimate_l2": solution.error_estimate_l2,
+            "probes": [{"x": probe.x, "u": probe.u} for probe in solution.probes],
+            "growth": solution.growth,
+            "time": solution.time,
+        },
+    }
+
+
+def _row_from(facts: dict[str, Any], arrays: Mapping[str, Array]) -> SweepRow:
+    row, solution = facts["row"], _solution_from(facts["solution"], arrays)
+    shows_estimate = solution.exact is None and solution.error_estimate is not None
+    if "estimator" not in facts and row["requested_h"] is not None and shows_estimate:
+        solution = replace(solution, notes=(*solution.notes, _EARLY_ESTIMATES))
+    return SweepRow(
+        parameters=row["parameters"], L=row["L"], h=row["h"], requested_h=row["requested_h"], solution=solution
+    )
+
+
+def _solution_from(facts: dict[str, Any], arrays: Mapping[str, Array]) -> Solution:
+    return Solution(
+        x=arrays["x"],
+        u=arrays["u"],
+        exact=arrays.get("exact"),
+        title=facts["title"],
+        method=facts["method"],
+        parameters=facts["parameters"],
+        L=facts["L"],
+        h=facts["h"],
+        unknowns=facts["unknowns"],
+        iterations=facts["iterations"],
+        residual=facts["residual"],
+        seconds=facts["seconds"],
+        error_estimate=facts["error_estimate"],
+        warnings=tuple(Notice(code=notice["code"], message=notice["message"]) for notice in facts["warnings"]),
+        notes=tuple(facts["notes"]),
+        error_linf=facts["error_linf"],
+        error_l2=facts["error_l2"],
+        error_estimate_l2=facts["error_estimate_l2"],
+        probes=tuple(Probe(x=probe["x"], u=probe["u"]) for probe in facts["probes"]),
+        growth=facts["growth"] and tuple(facts["growth"]),
+        time=facts["time"],
+    )

@@ -1,6 +1,6 @@
 """Which files each result becomes. `plots` is imported only where one is wanted, since it loads matplotlib."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import __version__
 from ..core.support.arrays import Array
-from ..studies.records import Evolution, Outline, Solution, Spectrum, Sweep, SweepRow
+from ..studies.records import Evolution, Fit, Notice, Outline, Solution, Spectrum, Sweep, SweepRow
 from . import tables
 from .disk import Writer
 from .formats import columns_writer, csv_rows, json_text
@@ -33,12 +33,43 @@ class Style:
 
 
 def summary_of(result: Outline | None, failure: str = "") -> dict[str, Any]:
-    names = [field.name for field in fields(Outline)] + ["error_linf", "error_l2"]
-    summary = {"format": FORMAT, "version": __version__} | {name: getattr(result, name, None) for name in names}
-    summary |= {"probes": getattr(result, "probes", ()), "failure": failure or None}
-    if isinstance(result, Solution) and result.growth:
-        summary |= dict(zip(("a1", "a2"), result.growth, strict=True))
+    """Users' scripts read these keys, so they are spelt out. All are there even if a failed run left no result."""
+    solution = result if isinstance(result, Solution) else None
+    summary: dict[str, Any] = {
+        "format": FORMAT,
+        "version": __version__,
+        "title": result and result.title,
+        "method": result and result.method,
+        "parameters": result and result.parameters,
+        "L": result and result.L,
+        "h": result and result.h,
+        "unknowns": result and result.unknowns,
+        "iterations": result and result.iterations,
+        "residual": result and result.residual,
+        "seconds": result and result.seconds,
+        "error_estimate": result and result.error_estimate,
+        "warnings": result and _warnings(result.warnings),
+        "notes": result and result.notes,
+        "error_linf": solution and solution.error_linf,
+        "error_l2": solution and solution.error_l2,
+        "probes": _probes(solution),
+        "failure": failure or None,
+    }
+    if solution and solution.growth:
+        summary["a1"], summary["a2"] = solution.growth
     return summary
+
+
+def _warnings(notices: tuple[Notice, ...]) -> list[dict[str, str]]:
+    return [{"code": notice.code, "message": notice.message} for notice in notices]
+
+
+def _probes(solution: Solution | None) -> list[dict[str, float]]:
+    return [{"x": probe.x, "u": probe.u} for probe in solution.probes] if solution else []
+
+
+def _orders(fits: tuple[Fit, ...]) -> list[dict[str, Any]]:
+    return [{"parameters": fit.parameters, "L": fit.L, "order": fit.order, "h": fit.h} for fit in fits]
 
 
 def _columns(solution: Solution) -> dict[str, Array]:
@@ -107,11 +138,16 @@ def sweep_files(result: Sweep, style: Style, failure: str) -> Contents:
     solved = [row for row in result.rows if row.solution]
     leading = [row for row in solved if row.parameters == solved[0].parameters]
     runs = [
-        record | {"file": name, "probes": row.solution.probes if row.solution else ()}
+        record | {"file": name, "probes": _probes(row.solution)}
         for record, name, row in zip(tables.records(result), names, result.rows, strict=True)
     ]
     summary = summary_of(leading[-1].solution if leading else None, failure)
-    summary |= {"seconds": result.seconds, "warnings": result.warnings, "orders": result.fits, "runs": runs}
+    summary |= {
+        "seconds": result.seconds,
+        "warnings": _warnings(result.warnings),
+        "orders": _orders(result.fits),
+        "runs": runs,
+    }
     files |= {
         "errors.csv": tables.as_csv(result),
         "errors.md": tables.as_markdown(result),

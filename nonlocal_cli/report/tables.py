@@ -2,10 +2,9 @@
 
 from typing import Any
 
-from ..studies.records import Fit, Sweep, spelt
+from ..studies.records import Fit, Sweep, SweepRow, spelt
 from .formats import csv_rows, markdown
 
-_COLUMNS = ("L", "h", "unknowns", "error_linf", "error_l2", "order", "reference", "seconds")
 _FORMATS = {"unknowns": "d", "error_linf": ".3e", "error_l2": ".3e", "order": ".2f", "seconds": ".2f"}
 _LATEX_HEADS = {"L": "$L$", "h": "$h$", "error_linf": r"$L^\infty$ error", "error_l2": "$L^2$ error"}
 
@@ -13,12 +12,20 @@ _LATEX_HEADS = {"L": "$L$", "h": "$h$", "error_linf": r"$L^\infty$ error", "erro
 def records(result: Sweep) -> list[dict[str, Any]]:
     """One a row. `status` is there only if some run failed."""
     failed = any(row.failure for row in result.rows)
-    return [
-        row.parameters
-        | {name: getattr(row.solution if name in ("unknowns", "seconds") else row, name, None) for name in _COLUMNS}
-        | ({"status": row.failure or "ok"} if failed else {})
-        for row in result.rows
-    ]
+    return [row.parameters | _columns(row) | ({"status": row.failure or "ok"} if failed else {}) for row in result.rows]
+
+
+def _columns(row: SweepRow) -> dict[str, Any]:
+    return {
+        "L": row.L,
+        "h": row.h,
+        "unknowns": row.solution and row.solution.unknowns,
+        "error_linf": row.error_linf,
+        "error_l2": row.error_l2,
+        "order": row.order,
+        "reference": row.reference,
+        "seconds": row.solution and row.solution.seconds,
+    }
 
 
 def cells(result: Sweep) -> tuple[list[str], list[list[str]]]:

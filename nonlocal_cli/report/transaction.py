@@ -14,7 +14,7 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
 from .disk import HIDDEN, WriteError, Writer, flush_folder, path_in, reporting_failure, write_flushed, write_whole
@@ -55,7 +55,8 @@ class Transaction:
         self._changes.append(_Change(name, None))
 
     def commit(self) -> None:
-        write_whole(self._stage / _JOURNAL, json.dumps([asdict(change) for change in self._changes]).encode())
+        entries = [{"name": change.name, "digest": change.digest} for change in self._changes]
+        write_whole(self._stage / _JOURNAL, json.dumps(entries).encode())
         flush_folder(self._stage.parent)
         moves = self._moves()
         for _, places in reversed(moves):
@@ -134,8 +135,8 @@ def _clear(folder: Path, stage: Path) -> bool:
 
 
 def _journal(stage: Path) -> list[_Change]:
-    with suppress(ValueError, TypeError):
-        changes = [_Change(**entry) for entry in json.loads((stage / _JOURNAL).read_bytes())]
+    with suppress(ValueError, TypeError, KeyError):
+        changes = [_Change(entry["name"], entry["digest"]) for entry in json.loads((stage / _JOURNAL).read_bytes())]
         if not any(Path(change.name).anchor or ".." in Path(change.name).parts for change in changes):
             return changes
     raise WriteError(f"{stage} may hold earlier results, but its list of them is damaged. Move it out of the folder.")
