@@ -5,7 +5,7 @@ import tomllib
 import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..core.support.errors import InputError, Mistake
 from .case import Case, case_from
@@ -25,9 +25,7 @@ def load_case(path: str | Path, overrides: Iterable[str] = ()) -> Case:
             apply_override(tables, override)
         case = case_from(tables, path)
     except InputError as error:
-        # A line that was set aside is not missing as well, nor is a parameter that it would have defined.
-        unread = [m.key.split(".") for m in mistakes]
-        mistakes += [m for m in error.mistakes if not any(_follows_from(key, m) for key in unread)]
+        mistakes += [m for m in error.mistakes if not any(_follows_from(unread.key, m) for unread in mistakes)]
     if mistakes:
         refusal = InputError.of(mistakes)
         refusal.source = str(path)
@@ -35,12 +33,10 @@ def load_case(path: str | Path, overrides: Iterable[str] = ()) -> Case:
     return case
 
 
-def _follows_from(unread: list[str], mistake: Mistake) -> bool:
-    return (
-        mistake.key.split(".") == unread
-        or mistake.message.startswith("missing")
-        or f"'{unread[-1]}'" in mistake.message
-    )
+def _follows_from(unread: str, mistake: Mistake) -> bool:
+    """A line that was set aside is not missing as well, nor is a parameter that it would have defined."""
+    _, _, name = unread.rpartition(".")
+    return mistake.key == unread or mistake.missing or (name != "" and name in (mistake.undefined, mistake.meant))
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -58,10 +54,10 @@ def _read_what_is_valid(path: Path) -> tuple[dict[str, Any], list[Mistake]]:
         try:
             tables = tomllib.loads("\n".join(lines))
         except tomllib.TOMLDecodeError as error:
-            found = re.search(r"\(at line (\d+)", str(error))
-            number = int(found[1]) - 1 if found else len(lines) - 1
+            fault = _fault_of(error, len(lines))
+            number = fault.line
             alone = bool(re.match(r"\s*\S+\s*=", lines[number])) and _is_whole(lines[number])
-            mistakes.append(_syntax_mistake(lines, number, str(error)))
+            mistakes.append(_syntax_mistake(lines, fault))
             if not alone:
                 break
             lines[number] = ""
@@ -72,19 +68,32 @@ def _read_what_is_valid(path: Path) -> tuple[dict[str, Any], list[Mistake]]:
     raise InputError.of(mistakes)
 
 
+class _Fault(NamedTuple):
+    reason: str
+    line: int  # from 0
+    repeated: bool  # a key or table is given twice
+
+
+def _fault_of(error: tomllib.TOMLDecodeError, line_count: int) -> _Fault:
+    """Only its text tells: tomllib's error has no code for its cause, and before Python 3.14 no line either."""
+    reason = str(error)
+    found = re.search(r"\(at line (\d+)", reason)
+    return _Fault(reason, (int(found[1]) if found else line_count) - 1, "overwrite" in reason or "twice" in reason)
+
+
 def _is_whole(line: str) -> bool:
     return line.count("[") == line.count("]") and '"""' not in line and "'''" not in line
 
 
-def _syntax_mistake(lines: list[str], number: int, reason: str) -> Mistake:
-    line = lines[number].strip()
+def _syntax_mistake(lines: list[str], fault: _Fault) -> Mistake:
+    line = lines[fault.line].strip()
     name, equals, value = (part.strip() for part in line.partition("#")[0].partition("="))
-    headers = [found[1] for earlier in lines[:number] if (found := re.match(r"\s*\[([\w.]+)\]", earlier))]
+    headers = [found[1] for earlier in lines[: fault.line] if (found := re.match(r"\s*\[([\w.]+)\]", earlier))]
     if re.search("[“”‘’„]", value):
         hint = 'Use straight quotes: "…".'
     elif odd := re.search("[\xa0\u200b\u202f\u2212]", line.partition('"')[0]):
         hint = f"Retype the character {unicodedata.name(odd[0]).lower()}, which TOML allows only inside quotes."
-    elif "overwrite" in reason or "twice" in reason:
+    elif fault.repeated:
         hint = "It is given twice. Remove one."
     elif re.search(r"(?<![\w.])\.\d", value) and not re.search("[\"'/*^]", value):
         hint = f"Put a zero before the point: {name} = " + re.sub(r"(?<![\w.])\.(?=\d)", "0.", value)
@@ -101,7 +110,7 @@ def _syntax_mistake(lines: list[str], number: int, reason: str) -> Mistake:
     else:
         hint = "Each line is `key = value` or `[table]`; check its quotes and brackets."
     key = ".".join([*headers[-1:], name[:40]]) if equals else ""
-    return Mistake(key, f"not valid TOML: {reason}. {hint}" + (f"\n    {line[:100]}" if line else ""))
+    return Mistake(key, f"not valid TOML: {fault.reason}. {hint}" + (f"\n    {line[:100]}" if line else ""))
 
 
 def apply_override(tables: dict[str, Any], override: str) -> None:

@@ -5,21 +5,24 @@ import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from types import UnionType
-from typing import Annotated, Any, Union, get_args, get_origin
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
 from ..core.support.errors import InputError, Mistake
-from .formula.parser import CONSTANTS, KEYWORDS, nearest
+from .formula.parser import CONSTANTS, KEYWORDS, FormulaError, closest, offer
 from .schema import Mixed, NeumannSide, Spec
 from .scopes import as_list, key_of, scopes_of
-from .values import MANUFACTURED, Context, KeyFault, Scope
+from .values import LENGTH, MANUFACTURED, Context, KeyFault, Scope
 
 _RESERVED = {"x", "y", "t", "u", "L", MANUFACTURED, *CONSTANTS, *KEYWORDS}
 _COLUMNS = {"h", "unknowns", "error_linf", "error_l2", "order", "reference", "seconds", "status"}
 _CHOICES = ("type", "method", "stepper", "repeats")
 _MOST_PARAMETERS = 200
 _EXPECTED = {"bool_type": "true or false", "string_type": "text in quotes", "list_type": "a list"}
+# pydantic's codes for a table with a wrong or absent `type`, and for any other value where a table belongs.
+_BAD_TYPE = ("union_tag_invalid", "union_tag_not_found")
+_NOT_A_TABLE = ("dict_type", "model_type", "model_attributes_type", *_BAD_TYPE)
 
 
 def validate(tables: Mapping[str, Any], folder: Path) -> tuple[Spec, list[Scope]]:
@@ -44,10 +47,11 @@ def validate(tables: Mapping[str, Any], folder: Path) -> tuple[Spec, list[Scope]
 
 def _is_offered(mistake: Mistake, mistakes: list[Mistake]) -> bool:
     table, _, key = mistake.key.rpartition(".")
-    offer = f"Did you mean '{key}'?"
-    return mistake.message.startswith("missing") and any(
-        m.key.startswith(table) and offer in m.message for m in mistakes
-    )
+    return mistake.missing and any(m.key.startswith(table) and m.meant == key for m in mistakes)
+
+
+def _missing(key: str, advice: str) -> Mistake:
+    return Mistake(key, f"missing. {advice}", missing=True)
 
 
 def _table(raw: Mapping[str, Any], name: str) -> dict[str, Any]:
@@ -73,6 +77,13 @@ def models_in(annotation: Any) -> list[type[BaseModel]]:
     return [annotation] if isinstance(annotation, type) and issubclass(annotation, BaseModel) else []
 
 
+def _choices_in(annotation: Any) -> list[str]:
+    """The words that a field may hold."""
+    if get_origin(annotation) is Literal:
+        return list(get_args(annotation))
+    return [choice for part in get_args(annotation) for choice in _choices_in(part)]
+
+
 def type_name(model: type[BaseModel]) -> str:
     return str(get_args(model.model_fields["type"].annotation)[0]) if "type" in model.model_fields else ""
 
@@ -94,43 +105,49 @@ def explain(fault: Any, model: type[BaseModel]) -> Mistake:
     key, kind = ".".join(path), fault["type"]
     if kind == "value_error":
         error = fault["ctx"]["error"]
+        if isinstance(error, FormulaError):
+            return Mistake(key, str(error), undefined=error.undefined, meant=error.meant)
         return Mistake(f"{key}.{error.key}" if isinstance(error, KeyFault) else key, str(error))
     if kind == "extra_forbidden":
-        return Mistake(key, _unknown_key(path[-1], model))
+        return _unknown_key(key, path[-1], model)
     if kind == "missing":
         advice = (
             f"Add a [{key}] table."
             if options and len(path) == 1
             else f"Add it. {model.model_fields[path[-1]].description}"
         )
-        return Mistake(key, f"missing. {advice}")
-    if kind.startswith("union_tag") and isinstance(fault["input"], dict):
-        return Mistake(f"{key}.type", _unknown_choice(fault["input"].get("type"), [type_name(m) for m in options]))
+        return _missing(key, advice)
+    if kind in _BAD_TYPE and isinstance(fault["input"], dict):
+        return _unknown_choice(f"{key}.type", fault["input"].get("type"), [type_name(m) for m in options])
     if kind == "literal_error":
-        return Mistake(key, _unknown_choice(fault["input"], re.findall(r"'(.*?)'", fault["ctx"]["expected"])))
-    expected = _EXPECTED.get(
-        kind, f"a table, as in [{key}]" if "dict" in kind or "model" in kind or "tag" in kind else ""
-    )
+        return _unknown_choice(key, fault["input"], _choices_in(model.model_fields[path[-1]].annotation))
+    expected = f"a table, as in [{key}]" if kind in _NOT_A_TABLE else _EXPECTED.get(kind)
     return Mistake(key, f"expected {expected}, not {repr(fault['input'])[:40]}." if expected else f"{fault['msg']}.")
 
 
-def _unknown_choice(given: Any, choices: list[str]) -> str:
-    start = "missing." if given is None else f"unknown value {repr(given)[:40]}. {nearest(str(given), choices)}"
-    return f"{start.strip()} Choose from: {', '.join(choices)}."
+def _unknown_choice(key: str, given: Any, choices: list[str]) -> Mistake:
+    advice = f"Choose from: {', '.join(choices)}."
+    if given is None:
+        return _missing(key, advice)
+    meant = closest(str(given), choices)
+    start = f"unknown value {repr(given)[:40]}. {offer(meant)}".strip()
+    return Mistake(key, f"{start} {advice}", meant=meant)
 
 
-def _unknown_key(key: str, model: type[BaseModel]) -> str:
+def _unknown_key(key: str, name: str, model: type[BaseModel]) -> Mistake:
+    """`name` is the last part of `key`."""
     homes = [
-        name
-        for name, field in Spec.model_fields.items()
-        if any(key in option.model_fields for option in models_in(field.annotation))
+        table
+        for table, field in Spec.model_fields.items()
+        if any(name in option.model_fields for option in models_in(field.annotation))
         and model not in models_in(field.annotation)
     ]
-    if key == "allow_growth" and model in (Mixed, NeumannSide):
-        return "a `mixed` boundary has no such key. For a growing u, give its `neumann` side a `slope`."
-    advice = f"It belongs under [{homes[0]}]." if homes else nearest(key, list(model.model_fields))
+    if name == "allow_growth" and model in (Mixed, NeumannSide):
+        return Mistake(key, "a `mixed` boundary has no such key. For a growing u, give its `neumann` side a `slope`.")
+    meant = "" if homes else closest(name, list(model.model_fields))
+    advice = f"It belongs under [{homes[0]}]." if homes else offer(meant)
     start = f"type '{type_name(model)}' has no such key." if type_name(model) else "unknown key."
-    return f"{start} {advice}".strip() + f" Valid keys: {', '.join(model.model_fields)}."
+    return Mistake(key, f"{start} {advice}".strip() + f" Valid keys: {', '.join(model.model_fields)}.", meant=meant)
 
 
 def _conflicts(raw: dict[str, Any], scopes: list[Scope], reported: set[str]) -> Iterator[Mistake]:
@@ -140,9 +157,9 @@ def _conflicts(raw: dict[str, Any], scopes: list[Scope], reported: set[str]) -> 
     )
     yield from _parameter_conflicts(_table(raw, "parameters"), scopes, reported)
     if "amplitudes" in kernel and "rates" in kernel:
-        counts = [len(as_list(kernel[key])) for key in ("amplitudes", "rates")]
-        if counts[0] != counts[1] or not counts[0]:
-            yield Mistake("kernel.rates", f"there are {counts[1]} rates for {counts[0]} amplitudes. Give one for each.")
+        amplitudes, rates = len(as_list(kernel["amplitudes"])), len(as_list(kernel["rates"]))
+        if amplitudes != rates or not amplitudes:
+            yield Mistake("kernel.rates", f"there are {rates} rates for {amplitudes} amplitudes. Give one for each.")
     if isinstance(raw.get("grid"), dict):
         yield from _domain_conflicts(grid, boundary, scopes)
     sources = [
@@ -150,17 +167,17 @@ def _conflicts(raw: dict[str, Any], scopes: list[Scope], reported: set[str]) -> 
         *(t.get("flux") for t in (boundary, _table(boundary, "left"), _table(boundary, "right"))),
     ]
     if "exact" not in equation and any(isinstance(s, str) and s.strip().lower() == MANUFACTURED for s in sources):
-        yield Mistake("equation.exact", "missing. A manufactured forcing is computed from it.")
+        yield _missing("equation.exact", "A manufactured forcing is computed from it.")
     if solver.get("method") == "quadrature" and "h" not in grid:
-        yield Mistake("grid.h", "missing. `quadrature` needs a step, for example h = 0.05.")
+        yield _missing("grid.h", "`quadrature` needs a step, for example h = 0.05.")
     if "degree" in solver and not (solver.get("method") == "spectral" and "h" in grid):
         yield Mistake(
             "solver.degree", 'only fixed panels have a degree. Set method = "spectral" and grid.h, or remove it.'
         )
     if time and "initial" not in time and "exact" not in equation:
-        yield Mistake("time.initial", "missing. Give u at t = 0.")
+        yield _missing("time.initial", "Give u at t = 0.")
     if time.get("stepper") == "rk4" and "dt" not in time:
-        yield Mistake("time.dt", "missing. `rk4` needs a step.")
+        yield _missing("time.dt", "`rk4` needs a step.")
     if time.get("stepper", "adaptive") == "adaptive" and "dt" in time:
         yield Mistake("time.dt", 'only stepper = "rk4" takes a step. Set that, or remove dt.')
 
@@ -179,12 +196,12 @@ def _parameter_conflicts(parameters: dict[str, Any], scopes: list[Scope], report
 def _domain_conflicts(grid: dict[str, Any], boundary: dict[str, Any], scopes: list[Scope]) -> Iterator[Mistake]:
     if "interval" not in grid:
         if "L" not in grid:
-            yield Mistake("grid.L", "missing. Give the half-length of the domain, or `interval = [a, b]`.")
+            yield _missing("grid.L", "Give the half-length of the domain, or `interval = [a, b]`.")
         elif any("L" not in scope for scope in scopes) and all(len(scope) >= len(scopes[0]) for scope in scopes):
             yield Mistake("grid.L", "it has no value. Check the parameters that it uses, and that none depends on L.")
     elif "L" in grid:
         yield Mistake("grid.interval", "give either `L` or `interval`, not both.")
     elif boundary.get("type") in ("real-line", "neumann", "mixed"):
         yield Mistake("grid.interval", f"a {boundary['type']} boundary is centred on 0. Give `L` instead.")
-    elif not all(1e-20 < scope.get("L", math.nan) < 1e20 for scope in scopes):
+    elif not all(LENGTH.above < scope.get("L", math.nan) < LENGTH.below for scope in scopes):
         yield Mistake("grid.interval", "expected [a, b] with a < b, in terms that do not use L.")

@@ -72,7 +72,8 @@ def _scalar(value: Any, expected: str) -> Scalar:
         return value
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         shown = {dict: "a table", list: "a list", bool: str(value).lower()}.get(type(value), repr(value)[:40])
-        advice = " To sweep it, list the values under [parameters] and use that name here." if shown == "a list" else ""
+        sweeping = " To sweep it, list the values under [parameters] and use that name here."
+        advice = sweeping if type(value) is list else ""
         raise ValueError(f"expected {expected}, not {shown}.{advice}")
     if not abs(value) < 1e300:  # type: ignore[operator]
         raise ValueError("expected a finite number below 1e300.")

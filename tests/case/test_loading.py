@@ -1,3 +1,5 @@
+import pickle
+
 import pytest
 from cases import shipped
 from pytest import approx
@@ -118,3 +120,29 @@ def test_numbers_may_be_formulas_in_the_parameters_and_L():
     ]
     last = finest_runs(found)[-1]
     assert (last.scope["n"], last.scope["half"], last.h) == approx((8, 3.14159265 / 2, 3.14159265 / 16))
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        ("[grid]\nL = .5", ["grid.L"]),
+        ("[grid]\nl = 1", ["grid.l"]),
+        ("[grid]\nL = 1\nh = 'a'\n[parameters]\na = .5", ["parameters.a"]),
+        ("[grid]\nL = 1\nh = 'b'\n[parameters]\na = .5", ["parameters.a", "grid.h"]),
+        ("[grid]\nL = 1\n[solver]\nmethod = 'quadrature'\ntolerance = .1", ["solver.tolerance"]),
+    ],
+)
+def test_a_mistake_that_follows_from_another_is_left_out(tmp_path, text, keys):
+    rest = "\n[kernel]\ntype = 'gaussian'\n[equation]\nforcing = 1\n[boundary]\ntype = 'dirichlet'"
+    (tmp_path / "case.toml").write_text(text + rest)
+    with pytest.raises(InputError) as error:
+        load_case(tmp_path / "case.toml")
+    assert list(keys_of(error)) == keys
+
+
+def test_a_mistake_is_a_pair_even_from_another_process():
+    with pytest.raises(InputError) as error:
+        shipped("uniform-load", "grid={h=0.1}")
+    (mistake,) = pickle.loads(pickle.dumps(error.value)).mistakes
+    key, message = mistake
+    assert mistake == ("grid.L", message) and str(mistake) == f"{key}: {message}" and mistake.missing

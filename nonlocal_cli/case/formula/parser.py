@@ -12,6 +12,9 @@ MOST_CHARACTERS = 20_000
 MOST_DEPTH = 100
 CONSTANTS = ("pi", "e")
 KEYWORDS = ("and", "or", "not")
+_LONGEST_NUMBER = 400  # characters: room for the largest float, written out in full
+_LONGEST_EXPONENT = 6  # characters: far beyond any float, yet cheap in ball arithmetic
+_SHORTEST_TELLING_WORD = 3  # one or two letters resemble too many names
 
 # One character for one, so that columns stay right.
 _TYPOGRAPHY = str.maketrans("−–—‐‑×·⋅∗÷∕（）ˆ", "-----****//()^")
@@ -37,11 +40,23 @@ _VARIABLES = {
     "t": "This key cannot depend on time.",
 }
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
-_BINDING = {"or": 1, "and": 2, **dict.fromkeys(_COMPARISONS, 4), "+": 5, "-": 5, "*": 6, "/": 6, "^": 8}
+# How tightly each operator binds, loosest first.
+_LOOSEST, _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER = range(9)
+_BINDING = {
+    "or": _OR,
+    "and": _AND,
+    **dict.fromkeys(_COMPARISONS, _COMPARISON),
+    **dict.fromkeys("+-", _SUM),
+    **dict.fromkeys("*/", _PRODUCT),
+    "^": _POWER,
+}
 
 
 class FormulaError(ValueError):
     """A formula cannot be read. The message points at the place."""
+
+    undefined = ""  # the name at fault, if nothing defines it
+    meant = ""  # the known name that the message offers in its place
 
 
 class Step(NamedTuple):
@@ -72,9 +87,10 @@ class Program:
 
     def moved(self, variable: str, origin: str) -> "Program":
         """With origin + variable in place of the variable."""
-        head = (Step("name", (), variable), Step("name", (), origin))
+        moving = Step("name", (), variable)
+        head = (moving, Step("name", (), origin))
         steps = (
-            Step("+", (0, 1)) if step == head[0] else step._replace(inputs=tuple(i + 2 for i in step.inputs))
+            Step("+", (0, 1)) if step == moving else step._replace(inputs=tuple(i + len(head) for i in step.inputs))
             for step in self.steps
         )
         return Program(self.text, (*head, *steps), self.names)
@@ -82,22 +98,34 @@ class Program:
     def check_names(self, known: list[str]) -> None:
         for name, position in self.names.items():
             if name not in known:
-                close = nearest(name, [*known, *CONSTANTS])
-                advice = (
-                    f"Write {name}(...) to call the function." if name in FUNCTIONS else _VARIABLES.get(name, close)
-                )
-                usable = ", ".join([*known, *CONSTANTS])
-                _fail(
-                    self.text, position, f"unknown name '{name}'. {advice or 'Define it under [parameters].'}", usable
-                )
+                raise _unknown_name(self.text, position, name, [*known, *CONSTANTS])
+
+
+def _unknown_name(text: str, position: int, name: str, usable: list[str]) -> FormulaError:
+    advice = f"Write {name}(...) to call the function." if name in FUNCTIONS else _VARIABLES.get(name)
+    meant = "" if advice else closest(name, usable)
+    advice = advice or offer(meant) or "Define it under [parameters]."
+    error = _error_at(text, position, f"unknown name '{name}'. {advice} Names here: {', '.join(usable)}.")
+    error.undefined, error.meant = name, meant
+    return error
+
+
+def closest(word: str, choices: list[str]) -> str:
+    """The choice that the word may be a misspelling or the start of, or nothing."""
+    lowered = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(word.lower(), lowered, 1)
+    if not close and len(word) >= _SHORTEST_TELLING_WORD:
+        close = [choice for choice in lowered if choice.startswith(word.lower())]
+    return lowered[close[0]] if close else ""
+
+
+def offer(choice: str) -> str:
+    return f"Did you mean '{choice}'?" if choice else ""
 
 
 def nearest(word: str, choices: list[str]) -> str:
     """A sentence that offers the closest choice, or nothing."""
-    lowered = {choice.lower(): choice for choice in choices}
-    close = difflib.get_close_matches(word.lower(), lowered, 1)
-    close = close or [choice for choice in lowered if len(word) > 2 and choice.startswith(word.lower())]
-    return f"Did you mean '{lowered[close[0]]}'?" if close else ""
+    return offer(closest(word, choices))
 
 
 @lru_cache(maxsize=512)
@@ -107,14 +135,17 @@ def parse(text: str) -> Program:
     return _Parser(text).program()
 
 
-def _fail(text: str, position: int, message: str, usable: str = "") -> NoReturn:
+def _fail(text: str, position: int, message: str) -> NoReturn:
+    raise _error_at(text, position, message)
+
+
+def _error_at(text: str, position: int, message: str) -> FormulaError:
     start = text.rfind("\n", 0, position) + 1
     line, column = text[start:].split("\n", 1)[0], position - start
     place = f"line {text.count(chr(10), 0, position) + 1}, " if "\n" in text.strip() else ""
     first = max(0, column - 40)
     shown = "".join(c if c.isprintable() else " " for c in line[first : column + 30])
-    names = f" Names here: {usable}." if usable else ""
-    raise FormulaError(f"{place}column {column + 1}: {message}{names}\n    {shown}\n    {' ' * (column - first)}^")
+    return FormulaError(f"{place}column {column + 1}: {message}\n    {shown}\n    {' ' * (column - first)}^")
 
 
 class _Token(NamedTuple):
@@ -149,7 +180,7 @@ class _Parser:
         self._names: dict[str, int] = {}
 
     def program(self) -> Program:
-        result = self._expression(0)
+        result = self._expression(_LOOSEST)
         if self._peek.kind != "end":
             self._unexpected()
         return Program(self._text, tuple(self._steps), self._names).up_to(result)
@@ -184,9 +215,10 @@ class _Parser:
         if self._depth > MOST_DEPTH:
             _fail(self._text, self._peek.position, f"the formula is nested more than {MOST_DEPTH} deep.")
         left, compared = self._operand(), None
-        while self._peek.kind == "symbol" and _BINDING.get(self._peek.text, 0) > weakest:
+        while self._peek.kind == "symbol" and _BINDING.get(self._peek.text, _LOOSEST) > weakest:
             operator = self._take().text
-            right = self._expression(_BINDING[operator] - (operator == "^"))
+            # Powers group to the right, so an exponent takes in any further ^.
+            right = self._expression(_SIGN if operator == "^" else _BINDING[operator])
             if operator in _COMPARISONS and compared is not None:  # a < x < b
                 left = self._emit("and", left, self._emit(operator, compared, right))
             else:
@@ -198,23 +230,22 @@ class _Parser:
     def _operand(self) -> int:
         token = self._take()
         if token.kind == "number":
-            if len(token.text) > 400 or len(token.text.lower().partition("e")[2]) > 6:
+            _, _, exponent = token.text.lower().partition("e")
+            if len(token.text) > _LONGEST_NUMBER or len(exponent) > _LONGEST_EXPONENT:
                 _fail(self._text, token.position, "this number is too long.")
             return self._emit("number", text=token.text)
         if token.kind == "name":
             return self._call(token) if self._peek.text == "(" else self._name(token)
         if token.text == "(":
-            inner = self._expression(0)
+            inner = self._expression(_LOOSEST)
             self._close(token)
             return inner
         if token.text == "+":
-            return self._expression(7)
-        if token.text in ("-", "not"):
-            return (
-                self._emit("negate", self._expression(7))
-                if token.text == "-"
-                else self._emit("not", self._expression(3))
-            )
+            return self._expression(_SIGN)
+        if token.text == "-":
+            return self._emit("negate", self._expression(_SIGN))
+        if token.text == "not":
+            return self._emit("not", self._expression(_NOT))
         found = "the formula ends" if token.kind == "end" else f"found '{token.text}'"
         _fail(self._text, token.position, f"expected a number, a name or '(', but {found}.")
 
@@ -234,17 +265,17 @@ class _Parser:
     def _call(self, token: _Token) -> int:
         name = ALIASES.get(token.text, token.text)
         if name not in FUNCTIONS:
-            advice = nearest(name, [*FUNCTIONS, *ALIASES]) if len(name) > 2 else ""
+            advice = nearest(name, [*FUNCTIONS, *ALIASES]) if len(name) >= _SHORTEST_TELLING_WORD else ""
             _fail(
                 self._text,
                 token.position,
                 f"unknown function '{name}'. {advice or f'For a product, write {name}*(...).'}",
             )
         opening = self._take()
-        arguments = [self._expression(0)]
+        arguments = [self._expression(_LOOSEST)]
         while self._peek.text == ",":
             self._take()
-            arguments.append(self._expression(0))
+            arguments.append(self._expression(_LOOSEST))
         self._close(opening)
         if name == "heaviside" and len(arguments) == 1:
             arguments.append(self._emit("number", text="0.5"))

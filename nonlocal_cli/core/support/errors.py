@@ -1,14 +1,28 @@
 """The two ways a run can fail."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 
-class Mistake(NamedTuple):
-    """One thing wrong with the input, and the key it belongs to."""
-
+class _Pair(NamedTuple):
     key: str
     message: str
+
+
+class Mistake(_Pair):
+    """One thing wrong with the input, and the key it belongs to. It unpacks and compares as that pair.
+
+    The other attributes tell when one mistake only follows from another, whatever the wording of either.
+    """
+
+    missing = False  # the key is needed, and was not given
+    undefined = ""  # a name that a formula uses and nothing defines
+    meant = ""  # the name that the message offers for a misspelt one
+
+    def __new__(cls, key: str, message: str, *, missing: bool = False, undefined: str = "", meant: str = "") -> Self:
+        mistake = super().__new__(cls, key, message)
+        mistake.missing, mistake.undefined, mistake.meant = missing, undefined, meant
+        return mistake
 
     def __str__(self) -> str:
         return f"{self.key}: {self.message}" if self.key else self.message
@@ -29,7 +43,9 @@ class InputError(NonlocalError):
     @classmethod
     def of(cls, mistakes: Iterable[Mistake]) -> "InputError":
         first, *others = dict.fromkeys(mistakes)
-        return cls(first.key, first.message, others)
+        error = cls(first.key, first.message)
+        error.mistakes = [first, *others]
+        return error
 
     def __str__(self) -> str:
         prefix = f"{self.source}: " if self.source else ""
