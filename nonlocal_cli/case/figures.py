@@ -97,10 +97,15 @@ def _case(figure: Path, source: str | dict[str, Any] | None, overrides: list[str
 def resolved_figure(figure: FigureFile) -> tuple[dict[str, Any], dict[str, bytes]]:
     """A figure file with every case written out in it, and the data files that they name."""
     files: dict[str, bytes] = {}
+
+    def tables_of(case: Case) -> dict[str, Any]:
+        tables, _ = resolved(case, files)
+        return tables
+
     panels = [
         {"show": panel.show, "title": panel.title}
         | ({} if panel.slope is None else {"slope": panel.slope})
-        | {"curve": [{"label": label, "case": resolved(case, files)[0]} for label, case in panel.cases]}
+        | {"curve": [{"label": label, "case": tables_of(case)} for label, case in panel.cases]}
         for panel in figure.panels
     ]
     return {"title": figure.title, "columns": figure.columns, "panel": panels}, files

@@ -12,6 +12,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_SAMPLE = 200  # bytes
+_ZEROS_IN_UTF_16 = 0.25  # half the bytes of Latin text are zero in UTF-16, and none in UTF-8
 
 
 def read_bytes(path: Path, most: int, key: str) -> bytes:
@@ -33,8 +35,9 @@ def decode(content: bytes, key: str) -> str:
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(key, "this is a workbook or an archive, not text. Save it as CSV or plain text.")
     encodings = [encoding for mark, encoding in _MARKS if content.startswith(mark)][:1]
-    if not encodings and content[:200].count(0) > len(content[:200]) / 4:
-        encodings = ["utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"]
+    start = content[:_SAMPLE]
+    if not encodings and start.count(0) > _ZEROS_IN_UTF_16 * len(start):
+        encodings = ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
     for encoding in encodings or ["utf-8", "cp1252"]:
         try:
             text = content.decode(encoding)

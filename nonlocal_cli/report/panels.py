@@ -8,18 +8,19 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ..core.support.arrays import Array, merged
-from ..studies.figure import Panel
+from ..studies.figure import Curve, Panel
 from .style import COLOURS, DASHES, GUIDE, MARKERS, legend_below, plain
 
 _AXIS_LABELS = {"h": "step $h$", "L": "half-length $L$", "unknowns": "unknowns"}
 _MOST_MARKED_JUMPS = 40
+_VISIBLE_JUMP = 1e-3  # of the curve's range: a smaller one is under a pixel
 
 
 def draw_function(axes: Axes, x: Array, y: Array, label: str, **style: Any) -> None:
     """NaN marks a jump. Its two limits get open dots, and no line joins them."""
     (line,) = axes.plot(x, y, gid=label, **style)
     gaps = np.flatnonzero(np.isnan(y[1:-1])) + 1
-    gaps = gaps[np.abs(y[gaps + 1] - y[gaps - 1]) > 1e-3 * (np.nanmax(y) - np.nanmin(y))]
+    gaps = gaps[np.abs(y[gaps + 1] - y[gaps - 1]) > _VISIBLE_JUMP * (np.nanmax(y) - np.nanmin(y))]
     if 0 < len(gaps) <= _MOST_MARKED_JUMPS:
         limits = np.append(gaps - 1, gaps + 1)
         axes.plot(x[limits], y[limits], "o", color=line.get_color(), markerfacecolor="white", zorder=3)
@@ -40,8 +41,7 @@ def _draw_errors(axes: Axes, panel: Panel) -> None:
     for k, curve in enumerate(panel.curves):
         style: dict[str, Any] = {"color": COLOURS[k % len(COLOURS)], "marker": MARKERS[k % len(MARKERS)]}
         style["linestyle"] = DASHES[k // len(COLOURS) % len(DASHES)]
-        label = plain(curve.name, 40).replace("h = ", "$h$ = ", curve.name.startswith("h = "))
-        axes.plot(curve.x, curve.y, gid=label.replace("L = ", "$L$ = ", curve.name.startswith("L = ")), **style)
+        axes.plot(curve.x, curve.y, gid=_legend_entry(curve), **style)
     axes.set_xlabel(_AXIS_LABELS.get(panel.against) or plain(panel.against))
     axes.set_ylabel(("estimated " if panel.estimated else "") + r"$L^\infty$ error")
     if not panel.curves:
@@ -63,9 +63,19 @@ def _draw_errors(axes: Axes, panel: Panel) -> None:
             _draw_slope(axes, panel, panel.slope)
 
 
+def _legend_entry(curve: Curve) -> str:
+    """A leading h or L is set as mathematics."""
+    label = plain(curve.name, 40)
+    for symbol in ("h", "L"):
+        if curve.name.startswith(f"{symbol} = "):
+            return label.replace(f"{symbol} = ", f"${symbol}$ = ", 1)
+    return label
+
+
 def _draw_slope(axes: Axes, panel: Panel, slope: float) -> None:
     """A guide that runs just under the data, over the stretch in which they fall."""
-    x, y = (np.log(np.concatenate([getattr(curve, name) for curve in panel.curves])) for name in "xy")
+    x = np.log(np.concatenate([curve.x for curve in panel.curves]))
+    y = np.log(np.concatenate([curve.y for curve in panel.curves]))
     level = (y - slope * x).min() - 0.7
     ends = np.array([x.min(), x.max()])
     ends = np.sort((np.maximum(level + slope * ends, y.min() - 1.5) - level) / slope)

@@ -20,6 +20,7 @@ T = TypeVar("T")
 
 _MOST_MODES = 7
 _MOST_POINTS = 20_000  # on one curve: several to a pixel
+_SIGNED = 0.05  # of the peak: a smaller undershoot does not earn half of a diverging colour map
 
 
 def writer(draw: Callable[[T], Figure], result: T, extension: str) -> Writer:
@@ -42,40 +43,38 @@ def broken_at(jumps: Array, x: Array, y: Array) -> tuple[Array, Array]:
 
 
 def draw_solution(result: Solution) -> Figure:
-    curves, known = curves_of(result), result.exact is not None
-    figure, axes = new_figure(
-        result.title, 2 + known, 1, (6.4, 4.8 + 1.2 * known), sharex=True, height_ratios=[3, 1.2, 1.2][: 2 + known]
-    )
-    draw_function(axes[0], *curves.outline(curves.u), "computed", color=COLOURS[0])
+    curves = curves_of(result)
+    height, shares = (4.8, [3, 1.2]) if result.exact is None else (6.0, [3, 1.2, 1.2])
+    figure, axes = new_figure(result.title, len(shares), 1, (6.4, height), sharex=True, height_ratios=shares)
+    top, second, bottom = axes[0], axes[1], axes[-1]
+    draw_function(top, *curves.outline(curves.u), "computed", color=COLOURS[0])
     if curves.exact:
-        draw_function(axes[0], *curves.outline(curves.exact), "exact", color="black", linestyle=":", linewidth=1.2)
+        draw_function(top, *curves.outline(curves.exact), "exact", color="black", linestyle=":", linewidth=1.2)
     for beyond in curves.given:
-        axes[0].plot(
-            beyond, curves.u(beyond), color=GUIDE, linewidth=1.2, gid="given" if beyond is curves.given[0] else ""
-        )
+        top.plot(beyond, curves.u(beyond), color=GUIDE, linewidth=1.2, gid="given" if beyond is curves.given[0] else "")
     if result.probes:
         within = [
             probe
             for probe in result.probes
             if result.x[0] - (result.h or 0) <= probe.x <= result.x[-1] + (result.h or 0)
         ]
-        axes[0].plot([p.x for p in within], [p.u for p in within], "x", color=COLOURS[1], markersize=6, gid="probes")
-    named = [line for line in axes[0].get_lines() if line.get_gid()]
+        top.plot([p.x for p in within], [p.u for p in within], "x", color=COLOURS[1], markersize=6, gid="probes")
+    named = [line for line in top.get_lines() if line.get_gid()]
     figure.legend(named, [str(line.get_gid()) for line in named], loc="outside lower center", ncols=4)
-    draw_function(axes[1], *curves.outline(curves.forcing), "", color=COLOURS[1])
+    draw_function(second, *curves.outline(curves.forcing), "", color=COLOURS[1])
     if result.exact is not None:
-        axes[2].plot(*broken_at(curves.jumps, result.x, result.u - result.exact), color=COLOURS[2], linewidth=1.2)
+        bottom.plot(*broken_at(curves.jumps, result.x, result.u - result.exact), color=COLOURS[2], linewidth=1.2)
     for one, label in zip(axes, ("solution $u$", "forcing $f$", "error"), strict=False):
         one.set_ylabel(label)
-    axes[-1].set_xlabel("$x$")
+    bottom.set_xlabel("$x$")
     figure.align_ylabels()
     return figure
 
 
 def draw_convergence(result: Sweep) -> Figure:
     panels = convergence_panels(result)
-    if failed := sum(bool(row.failure) for row in result.rows):
-        panels[0] = replace(panels[0], title=f"{failed} of {len(result.rows)} runs failed")
+    if failed := [row for row in result.rows if row.failure]:
+        panels[0] = replace(panels[0], title=f"{len(failed)} of {len(result.rows)} runs failed")
     return draw_figure(Drawing(result.title, len(panels), panels))
 
 
@@ -83,7 +82,8 @@ def draw_figure(drawing: Drawing) -> Figure:
     count, columns = len(drawing.panels), min(drawing.columns, len(drawing.panels))
     rows, width = math.ceil(count / columns), {1: 5.6, 2: 4.3}.get(columns, 3.6)
     legend_rows = math.ceil(min(max(len(panel.curves) for panel in drawing.panels) + 1, 24) / 2)
-    size = (width * columns, (3.4 + 0.16 * legend_rows) * rows + 0.3 * bool(drawing.title))
+    heading = 0.3 if drawing.title else 0.0
+    size = (width * columns, (3.4 + 0.16 * legend_rows) * rows + heading)
     comparable = (
         all(panel.is_error for panel in drawing.panels) and len({panel.against for panel in drawing.panels}) == 1
     )
@@ -133,7 +133,7 @@ def draw_principal(result: Spectrum) -> Figure:
 def draw_evolution(result: Evolution) -> Figure:
     figure, (picture, profiles) = new_figure(result.final.title, 1, 2, (9.6, 4.3))
     every, often = len(result.x) // 2000 + 1, len(result.t) // 1000 + 1
-    signed = result.u.min() < -0.05 * peak(result.u) and result.u.max() > 0.05 * peak(result.u)
+    signed = result.u.min() < -_SIGNED * peak(result.u) and result.u.max() > _SIGNED * peak(result.u)
     colours: dict[str, Any] = (
         {"cmap": "RdBu_r", "vmin": -peak(result.u), "vmax": peak(result.u)} if signed else {"cmap": "viridis"}
     )

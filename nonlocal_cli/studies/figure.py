@@ -16,6 +16,10 @@ from .remarks import input_notes
 from .solve import solve
 from .sweep import sweep_from
 
+_LEAST_WHOLE_ORDER = 0.8  # a lower one is a fractional order, which rounding would turn into 0 or 1
+_USUAL_ORDER = 2  # that of `quadrature` on a smooth solution: the guide where no order was fitted
+_LEAST_FALL = 0.7  # of log error against log L: a slower fall is too far from 1/L to be given a guide
+
 
 @dataclass(frozen=True)
 class Curve:
@@ -86,12 +90,12 @@ def _guide(result: Sweep, panel: Panel) -> float | None:
     """The fitted order, rounded; against L, the fastest fall of the most accurate curve, if it falls."""
     if panel.against == "h" and result.fits:
         order = max(fit.order for fit in result.fits)
-        return round(order) if order > 0.8 else round(order, 1)
+        return round(order) if order > _LEAST_WHOLE_ORDER else round(order, 1)
     best = min(panel.curves, key=lambda curve: curve.y.min(), default=None)
     if panel.against != "L" or best is None or len(best.x) < 2:
-        return 2 if panel.against == "h" else None
+        return _USUAL_ORDER if panel.against == "h" else None
     slopes = np.diff(np.log(best.y)) / np.diff(np.log(best.x))
-    return round(float(slopes.min())) if slopes.min() < -0.7 else None
+    return round(float(slopes.min())) if slopes.min() < -_LEAST_FALL else None
 
 
 def run_count(figure: FigureFile) -> int:
@@ -130,13 +134,15 @@ def error_curves(result: Sweep, against: str, label: str = "") -> list[Curve]:
             x = row.solution.unknowns if against == "unknowns" else values.get(against)
             if row.requested_h and against != "h":
                 values["h"] = row.requested_h
-            others = () if against == "unknowns" else tuple(item for item in values.items() if item[0] != against)
+            values.pop(against, None)
+            others = () if against == "unknowns" else tuple(values.items())
             if x is not None:
                 groups.setdefault(others, []).append((x, row.error_linf))
     if len(groups) > 1 and all(len(points) == 1 for points in groups.values()):  # h follows L
         groups = {(): [points[0] for points in groups.values()]}
     varying = {name for key in groups for name, value in key if any(dict(other).get(name) != value for other in groups)}
-    return [
-        Curve(xy[:, 0], xy[:, 1], label, tuple(item for item in key if item[0] in varying))
-        for key, xy in ((key, np.array(sorted(points))) for key, points in groups.items())
-    ]
+    curves = []
+    for key, points in groups.items():
+        places, errors = np.array(sorted(points)).T
+        curves.append(Curve(places, errors, label, tuple((name, value) for name, value in key if name in varying)))
+    return curves

@@ -1,16 +1,29 @@
-"""Observed orders of convergence."""
+"""Observed orders of convergence: the slope of log error against log h.
+
+Each row gets its order against the next larger h. One order is then fitted to each group, leaving out the finest steps
+if round-off or truncation has put a floor under the error.
+"""
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
 
 from ..core.support.arrays import peak
 from .records import Fit, SweepRow
 
-_ROUNDOFF = 1e-13
+_ROUNDOFF = 1e-13  # relative: an error below this has no order
+_NEAR_ROUNDOFF = 1e3 * _ROUNDOFF  # a large solve can lose three more digits
+_COLLAPSE = 0.4  # of the best order: a fall from second order to first stays above this, and is no floor
+_HIGHEST_EXPECTED = 2  # a higher order on coarse steps need not last, so a fall from it counts from here
+_LEAST_ORDER = 0.3  # below this the error is not converging
+# From one order to the next. A drop is the floor setting in, and a jump the error crossing it with the other sign.
+_LEAST_RATIO, _MOST_RATIO = 0.88, 1.35
+_STALLED_ORDER = 0.5  # a last order below this shows that the last error is the floor itself
+_CLEAR_OF_FLOOR = 10  # times the last error: the floor is then at most a tenth of a row's
+_CLEAR_OF_TRUNCATION = 3  # times a last error that still falls, so that the floor is only part of it
 
 
 def with_orders(rows: Sequence[SweepRow]) -> tuple[list[SweepRow], list[Fit]]:
@@ -23,40 +36,67 @@ def with_orders(rows: Sequence[SweepRow]) -> tuple[list[SweepRow], list[Fit]]:
                 row = replace(row, order=_slope([usable[-1], row]) if usable else None)
                 usable.append(row)
             result.append(row)
-        kept = _unflattened(usable)
+        kept = _above_floor(usable) if _meets_floor(usable) else usable
         if len(kept) > 1:
-            fits.append(Fit(parameters, L, _slope(kept), tuple(row.h or 0.0 for row in kept)))
+            fits.append(Fit(parameters, L, _slope(kept), tuple(_step(row) for row in kept)))
     return result, fits
 
 
 def _is_meaningful(row: SweepRow) -> bool:
-    return bool(row.solution and row.h and not row.failure and (row.error_linf or 0) > _ROUNDOFF * peak(row.solution.u))
+    return bool(row.solution and row.h and not row.failure and _error(row) > _ROUNDOFF * _size(row))
 
 
 def _slope(rows: Sequence[SweepRow]) -> float:
-    steps, errors = ([math.log(getattr(row, name)) for row in rows] for name in ("h", "error_linf"))
-    return float(np.polyfit(steps, errors, 1)[0])
+    slope, _ = np.polyfit([math.log(_step(row)) for row in rows], [math.log(_error(row)) for row in rows], 1)
+    return float(slope)
 
 
-def _unflattened(rows: list[SweepRow]) -> list[SweepRow]:
-    """Drop the finest rows if the error has met a floor. A change to a lower but steady order is no floor."""
-    orders = [row.order for row in rows if row.order is not None]
+def _meets_floor(rows: list[SweepRow]) -> bool:
+    """A change to a lower but steady order is no floor."""
+    orders = _orders(rows)
     if not orders:
-        return rows
-    last = rows[-1].solution
-    truncated = last is not None and any(notice.code == "truncation" for notice in last.warnings)
-    near_roundoff = last is not None and (rows[-1].error_linf or 0) < 1e3 * _ROUNDOFF * peak(last.u)
-    if orders[-1] > 0.4 * min(max(orders), 2) and not truncated and not near_roundoff:
-        return rows
-    count = 0
-    while count < len(orders) and orders[count] > 0.3 and (not count or _is_in_line(orders[count], orders[:count])):
-        count += 1
-    # The last error is the floor, or not far above it. Rows that are not well clear of that say nothing of the order.
-    margin = 10 if orders[-1] < 0.5 else 3 if truncated else 0
-    clear = sum((row.error_linf or 0) > margin * (rows[-1].error_linf or 0) for row in rows)
-    return rows[: min(count + 1, clear)]
+        return False
+    finest = rows[-1]
+    converging = orders[-1] > _COLLAPSE * min(max(orders), _HIGHEST_EXPECTED)
+    return not converging or _is_truncated(finest) or _error(finest) < _NEAR_ROUNDOFF * _size(finest)
 
 
-def _is_in_line(order: float, earlier: list[float]) -> bool:
-    """An order that jumps up is the error passing through the floor with the other sign."""
-    return 0.88 < order / earlier[-1] < 1.35
+def _above_floor(rows: list[SweepRow]) -> list[SweepRow]:
+    """The coarsest rows, for as long as their order is steady and their error is well clear of the floor."""
+    orders, finest = _orders(rows), rows[-1]
+    if orders[-1] < _STALLED_ORDER:
+        least_error = _CLEAR_OF_FLOOR * _error(finest)
+    elif _is_truncated(finest):
+        least_error = _CLEAR_OF_TRUNCATION * _error(finest)
+    else:
+        least_error = 0.0
+    clear = [row for row in rows if _error(row) > least_error]
+    return rows[: min(_steady_count(orders) + 1, len(clear))]  # n orders span n + 1 rows
+
+
+def _steady_count(orders: list[float]) -> int:
+    """How many orders, from the first, show convergence and are each close to the one before."""
+    for count, (before, order) in enumerate(pairwise([orders[0], *orders])):
+        if not (order > _LEAST_ORDER and _LEAST_RATIO < order / before < _MOST_RATIO):
+            return count
+    return len(orders)
+
+
+def _orders(rows: list[SweepRow]) -> list[float]:
+    return [row.order for row in rows if row.order is not None]
+
+
+def _step(row: SweepRow) -> float:
+    return row.h or 0.0
+
+
+def _error(row: SweepRow) -> float:
+    return row.error_linf or 0.0
+
+
+def _size(row: SweepRow) -> float:
+    return peak(row.solution.u) if row.solution else 0.0
+
+
+def _is_truncated(row: SweepRow) -> bool:
+    return row.solution is not None and any(notice.code == "truncation" for notice in row.solution.warnings)

@@ -12,8 +12,20 @@ from .floats import run, run_with_bound
 from .parser import Program
 
 _OF_WHOLE, _OF_ROW = 256 * EPS, 8192 * EPS  # bounds run some ten times above the true error
-_MANY = 500
+_TRUSTED = 1e-3  # relative: a value with a larger bound may be garbage, and must not set the scale
+# What is negligible even in a row of its own, by variable, as a share of the largest value or of 1 if that is less.
+# Data in x may be a narrow bump, whose far tail is costly and changes nothing. A kernel's tail, in y, always matters.
+_NEGLIGIBLE_TAIL = {"x": 1e-25}
+_UNDERFLOW = 1e-300  # a bound below this is only the allowance for underflow
+_MOST_VALUES_HELD = 2**22  # points times steps, since every step's values are held until the last
+_LEAST_CHUNK, _MOST_CHUNK = 256, 8192  # points: enough to repay numpy's overhead, and few enough for the cache
+_FEW_UNDEFINED = 8  # up to here, a trial of three would save little
+_MANY = 500  # points, from which interpolating between exact values is cheaper than computing them all
+_MANY_NEW = 8 * _MANY  # the same where exact values are remembered, and so serve again
+_MOST_LOOKED_UP = 10**6  # beyond this, even counting the new points is slow
 _MOST_REMEMBERED = 500_000
+_INTERPOLATION_NOISE = 1e-11  # relative: an interpolant further than this outside the bounds has missed a feature
+_BLOWN_UP = 1e100  # a reaction that is not finite at so large a u has overflowed, and has no limit to find
 
 
 class Accurate:
@@ -28,43 +40,47 @@ class Accurate:
         cuts: Function = lambda points: EMPTY,
     ) -> None:
         self._program, self._scalars, self._variable, self._key, self._cuts = program, scalars, variable, key, cuts
+        self._negligible_tail = _NEGLIGIBLE_TAIL.get(variable, 0.0)
         self._known: dict[float, float] = {}
 
     def __call__(self, x: Array, accuracy: Accuracy = Accuracy.OVERALL) -> Array:
         by_row = accuracy is Accuracy.BY_ROW
         flat = np.ravel(x)
         values, bounds, trusted = np.empty((3, len(flat)))
-        chunk = min(8192, max(256, 2**22 // len(self._program.steps)))
+        chunk = min(_MOST_CHUNK, max(_LEAST_CHUNK, _MOST_VALUES_HELD // len(self._program.steps)))
         for start in range(0, len(flat), chunk):
             part = slice(start, start + chunk)
             values[part], bounds[part] = run_with_bound(self._program, {**self._scalars, self._variable: flat[part]})
             magnitude = np.abs(values[part])
             bounds[part][~np.isfinite(magnitude)] = np.inf
-            trusted[part] = np.where(bounds[part] < 1e-3 * magnitude, magnitude, 0.0)
+            trusted[part] = np.where(bounds[part] < _TRUSTED * magnitude, magnitude, 0.0)
         size = float(trusted.max(initial=0.0))
         allowed = _OF_WHOLE * size
         if by_row and len(flat):
             allowed = np.minimum(allowed, _OF_ROW * trusted.reshape(x.shape).max(axis=1, keepdims=True))
-            if self._variable == "x":  # a kernel's far tail matters, but not that of a narrow bump
-                allowed += 1e-25 * min(size, 1.0)
-        doubtful = np.flatnonzero(~(bounds.reshape(np.shape(x)) <= allowed + 1e-300))
+            allowed += self._negligible_tail * min(size, 1.0)
+        doubtful = np.flatnonzero(~(bounds.reshape(np.shape(x)) <= allowed + _UNDERFLOW))
         if len(doubtful):
             floor = 0.0 if by_row else EPS * size
             values[doubtful] = self._redone(flat[doubtful], values[doubtful], bounds[doubtful], floor, EPS * size)
         return values.reshape(np.shape(x))
 
     def _redone(self, x: Array, rough: Array, bounds: Array, floor: float, last_resort: float) -> Array:
+        """Exact values aim below `floor` and interpolants above it, so that the noise of one cannot stall the other."""
+
         def exactly(points: Array) -> Array:
             return self._exactly(points, floor / 4, last_resort)
 
         undefined = x[~np.isfinite(rough)]
-        if len(undefined) > 8:  # if they are truly undefined, find out before working on them all
+        if len(undefined) > _FEW_UNDEFINED:  # if they are truly undefined, find out before working on them all
             exactly(undefined[[0, len(undefined) // 2, -1]])
-        if len(x) < _MANY or (floor == 0 and len(x) < 10**6 and len(set(x.tolist()) - self._known.keys()) < 8 * _MANY):
+        if len(x) < _MANY or (
+            floor == 0 and len(x) < _MOST_LOOKED_UP and len(set(x.tolist()) - self._known.keys()) < _MANY_NEW
+        ):
             return exactly(x)
         better = sample_smoothly(exactly, x, self._cuts(x), 4 * floor)
         with np.errstate(invalid="ignore", over="ignore"):
-            missed = np.abs(better - rough) > 2 * bounds + 32 * floor + 1e-11 * np.abs(better)
+            missed = np.abs(better - rough) > 2 * bounds + 32 * floor + _INTERPOLATION_NOISE * np.abs(better)
         if missed.any():
             better[missed] = exactly(x[missed])
         return better
@@ -101,15 +117,15 @@ def evaluate_reaction(program: Program, scalars: Mapping[str, float], u: Array, 
     """In plain floating point, for speed, with limits where that is undefined. Where there is no value: NaN."""
     names = {**scalars, "u": u, "x": x, "t": t}
     values = np.broadcast_to(run(program, names), u.shape).copy()
-    undefined = np.flatnonzero(~np.isfinite(values) & (np.abs(u) < 1e100))
+    undefined = np.flatnonzero(~np.isfinite(values) & (np.abs(u) < _BLOWN_UP))
     if len(undefined):
         from .balls import NoValue, run_exactly
 
         places = x[undefined] if "x" in program.names else np.zeros(len(undefined))
         distinct, back = np.unique([u[undefined], places], axis=1, return_inverse=True)
         try:
-            for part in (distinct[:, [0, -1]], distinct):
-                found = run_exactly(program, names | {"u": part[0], "x": part[1]}, "u", 0.0, EPS * peak(u))
+            for some_u, some_x in (distinct[:, [0, -1]], distinct):  # two first, in case there is no limit
+                found = run_exactly(program, names | {"u": some_u, "x": some_x}, "u", 0.0, EPS * peak(u))
             values[undefined] = found[back.ravel()]
         except NoValue:
             values[undefined] = np.nan

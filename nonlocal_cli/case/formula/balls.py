@@ -17,7 +17,15 @@ Ball = Any
 arb: Any = flint.arb
 _NAN = arb("nan")
 _PRECISIONS = [128 << k for k in range(9)]
-_GIVE_UP_ON_UNDEFINED = 4096
+_TRY_LIMIT = 1024  # bits: with fewer, an undefined value may be only cancellation
+_GIVE_UP_ON_UNDEFINED = 4096  # bits: by now the limit has failed at three precisions
+_CERTAIN_BITS = 55  # two more than a float has
+_LEAST_FLOOR = 1e-305  # near underflow, where a float has no relative accuracy to give
+# A ball round zero is zero if its radius is this many bits below the square root of the working round-off,
+# or at any precision if it is far below the smallest float, 2⁻¹⁰⁷⁴.
+_ZERO_MARGIN_BITS, _ZERO_BITS = 200, 1200
+_LIMIT_SHARES = (8, 4)  # a limit's two steps take 1/8 and 1/4 of the bits, and leave the rest for cancellation
+_VANISHING = 2.0**-100  # above the longest of those steps, 2⁻¹²⁸, so a value that falls like the step is below it
 # flint's precision is one setting for the whole process.
 _PRECISION_LOCK = threading.Lock()
 
@@ -34,7 +42,8 @@ def _sign(a: Ball) -> Ball:
     """−1, 0 or 1. A ball round zero is zero once it is far smaller than any float's round-off."""
     if a > 0 or a < 0:
         return arb(1 if a > 0 else -1)
-    return arb(0) if a.is_finite() and a.rad() < arb(2) ** -min(flint.ctx.prec // 2 + 200, 1200) else _NAN
+    bits = min(flint.ctx.prec // 2 + _ZERO_MARGIN_BITS, _ZERO_BITS)
+    return arb(0) if a.is_finite() and a.rad() < arb(2) ** -bits else _NAN
 
 
 def _by_sign(a: Ball, negative: Ball, zero: Ball, positive: Ball) -> Ball:
@@ -92,6 +101,27 @@ _OPERATIONS: dict[str, Callable[..., Ball]] = {
     "sinc": lambda a: a.sinc_pi(),
     "expint": lambda p, x: x.expint(p),
     "besselk": lambda n, x: x.bessel_k(n),
+    "sqrt": arb.sqrt,
+    "exp": arb.exp,
+    "expm1": arb.expm1,
+    "log": arb.log,
+    "log1p": arb.log1p,
+    "sin": arb.sin,
+    "cos": arb.cos,
+    "tan": arb.tan,
+    "asin": arb.asin,
+    "acos": arb.acos,
+    "atan": arb.atan,
+    "sinh": arb.sinh,
+    "cosh": arb.cosh,
+    "tanh": arb.tanh,
+    "sech": arb.sech,
+    "asinh": arb.asinh,
+    "acosh": arb.acosh,
+    "atanh": arb.atanh,
+    "erf": arb.erf,
+    "erfc": arb.erfc,
+    "gamma": arb.gamma,
 }
 
 
@@ -104,7 +134,7 @@ def _run(program: Program, names: Mapping[str, Any], count: int) -> list[Ball]:
             constant = {"pi": arb.pi, "e": arb.const_e}.get(step.operation)
             values.append(constant() if constant else names[step.text] if step.operation == "name" else arb(step.text))
             continue
-        function = _OPERATIONS.get(step.operation) or getattr(arb, step.operation)
+        function = _OPERATIONS[step.operation]
         if any(isinstance(value, list) for value in inputs):
             values.append(list(map(function, *(v if isinstance(v, list) else repeat(v) for v in inputs))))
         else:
@@ -118,17 +148,17 @@ def _ball(value: float) -> Ball:
 
 
 def _is_certain(ball: Ball, floor: float) -> bool:
-    return bool(ball.is_finite() and (ball.rel_accuracy_bits() > 55 or ball.rad() < floor))
+    return bool(ball.is_finite() and (ball.rel_accuracy_bits() > _CERTAIN_BITS or ball.rad() < floor))
 
 
 def _limit(program: Program, names: dict[str, Ball], variable: str, floor: float) -> Ball:
     """The limit from whichever sides are defined, or the mean of the two if they differ."""
-    steps = [arb(2) ** -(flint.ctx.prec // share) for share in (8, 4)]
+    steps = [arb(2) ** -(flint.ctx.prec // share) for share in _LIMIT_SHARES]
     points = [names[variable] + side * step for side in (-1, 1) for step in steps]
-    values = _run(program, names | {variable: points}, 4)
+    values = _run(program, names | {variable: points}, len(points))
     sides = [near.union(nearer) for near, nearer in (values[:2], values[2:]) if near.is_finite() or nearer.is_finite()]
     # A limit of zero has no digits to agree on, so it is recognised by how fast it is approached.
-    sides = [arb(0) if abs(side) < 2.0**-100 and not _is_certain(side, floor) else side for side in sides]
+    sides = [arb(0) if abs(side) < _VANISHING and not _is_certain(side, floor) else side for side in sides]
     return sum(sides) / len(sides) if sides and all(_is_certain(side, floor) for side in sides) else _NAN
 
 
@@ -138,7 +168,7 @@ def run_exactly(program: Program, names: Mapping[str, Any], variable: str, floor
     Where the formula is undefined, its limit in `variable` is used.
     """
     count = max((len(value) for value in names.values() if np.ndim(value)), default=1)
-    result, pending, floor = np.empty(count), list(range(count)), max(floor, 1e-305)
+    result, pending, floor = np.empty(count), list(range(count)), max(floor, _LEAST_FLOOR)
     with _PRECISION_LOCK:
         saved = flint.ctx.prec
         try:
@@ -168,7 +198,7 @@ def _attempt(
     balls = {k: [_ball(x) for x in v[pending].tolist()] if np.ndim(v) else _ball(v) for k, v in names.items()}
     remaining = []
     for place, (index, ball) in enumerate(zip(pending, _run(program, balls, len(pending)), strict=True)):
-        if not ball.is_finite() and variable in balls and precision >= 1024:
+        if not ball.is_finite() and variable in balls and precision >= _TRY_LIMIT:
             point = {name: value[place] if isinstance(value, list) else value for name, value in balls.items()}
             ball = _limit(program, point, variable, floor)
         if _is_certain(ball, floor):

@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 
 from ...core.support.arrays import EPS
-from .functions import OPERATIONS
+from .functions import OPERATIONS, UNDERFLOW
 from .parser import Program, Step
 
 Values = Mapping[str, Any]
+
+# A moderate multiple of 1/64 has at most 15 digits, and so short a decimal cannot round to any other such number.
+_MODERATE, _FINEST_FRACTION, _SURE_DIGITS = 1e9, 64, 15
 
 
 def _leaf(step: Step, names: Values) -> Any:
@@ -31,24 +34,27 @@ def run(program: Program, names: Values) -> Any:
 
 def run_with_bound(program: Program, names: Values) -> tuple[Any, Any]:
     """The value and a bound on its round-off. The bound is inf or NaN where nothing can be said."""
-    results: list[tuple[Any, Any]] = []
+    values: list[Any] = []
+    errors: list[Any] = []
     with np.errstate(all="ignore"):
         for step in program.steps:
             if step.inputs:
                 operation = OPERATIONS[step.operation]
-                value = operation.value(*(results[i][0] for i in step.inputs))
-                error = operation.error(value, *(part for i in step.inputs for part in results[i]))
+                value = operation.value(*(values[i] for i in step.inputs))
+                error = operation.error(value, *(part for i in step.inputs for part in (values[i], errors[i])))
                 if operation.ulps:
                     error = error + operation.ulps * EPS * np.abs(value)
             else:
                 value = _leaf(step, names)
-                error = 0.0 if np.ndim(value) or _is_exact(step, value) else EPS / 2 * abs(value) + 1e-307
-            results.append((value, error))
-    return results[-1]
+                error = 0.0 if np.ndim(value) or _is_exact(step, value) else EPS / 2 * abs(value) + UNDERFLOW
+            values.append(value)
+            errors.append(error)
+    return values[-1], errors[-1]
 
 
 def _is_exact(step: Step, value: float) -> bool:
     """Whether the float is the very number that was typed."""
     if value == 0:
         return step.operation == "name" or not step.text.lower().partition("e")[0].strip("0.")
-    return bool(abs(value) < 1e9 and value * 64 % 1 == 0 and (step.operation == "name" or len(step.text) < 16))
+    short = step.operation == "name" or len(step.text) <= _SURE_DIGITS
+    return bool(abs(value) < _MODERATE and value * _FINEST_FRACTION % 1 == 0 and short)

@@ -8,7 +8,12 @@ import numpy as np
 
 from ...core.support.arrays import EPS
 
-_UNDERFLOW = 1e-307
+UNDERFLOW = 1e-307  # just above the smallest normal float: what any result may lose to underflow
+_FIRST_ORDER = 1e-3  # up to this error in an argument, a slope tells how it carries through
+_MERE_ROUNDING = 4 * EPS  # relative: what a few operations on exact numbers leave
+_MODERATE_PHASE = 1e5  # up to here, the rounding of a phase leaves a wave ten digits
+_HIGHEST_WHOLE_ORDER = 1e6  # of `expint` in floats: safely within the integers that scipy takes
+_SLOPE_IN_ORDER = 50  # a generous allowance for d(log value)/d(order), for which scipy has no function
 
 
 class Operation(NamedTuple):
@@ -20,13 +25,11 @@ class Operation(NamedTuple):
     ulps: float = 1.0
 
 
-def _special(name: str) -> Callable[..., Any]:
-    def call(*arguments: Any) -> Any:
-        import scipy.special
+def _special() -> Any:
+    """Imported on first use, since it is slow to load and few formulas need it."""
+    import scipy.special
 
-        return getattr(scipy.special, name)(*arguments)
-
-    return call
+    return scipy.special
 
 
 def _smooth(value: Callable[..., Any], slope: Callable[[Any, Any], Any], ulps: float = 1.0) -> Operation:
@@ -34,16 +37,18 @@ def _smooth(value: Callable[..., Any], slope: Callable[[Any, Any], Any], ulps: f
 
     def error(result: Any, a: Any, spread: Any) -> Any:
         if np.ndim(spread) == 0 and spread == 0:
-            return _UNDERFLOW
+            return UNDERFLOW
         # A slope says nothing about an argument that is itself garbage.
-        return np.where(spread > 1e-3, np.inf, np.abs(slope(result, a)) * spread + _UNDERFLOW)
+        return np.where(spread > _FIRST_ORDER, np.inf, np.abs(slope(result, a)) * spread + UNDERFLOW)
 
     return Operation(1, value, error, ulps)
 
 
 def _wave(value: Callable[..., Any]) -> Operation:
     """Mere rounding of a moderate phase is the same as rounding x, which no precision can undo."""
-    return Operation(1, value, lambda v, a, e: np.maximum(e - 4 * EPS * np.minimum(np.abs(a), 1e5), 0))
+    return Operation(
+        1, value, lambda v, a, e: np.maximum(e - _MERE_ROUNDING * np.minimum(np.abs(a), _MODERATE_PHASE), 0)
+    )
 
 
 def _doubt(distance: Any, spread: Any) -> Any:
@@ -54,7 +59,7 @@ def _doubt(distance: Any, spread: Any) -> Any:
 def _comparison(value: Callable[..., Any]) -> Operation:
     def error(result: Any, a: Any, ea: Any, b: Any, eb: Any) -> Any:
         # Sides that are merely rounded compare as the user sees them.
-        return _doubt(np.abs(a - b), np.where(ea + eb <= 4 * EPS * np.abs(a), 0.0, ea + eb))
+        return _doubt(np.abs(a - b), np.where(ea + eb <= _MERE_ROUNDING * np.abs(a), 0.0, ea + eb))
 
     return Operation(2, lambda a, b: value(a, b) * 1.0, error, 0)
 
@@ -62,10 +67,10 @@ def _comparison(value: Callable[..., Any]) -> Operation:
 def _power_error(result: Any, a: Any, ea: Any, b: Any, eb: Any) -> Any:
     size = np.abs(a)
     if np.ndim(b) == 0 and b == 2 and eb == 0:
-        return (2 * size + ea) * ea + _UNDERFLOW
+        return (2 * size + ea) * ea + UNDERFLOW
     relative = np.abs(b) * ea / size + np.abs(np.log(size)) * eb
     at_zero = np.where((size <= ea) & (b > 0), (2 * ea) ** b, np.inf)
-    return np.where(relative < 1e-3, np.abs(result) * relative + _UNDERFLOW, at_zero)
+    return np.where(relative < _FIRST_ORDER, np.abs(result) * relative + UNDERFLOW, at_zero)
 
 
 def _sech(a: Any) -> Any:
@@ -76,9 +81,9 @@ def _sech(a: Any) -> Any:
 def _expint(p: Any, x: Any) -> Any:
     """scipy's `expn` truncates the order, so other orders are left to ball arithmetic."""
     if np.ndim(p) == 0 and p == 1:
-        return _special("exp1")(x)
-    whole = (p == np.floor(p)) & (p >= 0) & (p < 1e6)
-    return np.where(whole, _special("expn")(np.where(whole, p, 0).astype(int), x), np.nan)
+        return _special().exp1(x)
+    whole = (p == np.floor(p)) & (p >= 0) & (p < _HIGHEST_WHOLE_ORDER)
+    return np.where(whole, _special().expn(np.where(whole, p, 0).astype(int), x), np.nan)
 
 
 def _either(result: Any, a: Any, ea: Any, b: Any, eb: Any) -> Any:
@@ -112,7 +117,7 @@ FUNCTIONS: dict[str, Operation] = {
         lambda v, c, ec, a, ea, b, eb: _doubt(np.abs(c), ec) + np.where(c != 0, ea, eb),
         0,
     ),
-    "sqrt": Operation(1, np.sqrt, lambda v, a, e: e / (v + np.sqrt(e) + _UNDERFLOW)),
+    "sqrt": Operation(1, np.sqrt, lambda v, a, e: e / (v + np.sqrt(e) + UNDERFLOW)),
     "exp": _smooth(np.exp, lambda v, a: v),
     "expm1": _smooth(np.expm1, lambda v, a: v + 1),
     "log": Operation(1, np.log, _log_error),
@@ -121,7 +126,7 @@ FUNCTIONS: dict[str, Operation] = {
     "log1p": Operation(1, np.log1p, lambda v, a, e: _log_error(v, 1 + a, e)),
     "sin": _wave(np.sin),
     "cos": _wave(np.cos),
-    "tan": Operation(1, np.tan, lambda v, a, e: np.where(np.abs(v) * e < 1e-3, (1 + v * v) * e, np.inf)),
+    "tan": Operation(1, np.tan, lambda v, a, e: np.where(np.abs(v) * e < _FIRST_ORDER, (1 + v * v) * e, np.inf)),
     "sinc": Operation(1, np.sinc, lambda v, a, e: 2 * (e + EPS * np.abs(a)) / (1 + np.abs(a))),
     "asin": _smooth(np.arcsin, lambda v, a: 1 / np.sqrt(1 - a * a)),
     "acos": _smooth(np.arccos, lambda v, a: 1 / np.sqrt(1 - a * a)),
@@ -133,12 +138,17 @@ FUNCTIONS: dict[str, Operation] = {
     "asinh": Operation(1, np.arcsinh, lambda v, a, e: e / np.maximum(np.abs(a) - e, 1)),
     "acosh": _smooth(np.arccosh, lambda v, a: 1 / np.sqrt(a * a - 1)),
     "atanh": _smooth(np.arctanh, lambda v, a: 1 / (1 - a * a)),
-    "erf": _smooth(_special("erf"), lambda v, a: 2 / math.sqrt(math.pi) * np.exp(-a * a), 2),
-    "erfc": _smooth(_special("erfc"), lambda v, a: 2 / math.sqrt(math.pi) * np.exp(-a * a), 4),
-    "gamma": _smooth(_special("gamma"), lambda v, a: v * _special("digamma")(a), 8),
-    "expint": Operation(2, _expint, lambda v, p, ep, x, ex: v * (ep * 50 + ex * (1 + 1 / x)) + _UNDERFLOW, 8),
+    "erf": _smooth(lambda a: _special().erf(a), lambda v, a: 2 / math.sqrt(math.pi) * np.exp(-a * a), 2),
+    "erfc": _smooth(lambda a: _special().erfc(a), lambda v, a: 2 / math.sqrt(math.pi) * np.exp(-a * a), 4),
+    "gamma": _smooth(lambda a: _special().gamma(a), lambda v, a: v * _special().digamma(a), 8),
+    "expint": Operation(
+        2, _expint, lambda v, p, ep, x, ex: v * (ep * _SLOPE_IN_ORDER + ex * (1 + 1 / x)) + UNDERFLOW, 8
+    ),
     "besselk": Operation(
-        2, _special("kv"), lambda v, n, en, x, ex: v * (en * 50 + ex * (1 + (np.abs(n) + 1) / x)) + _UNDERFLOW, 32
+        2,
+        lambda n, x: _special().kv(n, x),
+        lambda v, n, en, x, ex: v * (en * _SLOPE_IN_ORDER + ex * (1 + (np.abs(n) + 1) / x)) + UNDERFLOW,
+        32,
     ),
 }
 
@@ -149,9 +159,9 @@ ALIASES = {"ln": "log", "minimum": "min", "maximum": "max"} | {
 OPERATIONS: dict[str, Operation] = FUNCTIONS | {
     "+": Operation(2, np.add, lambda v, a, ea, b, eb: ea + eb, 0.5),
     "-": Operation(2, np.subtract, lambda v, a, ea, b, eb: ea + eb, 0.5),
-    "*": Operation(2, np.multiply, lambda v, a, ea, b, eb: np.abs(a) * eb + (np.abs(b) + eb) * ea + _UNDERFLOW, 0.5),
+    "*": Operation(2, np.multiply, lambda v, a, ea, b, eb: np.abs(a) * eb + (np.abs(b) + eb) * ea + UNDERFLOW, 0.5),
     "/": Operation(
-        2, np.divide, lambda v, a, ea, b, eb: (ea + np.abs(v) * eb) / np.maximum(np.abs(b) - eb, 0) + _UNDERFLOW, 0.5
+        2, np.divide, lambda v, a, ea, b, eb: (ea + np.abs(v) * eb) / np.maximum(np.abs(b) - eb, 0) + UNDERFLOW, 0.5
     ),
     "^": Operation(2, lambda a, b: a**b, _power_error),
     "negate": Operation(1, np.negative, lambda v, a, e: e, 0),
@@ -161,7 +171,7 @@ OPERATIONS: dict[str, Operation] = FUNCTIONS | {
     ">=": _comparison(np.greater_equal),
     "==": _comparison(np.equal),
     "!=": _comparison(np.not_equal),
-    "and": _logic(np.logical_and, False),
-    "or": _logic(np.logical_or, True),
+    "and": _logic(np.logical_and, decisive=False),
+    "or": _logic(np.logical_or, decisive=True),
     "not": Operation(1, lambda a: (a == 0) * 1.0, lambda v, a, e: _doubt(np.abs(a), e), 0),
 }
