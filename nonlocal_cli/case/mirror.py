@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..core.functions.fields import around
-from ..core.support.arrays import EMPTY, Array, Function, inside, merged, peak
+from ..core.support.arrays import EMPTY, GOLDEN_SECTION, Array, Function, inside, merged, peak
 from .fields import required_arguments
 from .formula.features import Features
 from .formula.floats import run
@@ -23,7 +23,7 @@ from .values import Source
 _PER_OCTAVE = 64  # as fine as the survey of a kernel, so this sees what that does
 _OCTAVES = 70  # each way from 1: every length that a case may have
 # The irrational offset keeps samples off the round numbers where formulas are singular.
-_DISTANCES = 2.0 ** ((np.arange(-_OCTAVES * _PER_OCTAVE, _OCTAVES * _PER_OCTAVE) + 0.381966) / _PER_OCTAVE)
+_DISTANCES = 2.0 ** ((np.arange(-_OCTAVES * _PER_OCTAVE, _OCTAVES * _PER_OCTAVE) + GOLDEN_SECTION) / _PER_OCTAVE)
 _MOST_LANDMARKS = 16
 _BLOCK = 4 * _PER_OCTAVE  # points in one call of a callable, which may raise for those far out
 _SAME = 1e-9  # relative difference between the sides that round-off could explain

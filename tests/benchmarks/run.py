@@ -13,7 +13,8 @@ import numpy as np
 import scipy.fft
 
 from nonlocal_cli import evolve, load_case, solve
-from nonlocal_cli.cli.commands import Request, run_solve
+from nonlocal_cli.cli.commands import run_solve
+from nonlocal_cli.cli.request import Request
 from nonlocal_cli.report.style import COLOURS, MARKERS, legend_below, new_figure, styled
 
 CONFIGS = Path(__file__).parent.parent.parent / "configs"
