@@ -1,6 +1,7 @@
 """From one run of a case to a core problem."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from ..core.support.errors import InputError
 from . import schema
 from .case import Run
 from .fields import DataField, field_of, required_arguments
+from .formula.crossings import crossing_times
+from .formula.parser import parse
 from .kernels import kernel_of
 from .reactions import reaction_events, reaction_of, slices_of, variables_of
 from .values import MANUFACTURED, Source
@@ -55,7 +58,8 @@ def set_up(run: Run, evolving: bool = False) -> Setup:
     exact = _exact(run, domain)
     problem = problem.with_forcing(_forcing(run, problem, exact))
     if evolving:
-        time = TimeSpan(problem.time.duration, tuple(_events(run, problem).tolist()), _longest_step(run, problem))
+        duration, events = problem.time.duration, tuple(_events(run, problem).tolist())
+        time = TimeSpan(duration, events, _longest_step(run, problem), partial(_crossings, run, duration))
         problem = replace(problem, time=time)
     probes = np.array([run.number(point) for point in spec.output.probes])
     _require_data(problem, exact, probes)
@@ -134,6 +138,12 @@ def _events(run: Run, problem: Problem) -> Array:
     fields = [problem.equation.forcing, *(end.rule.value for end in problem.domain.given_ends)]
     own = reaction_events(run.spec.equation.reaction, run.scope, problem.time.duration)
     return merged(own, *(field.events(problem.time.duration) for field in fields))
+
+
+def _crossings(run: Run, duration: float, x: Array) -> Array:
+    sources = (run.spec.equation.forcing, run.spec.equation.reaction)
+    programs = [parse(source) for source in sources if isinstance(source, str)]
+    return merged([], *(crossing_times(program, run.scope, x, duration) for program in programs))
 
 
 def _longest_step(run: Run, problem: Problem) -> float:

@@ -1,19 +1,26 @@
 """Formulas, Python callables and data files as core fields."""
 
 import inspect
+import math
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..core.functions.fields import Accuracy, Constant, Field, Table
-from ..core.support.arrays import EMPTY, Array, inside, merged
+from ..core.support.arrays import EMPTY, Array, inside, merged, peak
 from ..core.support.errors import InputError, Overflow
 from .formula.accurate import Accurate, evaluate_number
 from .formula.features import Features
 from .formula.floats import run_with_bound
 from .formula.parser import Program, parse
+from .formula.repeated import specialised
 from .values import DataFile, Scope, Source, number_of
+
+_CHECK_EVERY = 31  # calls, and all of the first so many; a prime, so that every stage of a step has its turn
+_AGREEMENT = 1e-13  # relative: what a formula that does not cancel loses
+_SOUND = 1e-12  # likewise, for the bound on one that is constant in x
 
 
 class FormulaField(Field):
@@ -29,9 +36,14 @@ class FormulaField(Field):
         scalars = {"t": t, **self._scalars}
         if self._variable not in self._program.names:
             value, bound = run_with_bound(self._program, scalars)
-            sound = np.isfinite(value) and bound <= 1e-12 * abs(value)
+            sound = np.isfinite(value) and bound <= _SOUND * abs(value)
             return np.full(np.shape(x), value if sound else evaluate_number(self._program, scalars, self.key))
         return (self._at(scalars) if self.varies_in_time else self._steady)(x, accuracy)
+
+    def over_time(self, x: Array) -> Callable[[float], Array]:
+        return _Checked(
+            specialised(self._program, {**self._scalars, self._variable: x}, "t"), partial(self, x), x.shape
+        )
 
     def _at(self, scalars: Mapping[str, float]) -> Accurate:
         return Accurate(self._program, scalars, self._variable, self.key, self._cuts)
@@ -59,6 +71,27 @@ class FormulaField(Field):
 
     def events(self, end: float) -> Array:
         return formula_events(self._program, self._scalars, end) if self.varies_in_time else EMPTY
+
+
+class _Checked:
+    """Quick values of a formula in t, for as long as they agree with accurate ones, which are taken now and then."""
+
+    def __init__(self, quick: Callable[..., Any], accurate: Callable[[float], Array], shape: tuple[int, ...]) -> None:
+        self._quick, self._accurate, self._zero = quick, accurate, np.zeros(shape)
+        self._calls, self._size, self._sound = 0, 0.0, True
+
+    def __call__(self, t: float) -> Array:
+        if not self._sound:
+            return self._accurate(t)
+        values: Array = self._quick(np.float64(t)) + self._zero
+        self._calls += 1
+        finite = math.isfinite(values.sum())
+        if finite and self._calls > _CHECK_EVERY and self._calls % _CHECK_EVERY:
+            return values
+        accurate = self._accurate(t)
+        self._size = max(self._size, peak(accurate))
+        self._sound = not finite or peak(values - accurate) <= _AGREEMENT * self._size
+        return accurate
 
 
 def formula_events(program: Program, scalars: Mapping[str, float], end: float) -> Array:

@@ -1,7 +1,6 @@
 """The reaction r(u, x, t), and its structure in x and t."""
 
 from collections.abc import Iterable
-from functools import partial
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from ..core.functions.fields import Derived, Field
 from ..core.problem.equation import Reaction
 from ..core.support.arrays import EMPTY, Array
 from .fields import FormulaField, formula_events, required_arguments
-from .formula.accurate import evaluate_number, evaluate_reaction
+from .formula.accurate import evaluate_number, reaction_from
 from .formula.parser import parse
 from .values import Scope, Source
 
@@ -24,7 +23,7 @@ def reaction_of(source: Source, scope: Scope) -> Reaction | None:
     program = parse(str(source))
     if not program.names.keys() & {"u", "x", "t"} and evaluate_number(program, scope, KEY) == 0:
         return None
-    return partial(evaluate_reaction, program, scope)
+    return reaction_from(program, scope)
 
 
 def variables_of(source: Source) -> set[str]:

@@ -87,7 +87,7 @@ class TophatKernel(KernelSection):
 
 
 class FractionalKernel(KernelSection):
-    """ν = C(α) / |y|^(1+α), so that L = (−Δ)^(α/2). It needs the `quadrature` method."""
+    """ν = C(α) / |y|^(1+α), so that L = (−Δ)^(α/2)."""
 
     type: Literal["fractional"]
     alpha: Annotated[Scalar, ranged(0, 2, "between 0 and 2")] = Field(description="α, between 0 and 2.")

@@ -16,7 +16,7 @@ from ..report.folder import OutputFolder
 from ..report.formats import json_text
 from ..report.resolved import RESOLVED, resolved_files
 from ..studies.records import SweepRow
-from .messages import hide_dask_tracebacks, progress_bar, show, tell
+from .messages import hide_dask_tracebacks, progress_bar, show, status_lines, tell
 from .request import Remarks, Request, say
 
 T = TypeVar("T")
@@ -37,7 +37,8 @@ def run_solve(request: Request) -> None:
 
     case = request.case()
     with request.reserved("solve", request.names("solution", f"solution.{request.data}")) as folder:
-        result, failure = _attempt(lambda: solve(case))
+        with status_lines(request.quiet) as status:
+            result, failure = _attempt(lambda: solve(case, status))
         folder.publish(resolved_files(resolved(case), folder) | results.solution_files(result, request.style, failure))
     request.announce(folder, Remarks(terminal.solution_text(result), result.notes, result.warnings, failure))
 
@@ -61,7 +62,8 @@ def run_eigen(request: Request, modes: int | None) -> None:
 
     case = request.case() if modes is None else request.case(f"output.count={modes}")
     with request.reserved("eigen", request.names("modes", f"modes.{request.data}")) as folder:
-        result, failure = _attempt(lambda: eigen(case))
+        with status_lines(request.quiet) as status:
+            result, failure = _attempt(lambda: eigen(case, status=status))
         folder.publish(resolved_files(resolved(case), folder) | results.spectrum_files(result, request.style, failure))
     request.announce(folder, Remarks(terminal.spectrum_text(result), result.notes, result.warnings, failure))
 

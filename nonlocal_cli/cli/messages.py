@@ -2,14 +2,19 @@
 
 import os
 import sys
+import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TextIO
 
 import typer
 
 from ..core.support.errors import InputError, NonlocalError
+
+PATIENCE = 2.0  # seconds of silence, after which a user starts to wonder
 
 
 def _write(stream: TextIO, text: str) -> None:
@@ -70,6 +75,26 @@ def _explanation(error: BaseException) -> str:
     if isinstance(error, MemoryError):
         return "Out of memory. Take a larger grid.h, or ask for fewer output.points, time.saves or modes."
     return f"Unexpected {type(error).__name__}: {error}. This is a bug; NONLOCAL_TRACEBACK=1 shows where."
+
+
+@contextmanager
+def status_lines(quiet: bool) -> Iterator[Callable[[str], None]]:
+    """Yields update(text). A short run stays silent, and a long one says now and then what it is doing."""
+    started, latest, done = time.monotonic(), ["starting"], threading.Event()
+
+    def speak() -> None:
+        while not done.wait(PATIENCE):
+            tell(f"{time.monotonic() - started:.0f} s: {latest[0]}. Ctrl-C keeps the best result so far.")
+
+    speaker = threading.Thread(target=speak, daemon=True)
+    if not quiet:
+        speaker.start()
+    try:
+        yield partial(latest.__setitem__, 0)
+    finally:
+        done.set()
+        if not quiet:
+            speaker.join()
 
 
 @contextmanager

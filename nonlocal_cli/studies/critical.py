@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..case.build import set_up
 from ..case.case import Run
 from ..core.support.arrays import EPS, Array, peak
 
@@ -24,7 +25,7 @@ def critical_length(runs: list[Run], principal: Array, eigenvalue: Callable[[Run
     from scipy.optimize import brentq
 
     crossings = np.flatnonzero(principal[:-1] * principal[1:] < -((_ZERO * peak(principal)) ** 2))
-    if not len(crossings) or runs[0].spec.boundary.type not in ("dirichlet", "mixed"):
+    if not len(crossings) or not set_up(runs[0]).problem.domain.given_ends:
         return None
     low, high = runs[crossings[0]], runs[crossings[0] + 1]
     if low.scope | {"L": 0} != high.scope | {"L": 0}:  # parameters that follow L

@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from typing import NamedTuple
 
@@ -15,10 +16,10 @@ from ..core.functions.fields import ZERO
 from ..core.methods.method import Attempt, Outcome, Plan, Task
 from ..core.problem.boundary import Given
 from ..core.problem.problem import Problem
-from ..core.problem.rates import essential_edge
-from ..core.solvers.eigen import SEPARATION, Modes, lowest_modes
+from ..core.problem.rates import Edge, essential_edge
+from ..core.solvers.eigen import SEPARATION, SOUND, Modes, lowest_modes
 from ..core.solvers.lanczos import basis_size
-from ..core.support.arrays import EPS, Array, merged, peak, without_near_twins
+from ..core.support.arrays import EPS, Array, l2_norm, merged, peak, without_near_twins
 from ..core.support.errors import InputError, SolveError
 from .comparison import Effort, Subject
 from .critical import Measured, critical_length
@@ -29,21 +30,24 @@ from .records import Notice, Spectrum
 from .remarks import input_notes, input_warnings
 from .resolution import data_jumps
 from .solutions import choice_notes, identity, total_error
+from .watching import UNVERIFIED, Interrupted, Status, Watch
 
 MOST_MODES = 200
-EFFORT = Effort(cheap_unknowns=2000, loosest=1e-5)  # eigenvalues come out far better than the modes that steer it
+EFFORT = Effort(cheap_unknowns=2000, loosest=1e-7)  # eigenvalues need only half as many digits of the modes
 _MODES_A_PANEL = 4  # half-waves that a first panel can hold
 # Shares of the domain. The rate falls linearly toward a wall, which makes sharper peaks than a smooth well does.
 _TOWARD_WALL, _TOWARD_WELL = 0.25 ** np.arange(2, 16), 0.25 ** np.arange(2, 11)
+_DIPS, _MOST_FOR_DIPS = 12, 512  # modes to a kernel's width that take in the dips of its symbol, as far as is cheap
 _ROUNDOFF, _MODE_NOISE = 16 * EPS, 100 * EPS  # relative; that of a mode grows as it nears the edge
 _IGNORED = "The reaction is not part of L + c. To study growth from u = 0, put −∂r/∂u into `absorption`."
 _UNKNOWNS_A_MODE = 32  # high modes need fine grids before a coarser one says anything
 
 
-def eigen(case: Case, count: int | None = None) -> Spectrum:
+def eigen(case: Case, count: int | None = None, status: Status | None = None) -> Spectrum:
     """The lowest `count` eigenvalues and modes of L + c, with zero exterior data, at the largest L.
 
-    With a list of L, also the principal eigenvalue at each, and the L at which it crosses zero.
+    With a list of L, also the principal eigenvalue at each, and the L at which it crosses zero. `status` is told
+    what is being done. After Ctrl-C it raises `SolveError`, whose `result` is what was found so far.
     """
     started = time.perf_counter()
     runs = finest_runs(case)
@@ -51,15 +55,24 @@ def eigen(case: Case, count: int | None = None) -> Spectrum:
     if not isinstance(count, Integral) or not 1 <= count <= MOST_MODES:
         raise InputError("count", f"must be a whole number from 1 to {MOST_MODES}, not {count!r}.")
     with blamed_on(case):
-        found = [_spectrum(run, count if run is runs[-1] else 1) for run in runs]
-        result = found[-1].spectrum
-        result = replace(result, notes=choice_notes(case, runs[-1], eigen=True) + result.notes)
-        if len(runs) > 1:
-            result = _with_table(result, runs, [spectrum for spectrum, _ in found])
+        found = [_spectrum(runs[-1], count, status)]
+        result = replace(found[0].spectrum, notes=choice_notes(case, runs[-1], eigen=True) + found[0].spectrum.notes)
+        watch: Watch[Modes] = Watch(status)
+        watch.interrupted = found[0].interrupted
+        for run in runs[:-1]:
+            if row := watch.unless_interrupted(partial(_whole_spectrum, run, status)):
+                found.insert(-1, row)
+        if len(found) > 1:
+            result = _with_table(result, [row.spectrum for row in found])
+            search = partial(critical_length, runs, result.principal, partial(_principal, status))
+            if critical := watch.unless_interrupted(search):
+                result = replace(result, critical_L=critical.value, critical_L_error=critical.error)
     result = replace(result, seconds=time.perf_counter() - started)
-    for spectrum, shortfall in found:
-        if shortfall:
-            raise SolveError(f"At L = {spectrum.L:g}: {shortfall}", result)
+    if watch.interrupted:
+        raise Interrupted(f"{UNVERIFIED if found[-1].interrupted else 'Interrupted.'} What was found is kept.", result)
+    for row in found:
+        if row.shortfall:
+            raise SolveError(f"At L = {row.spectrum.L:g}: {row.shortfall}", result)
     return result
 
 
@@ -82,10 +95,9 @@ def _require_room(run: Run, span: float, count: int) -> None:
         )
 
 
-def _with_table(result: Spectrum, runs: list[Run], spectra: list[Spectrum]) -> Spectrum:
+def _with_table(result: Spectrum, spectra: list[Spectrum]) -> Spectrum:
     principal = np.array([spectrum.eigenvalues[0] for spectrum in spectra])
     errors = np.array([math.nan if row.error_estimate is None else row.error_estimate for row in spectra])
-    critical = critical_length(runs, principal, _principal)
     # Every row is reported, so what is said of any row's estimate holds for the table.
     doubts = [
         Notice(notice.code, f"At L = {row.L:g}: {notice.message}")
@@ -98,30 +110,38 @@ def _with_table(result: Spectrum, runs: list[Run], spectra: list[Spectrum]) -> S
         lengths=np.array([spectrum.L for spectrum in spectra]),
         principal=principal,
         principal_errors=errors,
-        critical_L=critical and critical.value,
-        critical_L_error=critical and critical.error,
         warnings=(*result.warnings, *doubts[:1]),
     )
 
 
-def _principal(run: Run, diagnose: bool) -> Measured:
-    spectrum = _spectrum(run, 1, diagnose).spectrum
+def _principal(status: Status | None, run: Run, diagnose: bool) -> Measured:
+    spectrum = _whole_spectrum(run, status, diagnose).spectrum
     return Measured(float(spectrum.eigenvalues[0]), spectrum.error_estimate)
 
 
 class _Found(NamedTuple):
     spectrum: Spectrum
     shortfall: str
+    interrupted: bool
 
 
-def _spectrum(run: Run, count: int, diagnose: bool = True) -> _Found:
+def _whole_spectrum(run: Run, status: Status | None, diagnose: bool = True) -> _Found:
+    """The principal value, for a table in which half a result would be of no use."""
+    found = _spectrum(run, 1, status, diagnose)
+    if found.interrupted:
+        raise KeyboardInterrupt
+    return found
+
+
+def _spectrum(run: Run, count: int, status: Status | None, diagnose: bool = True) -> _Found:
     given = set_up(run)
     setup = replace(given, problem=_homogeneous(given.problem))
     problem = setup.problem
     _require_room(run, problem.domain.span, count)
     edge = essential_edge(problem)
-    plan, task = _plan(run, problem, count, edge.place), _task(count, edge.value)
-    computed = run.method.compute(problem, plan, task)
+    plan, task = _plan(run, problem, count, edge), _task(count, edge.value)
+    watch: Watch[Modes] = Watch(status)
+    computed = watch.compute(run.method, problem, plan, task, f"finding modes at L = {run.scope['L']:g}")
     own, grid, found = computed.outcome, run.method.fixed(), None
     output, isolated, warnings = (
         own.space.output(problem.domain, run.points),
@@ -130,10 +150,11 @@ def _spectrum(run: Run, count: int, diagnose: bool = True) -> _Found:
     )
     if grid and computed.h and diagnose:
         effort = replace(EFFORT, cheap_unknowns=EFFORT.cheap_unknowns + _UNKNOWNS_A_MODE * count)
-        found = estimate(Subject(problem, grid, plan, task, own, output.x, effort))
+        subject = Subject(problem, grid, plan, watch.reporting(task, "estimating the error"), own, output.x, effort)
+        found = watch.unless_interrupted(partial(estimate, subject))
         ends = [end.place for end in problem.domain.given_ends]
         warnings += [*about_grid(setup, computed.h, plan.fields, ends, found), *about_estimate(found)]
-        isolated = isolated & (own.result.values + (0 if found.doubt else found.linf) < edge.value)
+        isolated = isolated & (own.result.values + (found.linf if found and not found.doubt else 0) < edge.value)
     spectrum = Spectrum(
         **identity(run, computed),
         residual=own.result.residual,
@@ -147,7 +168,7 @@ def _spectrum(run: Run, count: int, diagnose: bool = True) -> _Found:
         essential_edge=edge.value,
         jumps=data_jumps(problem, plan.fields, own.space.breaks),
     )
-    return _Found(spectrum, computed.shortfall and shortfall_message(computed, run.tolerance))
+    return _Found(spectrum, computed.shortfall and shortfall_message(computed, run.tolerance), watch.interrupted)
 
 
 def _homogeneous(problem: Problem) -> Problem:
@@ -170,14 +191,20 @@ def _with_unit_peaks(shapes: Array) -> Array:
     return shapes
 
 
-def _plan(run: Run, problem: Problem, count: int, place: float) -> Plan:
-    """A mode just below the edge is sharply peaked at the `place` where the edge is reached, so grade toward it."""
-    domain, absorption = problem.domain, problem.equation.absorption
-    places = merged([place] if absorption.constant is None else [], [wall.place for wall in domain.walls])[:, None]
+def _plan(run: Run, problem: Problem, count: int, edge: Edge) -> Plan:
+    """A mode just below the edge is sharply peaked at the place where the edge is reached, so grade toward it."""
+    domain, absorption, kernel = problem.domain, problem.equation.absorption, problem.equation.kernel
+    wells = [edge.place] if absorption.constant is None else []
+    places = merged(wells, [wall.place for wall in domain.walls])[: None if kernel.integrable else 0, None]
     offsets = domain.span * (_TOWARD_WALL if domain.walls else _TOWARD_WELL)
     extra = without_near_twins(merged(places - offsets, places + offsets), _TOWARD_WALL[-1] / 10 * domain.span)
     return Plan(
-        [absorption], run.tolerance, widest=domain.span * _MODES_A_PANEL / (count + _MODES_A_PANEL), extra=extra
+        [absorption],
+        run.tolerance,
+        widest=domain.span * _MODES_A_PANEL / (count + _MODES_A_PANEL),
+        extra=extra,
+        global_modes=not len(extra),
+        fewest_modes=max(2 * count, min(math.ceil(_DIPS * domain.span / kernel.width), _MOST_FOR_DIPS)),
     )
 
 
@@ -188,13 +215,12 @@ def _task(count: int, edge: float) -> Task[Modes]:
         roughness = space.roughness(np.zeros(len(space.nodes)))
         for value, vector in zip(modes.values[modes.isolated], modes.vectors[modes.isolated], strict=True):
             noise = _MODE_NOISE * abs(edge) / (edge - value) if math.isfinite(edge) else 0.0
-            roughness = np.maximum(roughness, space.roughness(vector) - noise)
+            roughness = np.maximum(roughness, (space.roughness(vector) - noise) / l2_norm(vector, space.weights))
         # By the min-max principle, every value past the isolated eigenvalues is the edge itself.
         values = np.minimum(modes.values, edge)
         size = max(peak(values), system.slowest)
-        roundoff = (
-            _ROUNDOFF if modes.isolated.all() else SEPARATION
-        ) * size + attempt.problem.equation.kernel.uncertainty
+        relative = _ROUNDOFF + min(modes.residual, SOUND) if modes.isolated.all() else SEPARATION
+        roundoff = relative * size + attempt.problem.equation.kernel.uncertainty
         return Outcome(space, modes, modes.vectors, roughness, system.operator.iterations, roundoff, values, size)
 
     return task

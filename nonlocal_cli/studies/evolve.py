@@ -3,7 +3,10 @@
 import math
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,10 +25,16 @@ from .estimates import estimate
 from .evolve_plan import evolution_plan, require_few_steps
 from .planning import MOST_KEPT_VALUES, needs_estimate, shortfall_message
 from .records import Evolution
+from .resolution import moving_jump
 from .solutions import Final, choice_notes, solution_of
+from .watching import UNVERIFIED, Interrupted
 
 _ROUNDOFF, _ROUNDOFF_A_STEP = 32 * EPS, 4 * EPS  # relative to u; that of the steps adds up as a random walk
 EFFORT = Effort(cheap_unknowns=400, loosest=1e-4)  # a run four times this size takes about a second
+_AFFORDABLE_STEPS = 3000  # on a fixed grid, a few seconds; up to here the tolerance is met whatever the grid's error
+_FIRST_LOOSE = 1e-5  # well below the error of most grids
+_MOST_CROSSED = 20_000  # nodes; with more, stopping whenever a jump passes one is no gain
+_LOST = 5  # steps err far less than they aim to, so an aim this much below the grid's error does not show
 _DEARER, _SPARE_STEPS = 8, 2000  # a run for the estimate may take this many times the steps, and so many more
 
 # (pass, share of the time done); later passes refine the mesh or estimate the error
@@ -42,8 +51,8 @@ def evolve(case: Case, progress: Progress | None = None) -> Evolution:
         return evolve_run(run, notes=choice_notes(case, run), progress=progress, whole_history=True)
 
 
-class Interrupted(SolveError):
-    """Ctrl-C stopped the run."""
+class _TooSlow(Exception):
+    """The steps would be too many, for an accuracy that the grid may not have."""
 
 
 class _Passes:
@@ -51,7 +60,7 @@ class _Passes:
 
     def __init__(self, setup: Setup, schedule: Schedule, progress: Progress | None = None) -> None:
         self._setup, self._schedule, self._progress = setup, schedule, progress
-        self._count = 0
+        self._count, self._moving = 0, moving_jump(setup) is not None
         self.kept: Outcome[History] | None = None
 
     def __call__(self, attempt: Attempt[History]) -> Outcome[History]:
@@ -60,6 +69,9 @@ class _Passes:
         _require_room(len(schedule.saves), len(space.nodes))
         if progress:
             schedule = replace(schedule, report=lambda t: progress(self._count, t / end))
+        if len(space.nodes) <= _MOST_CROSSED and self._moving:
+            crossings = attempt.problem.time.crossings(space.points)
+            schedule = replace(schedule, events=(*schedule.events, *crossings[crossings < end].tolist()))
         start = space.sample(self._setup.initial)
         if self._count % 2 == 0:  # so that two passes differ wherever an instability amplifies round-off
             start = start + EPS * np.abs(start)
@@ -71,7 +83,10 @@ class _Passes:
         )
         size = peak(history.u)
         roundoff = floor * size + end * system.unresolved(size)
-        outcome = Outcome(space, history, history.u, history.roughness, system.operator.iterations, roundoff)
+        profiles = history.u[1:] if schedule.smoothing and len(history.u) > 1 else history.u  # the first is given
+        outcome = Outcome(space, history, profiles, history.roughness, system.operator.iterations, roundoff, scale=size)
+        if history.too_slow:
+            raise _TooSlow
         if self.kept is None or not history.interrupted:
             self.kept = outcome
         if history.interrupted:
@@ -93,29 +108,65 @@ def evolve_run(
         raise InputError("time", "missing. Add a [time] table with `initial` and `end`.")
     setup = set_up(run, evolving=True)
     schedule, plan = _schedule(setup), evolution_plan(setup)
-    passes = _Passes(setup, schedule, progress)
+    evolved = partial(_evolved, setup, _Options(diagnose, notes, progress, whole_history, started))
+    if schedule.dt or not run.method.fixed() or plan.tolerance >= _FIRST_LOOSE:
+        return evolved(plan, schedule)
+    with suppress(_TooSlow):
+        return evolved(plan, replace(schedule, affordable_steps=_AFFORDABLE_STEPS))
+    return _as_accurate_as_the_grid(evolved, plan, schedule)
+
+
+class _Options(NamedTuple):
+    diagnose: bool
+    notes: tuple[str, ...]
+    progress: Progress | None
+    whole_history: bool
+    started: float
+
+
+def _as_accurate_as_the_grid(
+    evolved: Callable[[Plan, Schedule], Evolution], plan: Plan, schedule: Schedule
+) -> Evolution:
+    """Tighten the tolerance only until the error in time is lost in that of the grid."""
+    tolerance = _FIRST_LOOSE
+    while True:
+        tolerance = max(tolerance, plan.tolerance)
+        result = evolved(replace(plan, tolerance=tolerance), schedule)
+        final = result.final
+        error = final.error_estimate if final.error_linf is None else final.error_linf
+        if tolerance == plan.tolerance:
+            return result
+        if error is None or _LOST * tolerance * peak(result.u) <= error:
+            note = f"Time steps aimed at {tolerance:.0e} and not at solver.tolerance: the grid errs far more."
+            return replace(result, final=replace(final, notes=(*final.notes, note)))
+        tolerance = error / peak(result.u) / (10 * _LOST)
+
+
+def _evolved(setup: Setup, options: _Options, plan: Plan, schedule: Schedule) -> Evolution:
+    method, passes = setup.run.method, _Passes(setup, schedule, options.progress)
     computed, found, interrupted = None, None, False
     try:
-        computed = run.method.compute(setup.problem, plan, passes)
-        if not computed.outcome.result.failure and (computed.adaptive or needs_estimate(setup, diagnose)):
-            computed = _with_time_error(setup, computed, schedule)
-            found = _estimate(setup, computed, plan, schedule, whole_history)
+        computed = method.compute(setup.problem, plan, passes)
+        if not computed.outcome.result.failure and (computed.adaptive or needs_estimate(setup, options.diagnose)):
+            schedule = replace(schedule, affordable_steps=MOST_STEPS)
+            computed = _with_time_error(setup, computed, schedule, plan.tolerance)
+            found = _estimate(setup, computed, plan, schedule, options.whole_history)
     except KeyboardInterrupt:
         if passes.kept is None:
             raise
         interrupted = True
     if computed is None:
         assert passes.kept is not None
-        computed = Computed(passes.kept, run.method.fitted_step(setup.problem.domain.span), math.nan)
-    result = _evolution(setup, computed, found, schedule.saves, plan.fields, diagnose, notes)
-    result = replace(result, final=replace(result.final, seconds=time.perf_counter() - started))
+        computed = Computed(passes.kept, method.fitted_step(setup.problem.domain.span), math.nan)
+    result = _evolution(setup, computed, found, schedule.saves, plan.fields, options.diagnose, options.notes)
+    result = replace(result, final=replace(result.final, seconds=time.perf_counter() - options.started))
     failure, kept = computed.outcome.result.failure, f"The history up to t = {result.t[-1]:g} is kept."
     if interrupted:
-        raise Interrupted(f"{failure or 'Interrupted before the error was known.'} {kept}", result)
+        raise Interrupted(f"{failure or UNVERIFIED} {kept}", result)
     if failure:
         raise SolveError(f"{failure} {kept}", result)
     if computed.shortfall:
-        raise SolveError(shortfall_message(computed, run.tolerance), result)
+        raise SolveError(shortfall_message(computed, plan.tolerance), result)
     return result
 
 
@@ -129,7 +180,7 @@ def _schedule(setup: Setup) -> Schedule:
     if dt and span.duration / dt > MOST_STEPS:
         raise InputError("time.dt", f"it makes over {MOST_STEPS:,} steps. Raise it, or use the adaptive stepper.")
     require_few_steps(setup)
-    return Schedule(saves, span.events, span.longest_step, dt)
+    return Schedule(saves, span.events, span.longest_step, dt, smoothing=not setup.problem.equation.kernel.integrable)
 
 
 def _require_room(saves: int, size: int) -> None:
@@ -139,14 +190,16 @@ def _require_room(saves: int, size: int) -> None:
         )
 
 
-def _with_time_error(setup: Setup, computed: Computed[History], schedule: Schedule) -> Computed[History]:
+def _with_time_error(
+    setup: Setup, computed: Computed[History], schedule: Schedule, tolerance: float
+) -> Computed[History]:
     """Add the error of a fixed dt, against adaptive steps; and on a fixed grid, that which adaptive steps aimed at."""
     own, error = computed.outcome, computed.error
     if schedule.dt:
         problem = setup.problem.with_ends(own.space.domain.a, own.space.domain.b)
-        adaptive = _Passes(setup, replace(schedule, dt=None))(Attempt(problem, own.space, None, setup.run.tolerance))
+        adaptive = _Passes(setup, replace(schedule, dt=None))(Attempt(problem, own.space, None, tolerance))
         error += math.nan if adaptive.result.failure else peak(own.profiles - adaptive.profiles) + adaptive.roundoff
-    return replace(computed, error=error if computed.adaptive else error + setup.run.tolerance * own.size)
+    return replace(computed, error=error if computed.adaptive else error + tolerance * own.size)
 
 
 def _estimate(
@@ -186,9 +239,9 @@ def _evolution(
     final = solution_of(
         Final(setup, computed, last, setup.exact, fields, t=float(t[-1])), found, diagnose=diagnose, notes=notes
     )
-    if math.isnan(computed.error):
-        final = replace(final, error_estimate=None, error_estimate_l2=None)
     u, at_nodes = output.values(history.u), output.nodal_values(history.u)
+    if not setup.problem.equation.kernel.integrable:  # a continuous space cannot hold the jumps that u may start with
+        u[0] = output.limits(setup.initial)
     return Evolution(
         t=t,
         x=output.x,

@@ -9,9 +9,11 @@ import numpy as np
 
 from ..case.build import Setup, data_fields
 from ..core.functions.piecewise import resolve_field
+from ..core.kernels.symbol import lowest_symbol
 from ..core.methods.method import Plan
+from ..core.problem.rates import damping
 from ..core.solvers.stepping import MOST_STEPS
-from ..core.support.arrays import Array, peak
+from ..core.support.arrays import EPS, Array, peak
 from ..core.support.errors import InputError
 from ..core.support.legendre import gauss
 from .planning import plan_for
@@ -19,6 +21,10 @@ from .resolution import moving_data, moving_jump
 
 _PLACES = np.array([0.113, 0.382, 0.529, 0.786, 0.941])  # shares of a length or a time; not round, where data vanish
 _FRONT_STRIDE = 2  # a front needs fine panels wherever it goes, so the far field is dear
+_DEVIATIONS = 3  # standard ones, of the spread; a cut there is felt from twice as far
+_STRETCHES, _A_STRETCH = 64, 32  # parts of a period, and points in each
+_FAINT = 1e-2  # of the largest u: where it is smaller, an FFT's round-off is far above u's own
+_NOISE = 100 * EPS  # relative: that round-off, with a margin
 _LENGTHS = 2.0 ** np.arange(0, 60, 0.5)  # in kernel widths
 _ROUGH_FIT = 1e-4  # only the widths of the panels matter
 _FEW_STEPS = 8  # a swing needs at least these many
@@ -27,9 +33,37 @@ _VISIBLE = 1e-6  # a smaller swing may lie within the tolerance
 
 def evolution_plan(setup: Setup) -> Plan:
     plan = plan_for(setup, [setup.initial, *data_fields(setup)])
-    widest = min(_moving_detail(setup), _front_width(setup))
-    stride = _FRONT_STRIDE if setup.problem.equation.reaction else plan.stride
-    return replace(plan, widest=widest, stride=stride, moving_jump=moving_jump(setup))
+    problem, front = setup.problem, _front_width(setup)
+    return replace(
+        plan,
+        widest=min(_moving_detail(setup), front),
+        stride=_FRONT_STRIDE if math.isfinite(front) else plan.stride,
+        extent=max(plan.extent, _spread(setup)),
+        moving_jump=moving_jump(setup),
+        samples=np.linspace(problem.domain.a, problem.domain.b, setup.run.points),
+        global_modes=not (problem.domain.periodic and _may_be_overrun(setup)),
+    )
+
+
+def _spread(setup: Setup) -> float:
+    """About how far u diffuses in the time, under a light tail; open ends any nearer would only have to move out."""
+    equation, time = setup.problem.equation, setup.problem.time
+    variance = equation.kernel.moment(2) if setup.problem.domain.unbounded and equation.pure_diffusion else 0.0
+    return _DEVIATIONS * math.sqrt(variance * time.duration) if 0 < variance < math.inf else 0.0
+
+
+def _may_be_overrun(setup: Setup) -> bool:
+    """Whether round-off that is spread evenly, as an FFT's is, would grow to matter where u starts faint."""
+    problem = setup.problem
+    if setup.kernel.endless:  # its tail outruns any round-off
+        return False
+    x = np.linspace(problem.domain.a, problem.domain.b, _STRETCHES * _A_STRETCH + 2)[1:-1]
+    u = setup.initial(x)
+    growth = -float(damping(problem, u, x).min()) - lowest_symbol(problem.equation.kernel)
+    faintest = np.abs(u).reshape(_STRETCHES, -1).max(axis=1).min()
+    return bool(
+        faintest <= _FAINT * peak(u) and growth * problem.time.duration > math.log(setup.run.tolerance / _NOISE)
+    )
 
 
 def require_few_steps(setup: Setup) -> None:
@@ -73,7 +107,7 @@ def _front_width(setup: Setup) -> float:
     """Twice the distance that diffusion covers in the reaction's time. Panels much wider would leak errors ahead of a
     front, where they grow."""
     equation, domain = setup.problem.equation, setup.problem.domain
-    if equation.reaction is None:
+    if equation.reaction is None or setup.kernel.endless:  # a heavy tail puts more ahead of a front than errors do
         return math.inf
     x = setup.initial.probes(domain.a, domain.b)
     lengths = equation.kernel.width * _LENGTHS

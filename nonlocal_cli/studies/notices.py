@@ -7,11 +7,11 @@ import numpy as np
 from ..case.build import Setup, side_table
 from ..case.case import Run
 from ..case.methods import REFERENCE
-from ..core.functions.fields import Field
+from ..core.functions.fields import Field, jumps_at_seam
 from ..core.problem.boundary import End, Given
 from ..core.problem.moments import Moments
 from ..core.problem.problem import Problem
-from ..core.support.arrays import Array, merged, peak
+from ..core.support.arrays import Array, merged
 from ..core.support.errors import InputError
 from .comparison import LEAST_JUMP, Estimate
 from .records import Notice
@@ -21,7 +21,6 @@ from .theory import failed_moments, far_source, hypotheses, inflow_from_slopes
 _SAME_STEP = 1e-9  # relative: a step typed to ten digits divides the domain
 _LISTED = 4  # places in one message
 _HARMLESS = 1e-9  # relative: a truncation error too near round-off to warn of
-_INSIDE = np.array([0.237, 0.411, 0.683])  # shares of the domain that show the size of the data; not round
 SLIDING = Notice(
     "not-unique",
     "This state can slide: slightly shifted copies solve the equation to round-off too, and the error estimate does "
@@ -97,7 +96,7 @@ def about_grid(
     or_spectral = _or_spectral(setup, moving, found)
     if traits.sees_only_nodes:
         jumps = merged(data_jumps(problem, fields, problem.breaks_with(fields)), jumping_ends, _seam(problem, fields))
-        yield from _about_jumps(problem, jumps, moving, or_spectral)
+        yield from _about_jumps(setup, jumps, moving, or_spectral)
     if traits.cuts_line and found:
         yield from _about_truncation(setup.run, found, or_spectral)
     if traits.sees_only_nodes:
@@ -106,17 +105,16 @@ def about_grid(
         yield from about_kernel(setup)
 
 
-def _about_jumps(problem: Problem, jumps: Array, moving: str | None, or_spectral: str) -> Iterator[Notice]:
+def _about_jumps(setup: Setup, jumps: Array, moving: str | None, or_spectral: str) -> Iterator[Notice]:
+    name = setup.run.method.name
     if moving:
-        message = (
-            f"{moving} has a jump that moves, so `quadrature` is only first order. Smooth it, or take a smaller h."
-        )
+        message = f"{moving} has a jump that moves, so `{name}` is only first order. Smooth it, or take a smaller h."
         yield Notice("jump", message)
-    elif len(jumps) and problem.equation.kernel.integrable:
+    elif len(jumps) and setup.problem.equation.kernel.integrable:
         places = ", ".join(f"{x:g}" for x in jumps[:_LISTED]) + (", …" if len(jumps) > _LISTED else "")
         yield Notice(
             "jump",
-            f"The solution jumps at x = {places}, so `quadrature` is only first order. Take a smaller h{or_spectral}.",
+            f"The solution jumps at x = {places}, so `{name}` is only first order. Take a smaller h{or_spectral}.",
         )
 
 
@@ -185,8 +183,4 @@ def exact_jumping_ends(problem: Problem, exact: Field, size: float, t: float) ->
 def _seam(problem: Problem, fields: Sequence[Field]) -> list[float]:
     """Periodic data jump at the ends unless they match there."""
     domain = problem.domain
-    if not domain.periodic:
-        return []
-    x = np.array([domain.a + domain.nudge, *(domain.a + domain.span * _INSIDE), domain.b - domain.nudge])
-    values = [field(x) for field in fields]
-    return [domain.a] if any(abs(v[0] - v[-1]) > LEAST_JUMP * peak(v) for v in values) else []
+    return [domain.a] if domain.periodic and any(jumps_at_seam(field, domain.a, domain.b) for field in fields) else []

@@ -4,8 +4,8 @@ import math
 
 from ..case import schema
 from ..case.case import Run, data_files
+from ..case.evenness import looks_two_sided
 from ..case.kernels import table_of
-from ..case.mirror import looks_two_sided
 from .records import Notice
 
 _MIRRORED = Notice(

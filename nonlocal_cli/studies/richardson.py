@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -53,7 +54,11 @@ class _Grids:
         self._jumps = _inner_jumps(subject)
         breakpoints = (*problem.domain.breakpoints, *self._jumps.tolist())
         self._problem = replace(problem, domain=replace(problem.domain, breakpoints=breakpoints))
-        self._rounded = merged(self._jumps, _outer_jumps(problem)) if subject.method.traits.sees_only_nodes else EMPTY
+        self._rounded = (
+            merged(_still(subject, self._jumps), _outer_jumps(problem))
+            if subject.method.traits.sees_only_nodes
+            else EMPTY
+        )
         self._noise = _NOISE * self._own.size + self._own.roundoff
 
     def estimate(self) -> Estimate:
@@ -184,6 +189,20 @@ def _inner_jumps(subject: Subject) -> Array:
     problem, fields = subject.problem, [field for field in subject.plan.fields if field.constant is None]
     found = (resolve_field(field, problem.domain.bounds, _ROUGH_FIT, budget=_FIT_BUDGET).breaks for field in fields)
     return data_jumps(problem, fields, merged(problem.breaks, *found))
+
+
+def _still(subject: Subject, jumps: Array) -> Array:
+    """Those that stay in place. One that moves is rounded every way in turn, on any grid."""
+    found = [data_jumps(subject.problem, [field], jumps) for field in subject.plan.fields]
+    moving = [
+        own
+        for field, own in zip(subject.plan.fields, found, strict=True)
+        if field.key == subject.plan.moving_jump and len(own)
+    ]
+    fixed = [
+        own for field, own in zip(subject.plan.fields, found, strict=True) if field.key != subject.plan.moving_jump
+    ]
+    return merged(reduce(np.intersect1d, moving) if moving else EMPTY, *fixed)
 
 
 def _outer_jumps(problem: Problem) -> Array:

@@ -65,7 +65,7 @@ def solution_of(
         residual=residual,
         probes=tuple(map(Probe, setup.probes.tolist(), curves.u(setup.probes).tolist())) if len(setup.probes) else (),
         warnings=(*input_warnings(setup.run), *warnings, *about_method, *about_estimate(None if known else found)),
-        notes=notes + input_notes(setup.run),
+        notes=notes + input_notes(setup.run) + ((computed.caveat,) if computed.caveat else ()),
         time=final.t,
         _curves=curves,
     )
@@ -100,6 +100,8 @@ class Errors(NamedTuple):
 
 def total_error(computed: Computed[Any], found: Estimate | None, span: float) -> Errors:
     """The estimates, or None if there is none to trust."""
+    if math.isnan(computed.error):
+        return Errors()
     if found is None:
         return Errors(computed.error, computed.error * math.sqrt(span)) if computed.adaptive else Errors()
     if found.doubt:

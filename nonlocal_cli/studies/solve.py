@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -24,7 +25,8 @@ from .notices import SLIDING, about_forcing, about_growth
 from .planning import needs_estimate, plan_for, shortfall_message
 from .records import Solution
 from .solutions import Final, choice_notes, solution_of
-from .theory import failed_moments, may_be_indefinite, needed_moments, obstacles
+from .theory import failed_moments, far_decay, may_be_indefinite, needed_moments, obstacles
+from .watching import UNVERIFIED, Interrupted, Status, Watch
 
 # A solve four times this size takes a tenth of a second, and six digits are hardly dearer than fewer.
 EFFORT = Effort(cheap_unknowns=2**15, loosest=1e-6)
@@ -32,28 +34,32 @@ _EXACT_FIT, _NO_MEAN = 1e-15, 1e-14  # relative: the fit from which the mean of 
 _TRIVIAL = "This is the state u = 0. There may be others: try a positive equation.guess, or `nonlocal evolve`."
 
 
-def solve(case: Case) -> Solution:
+def solve(case: Case, status: Status | None = None) -> Solution:
     """Solve L u + c u = f + r(u). Of a list it takes the smallest h, the largest L and a parameter's first value.
 
-    Raises `InputError` or `SolveError`. If only the tolerance was missed, the error's `result` is the best solution.
+    Raises `InputError` or `SolveError`. If only the tolerance was missed, or after Ctrl-C, the error's `result` is the
+    best solution. `status` is told what is being done.
     """
     run = finest_runs(case)[-1]
     timed = ("This is the steady problem, so [time] is ignored. `nonlocal evolve` uses it.",) if run.spec.time else ()
     with blamed_on(case):
-        return solve_run(run, notes=choice_notes(case, run) + timed)
+        return solve_run(run, notes=choice_notes(case, run) + timed, status=status)
 
 
-def solve_run(run: Run, *, diagnose: bool = True, notes: tuple[str, ...] = ()) -> Solution:
+def solve_run(
+    run: Run, *, diagnose: bool = True, notes: tuple[str, ...] = (), status: Status | None = None
+) -> Solution:
     """Without `diagnose`, and with an exact solution, no neighbouring grids are solved and the grid is not judged."""
     started = time.perf_counter()
     setup = _solvable(run)
     moments, fields = _forcing_moments(setup, diagnose), data_fields(setup)
     problem, growth = split_off_growth(setup.problem, moments) if setup.allow_growth else (setup.problem, None)
     plan = _plan(setup, [problem.equation.forcing] if growth else fields, moments)
-    computed = run.method.compute(problem, plan, _task(setup.guess))
+    watch: Watch[Steady] = Watch(status)
+    computed = watch.compute(run.method, problem, plan, _task(setup.guess), "solving")
     steady, grid, found = computed.outcome.result, run.method.fixed(), None
     if grid and needs_estimate(setup, diagnose):
-        found = _estimate(setup, problem, grid, computed, plan, moments)
+        found = watch.unless_interrupted(partial(_estimate, setup, problem, grid, computed, plan, moments, watch))
     exact, shifted = _comparable(setup)
     computed = replace(computed, error=computed.error or steady.roundoff)
     solution = solution_of(
@@ -71,6 +77,8 @@ def solve_run(run: Run, *, diagnose: bool = True, notes: tuple[str, ...] = ()) -
     solution = replace(
         solution, growth=(growth.a1, growth.a2) if growth else None, seconds=time.perf_counter() - started
     )
+    if watch.interrupted:
+        raise Interrupted(f"{UNVERIFIED} The last solution is kept.", solution)
     if computed.shortfall:
         raise SolveError(shortfall_message(computed, run.tolerance), solution)
     return solution
@@ -95,7 +103,9 @@ def _forcing_moments(setup: Setup, diagnose: bool) -> Moments | None:
 def _plan(setup: Setup, fields: list[Field], moments: Moments | None) -> Plan:
     guesses = [setup.guess] if setup.problem.equation.reaction else []
     plan = plan_for(setup, fields + guesses, moments.extent if moments else None)
-    return replace(plan, extent=max(plan.extent, decay_length(setup.problem)))
+    return replace(
+        plan, extent=max(plan.extent, decay_length(setup.problem)), far_decay=far_decay(setup.problem, moments)
+    )
 
 
 def _task(guess: Field) -> Task[Steady]:
@@ -118,7 +128,13 @@ def _task(guess: Field) -> Task[Steady]:
 
 
 def _estimate(
-    setup: Setup, problem: Problem, grid: FixedGrid, computed: Computed[Steady], plan: Plan, moments: Moments | None
+    setup: Setup,
+    problem: Problem,
+    grid: FixedGrid,
+    computed: Computed[Steady],
+    plan: Plan,
+    moments: Moments | None,
+    watch: Watch[Steady],
 ) -> Estimate:
     own = computed.outcome
     if moments and not setup.allow_growth and failed_moments(problem, moments):
@@ -126,7 +142,9 @@ def _estimate(
     # Started from u = 0, Newton would stay there on any grid.
     start = Derived(lambda x, *_: own.at(x)[0]) if own.size else setup.guess
     x = own.space.output(problem.domain, setup.run.points).x
-    found = estimate(Subject(problem, grid, plan, _task(start), own, x, EFFORT))
+    found = estimate(
+        Subject(problem, grid, plan, watch.reporting(_task(start), "estimating the error"), own, x, EFFORT)
+    )
     if found.from_step > own.size / 2 > 0 and problem.equation.reaction is None and may_be_indefinite(problem):
         raise SolveError(
             "The operator is singular or nearly so: the solution changes entirely with h. Take a smaller h"

@@ -9,11 +9,12 @@ from itertools import pairwise
 from ..case.case import Case, Run, blamed_on, runs_of
 from ..core.support.errors import InputError, SolveError
 from .calls import Lost
-from .evolve import Interrupted, evolve_run
+from .evolve import evolve_run
 from .notices import adjusted_step
 from .orders import with_orders
 from .records import Evolution, Notice, Solution, Sweep, SweepRow, spelt
 from .solve import solve_run
+from .watching import Interrupted
 from .workers import run_all
 
 MOST_TOTAL_UNKNOWNS = 100_000_000

@@ -81,6 +81,18 @@ def implied_decay(problem: Problem, moments: Moments) -> float | None:
     return moments.decay - 2 if light and problem.equation.pure_diffusion else None
 
 
+def far_decay(problem: Problem, moments: Moments | None) -> float | None:
+    """q in u ~ |x|^−q under a tail |y|^(−1−α) with α < 2: that of Green's function, |x|^(α−1), or of a derivative."""
+    domain, alpha = problem.domain, problem.equation.kernel.survey.tail_power - 1
+    powers = [end.rule.decay for end in domain.open_ends if not isinstance(end.rule.decay, Field) and end.rule.decay]
+    if alpha >= 2 or not problem.equation.pure_diffusion or not domain.whole_line or len(powers) < 2:
+        return None
+    moments = moments or line_moments(problem.equation.forcing, domain)
+    first = next((power for power in (0, 1) if not moments.vanishes(power)), 2)
+    decay = min(first + 1, moments.decay) - alpha
+    return decay if decay > 0 else None
+
+
 def may_be_indefinite(problem: Problem) -> bool:
     lowest = problem.equation.absorption(problem.equation.absorption.probes(problem.domain.a, problem.domain.b)).min()
     return bool(lowest + lowest_symbol(problem.equation.kernel) < 0)

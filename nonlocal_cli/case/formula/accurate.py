@@ -1,6 +1,7 @@
 """A formula's values to near machine precision: floating point where its error bound allows, balls elsewhere."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -8,8 +9,9 @@ from ...core.functions.fields import Accuracy
 from ...core.functions.interpolation import sample_smoothly
 from ...core.support.arrays import EMPTY, EPS, Array, Function, peak
 from ...core.support.errors import InputError, Overflow
-from .floats import run, run_with_bound
+from .floats import run_with_bound
 from .parser import Program
+from .repeated import specialised
 
 _OF_WHOLE, _OF_ROW = 256 * EPS, 8192 * EPS  # bounds run some ten times above the true error
 _TRUSTED = 1e-3  # relative: a value with a larger bound may be garbage, and must not set the scale
@@ -113,10 +115,18 @@ def evaluate_number(program: Program, scalars: Mapping[str, float], key: str) ->
     return float(Accurate(program, scalars, "", key)(np.zeros(1))[0])
 
 
-def evaluate_reaction(program: Program, scalars: Mapping[str, float], u: Array, x: Array, t: float) -> Array:
+def reaction_from(program: Program, scalars: Mapping[str, float]) -> Callable[[Array, Array, float], Array]:
     """In plain floating point, for speed, with limits where that is undefined. Where there is no value: NaN."""
-    names = {**scalars, "u": u, "x": x, "t": t}
-    values = np.broadcast_to(run(program, names), u.shape).copy()
+    quick = specialised(program, scalars, "uxt")
+
+    def reaction(u: Array, x: Array, t: float) -> Array:
+        values: Array = quick(u, x, np.float64(t)) + np.zeros(u.shape)
+        return values if np.isfinite(values).all() else _with_limits(program, {**scalars, "t": t}, u, x, values)
+
+    return reaction
+
+
+def _with_limits(program: Program, names: dict[str, Any], u: Array, x: Array, values: Array) -> Array:
     undefined = np.flatnonzero(~np.isfinite(values) & (np.abs(u) < _BLOWN_UP))
     if len(undefined):
         from .balls import NoValue, run_exactly

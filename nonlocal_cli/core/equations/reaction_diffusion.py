@@ -1,5 +1,6 @@
 """u_t = f + r(u) − c u − L u on a space. Its linearisation is L plus a diagonal, which every operator inverts."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from ..kernels.symbol import lowest_symbol
 from ..methods.space import Operator, Products, Space
+from ..problem.equation import Reaction
 from ..problem.problem import Problem
 from ..solvers.system import Inverse, Shift
 from ..support.arrays import Array
@@ -31,6 +33,7 @@ class ReactionDiffusion:
         self._problem, self._equation, self._space = problem, problem.equation, space
         self.operator = space.operator(problem.operator, products)
         self.weights, self.radius = space.weights, self.operator.radius
+        self.scaling, self.relevance, self.autonomous = self.operator.scaling, space.relevance, problem.autonomous
         self.linear = self._equation.reaction is None
         self.conservative, self.cooperative = problem.domain.conservative, self._equation.kernel.nonnegative
         self._absorption = space.sample(self._equation.absorption)
@@ -47,21 +50,29 @@ class ReactionDiffusion:
     def _steady_forcing(self) -> Array:
         return self._space.sample(self._equation.forcing)
 
+    @cached_property
+    def _changing_forcing(self) -> Callable[[float], Array]:
+        return self._equation.forcing.over_time(self._space.points)
+
+    def _at_points(self, function: Reaction, u: Array, t: float) -> Array:
+        return self._space.to_nodes(function(self._space.to_points(u), self._space.points, t))
+
     def rate(self, t: float, u: Array) -> Array:
-        equation, x = self._equation, self._space.nodes
-        forcing = equation.forcing(x, t) if equation.forcing.varies_in_time else self._steady_forcing
+        equation = self._equation
+        changing = equation.forcing.varies_in_time
+        forcing = self._space.to_nodes(self._changing_forcing(t)) if changing else self._steady_forcing
         total: Array = forcing - self.operator.apply(u, t)
         if equation.absorption.constant != 0:
             total -= self._absorption * u
-        return total if self.linear else total + equation.reacted(u, x, t)
+        return total if self.linear else total + self._at_points(equation.reacted, u, t)
 
     def linearise(self, t: float, u: Array) -> _Linearisation:
-        damping = self._absorption if self.linear else self._absorption - self._equation.growth(u, self._space.nodes, t)
+        damping = self._absorption if self.linear else self._absorption - self._at_points(self._equation.growth, u, t)
         return _Linearisation(self.operator, damping)
 
     def magnitudes(self, u: Array) -> Array:
         with np.errstate(all="ignore"):
-            reacted = self._equation.reacted(u, self._space.nodes, 0.0)
+            reacted = self._at_points(self._equation.reacted, u, 0.0)
         return np.asarray(np.abs(self._steady_forcing) + np.abs(self._absorption * u) + np.abs(reacted))
 
     def unresolved(self, size: float) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from enum import Enum, auto
+from functools import partial
 
 import numpy as np
 
@@ -18,6 +19,9 @@ _STEPS = np.array([[1], [64], [-1], [-64]])  # close and wide, on each side
 _JUMP_SHARE = 0.7  # of the wide difference: a jump keeps all of it over the close step, and a slope 1/64
 _LEAST_JUMP = 1e-9  # of the field's size
 _SIZE_PROBES = 64  # to find that size
+
+_OFF_END, _LEAST_SEAM = 1e-13, 1e-7  # relative: a step off an end; and more than a smooth function changes in it
+_ACROSS = np.array([0.237, 0.411, 0.683])  # shares of a period that show the size of a field; not round
 
 
 class Accuracy(Enum):
@@ -36,6 +40,10 @@ class Field:
 
     def __call__(self, x: Array, t: float = 0.0, accuracy: Accuracy = Accuracy.OVERALL) -> Array:
         raise NotImplementedError
+
+    def over_time(self, x: Array) -> Callable[[float], Array]:
+        """Its values at these points as a function of t, for a caller who will ask very often."""
+        return partial(self, x)
 
     def by_row(self, x: Array, t: float = 0.0) -> Array:
         return self(x, t, Accuracy.BY_ROW)
@@ -204,3 +212,10 @@ def jumps_of(field: Field, a: float, b: float, candidates: Array) -> Array:
     close, wide = np.abs(np.subtract(*values[:-_SIZE_PROBES].reshape(2, 2, -1)))
     size = np.abs(values).max()
     return np.asarray(candidates[(close > _LEAST_JUMP * size) & (close > _JUMP_SHARE * wide)])
+
+
+def jumps_at_seam(field: Field, a: float, b: float) -> bool:
+    """Whether it jumps where the ends of a period are joined."""
+    nudge = _OFF_END * max(b - a, abs(a), abs(b))
+    values = field(np.array([a + nudge, *(a + (b - a) * _ACROSS), b - nudge]))
+    return bool(abs(values[0] - values[-1]) > _LEAST_SEAM * np.abs(values).max())

@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from ..support.arrays import Array, merged
+from ..support.arrays import Array, in_chunks, merged
 from ..support.legendre import gauss, to_values
 from .kernel import Kernel
 from .survey import ORDER
 
 _FASTEST_PHASE = 8  # radians across a panel, up to which its Gauss rule integrates the cosine
+_SLOW_PHASE = 1e-3  # radians, up to which two terms of the cosine's series are exact
+_WIDE_PHASE, _WIDE_RULE = 24, 32  # likewise for a rule of more nodes, of which it needs fewer in all
+_CHUNK = 2**16  # values at once, for the cache
 # Wavenumbers times the kernel's width: every scale, and more closely where the first dips lie.
 _SCALES = np.concatenate([np.geomspace(1e-3, 1e4, 100), np.linspace(0.1, 40, 200)])
 _CLOSER_SAMPLES = 20  # between the neighbours of the least sample
@@ -35,6 +38,18 @@ def symbol(kernel: Kernel, wavenumbers: Array) -> Array:
         total += (fit.integrals[~slow] - fit.widths[~slow] * cosine).sum()
         values.append(2 * (kernel.factor * total + kernel.remainder() + head * k * k / 2))
     return np.array(values)
+
+
+def compact_symbol(kernel: Kernel, wavenumbers: Array) -> Array:
+    """To round-off, for a kernel that ends within some thousands of the shortest waves, as a wrapped one does."""
+    fastest = float(wavenumbers.max())
+    head = min(_SLOW_PHASE / fastest, kernel.reach)
+    second, fourth = (kernel.moments(np.zeros(1), np.array([head]), 1, power)[0, 0] for power in (2, 4))
+    edges = np.linspace(head, kernel.reach, int(fastest * kernel.reach / _WIDE_PHASE) + 2)
+    piece, offsets, weights = kernel.rule(edges[:-1], np.diff(edges), _WIDE_RULE)
+    y, weights = np.ravel(edges[piece, None] + offsets), weights.ravel()
+    body = in_chunks(lambda k: np.sin(k[:, None] / 2 * y) ** 2 @ weights, wavenumbers, _CHUNK // (len(y) + 1) + 1)
+    return np.asarray(4 * body + wavenumbers**2 * (second - wavenumbers**2 * fourth / 12))
 
 
 def symbol_range(kernel: Kernel) -> tuple[float, float]:

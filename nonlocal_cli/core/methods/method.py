@@ -14,6 +14,9 @@ from .space import Space
 T = TypeVar("T")
 
 MOST_ENTRIES = 150_000_000  # of a stored matrix: a few gigabytes with its factors
+# An adaptive result is verified on a space twice as fine.
+SHARPER = 10  # that repeat is this much more accurate in time too, or it would share that error
+SAFETY = 2  # and it has an error of its own, at worst half as large
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,7 @@ class Computed(Generic[T]):
     h: float | None
     error: float = 0.0
     shortfall: str = ""  # why the tolerance was not met, or nothing
+    caveat: str = ""  # where the error is not covered, away from all reported points
 
     @property
     def adaptive(self) -> bool:
@@ -76,6 +80,10 @@ class Plan:
     extra: Array = field(default_factory=lambda: EMPTY)  # places for edges
     moving_jump: str | None = None  # the key of data that have one
     watched: Array = field(default_factory=lambda: EMPTY)  # points beyond the domain's own that are reported
+    samples: Array | None = None  # the other reported points, if u need not be right everywhere between them
+    global_modes: bool = True  # whether Fourier modes may serve, as far as the study can tell
+    fewest_modes: int = 0  # and how many it takes at least
+    far_decay: float | None = None  # the power at which u is known to fall, whatever the open ends say
     extent: float = 0.0  # open ends start at least this far from the origin
     stride: float = 4.0  # and move out by this factor
     held_ends: bool = False  # or stay at the domain's own

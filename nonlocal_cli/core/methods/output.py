@@ -11,7 +11,8 @@ from ..support.arrays import EPS, Array, inside, l2_norm, merged, peak
 from ..support.errors import InputError
 from .space import Comparison, Space
 
-_DISTINCT = 1e-9  # of its place: the nodes of a narrower panel are too coarsely rounded to compare
+_RELEVANT = 0.99  # all of it, but for rounding
+_DISTINCT = 1e-6  # of its place: the nodes of a narrower panel are too coarsely rounded to compare
 
 
 class NodalOutput:
@@ -23,6 +24,9 @@ class NodalOutput:
 
     def values(self, u: Array) -> Array:
         return u
+
+    def limits(self, field: Field) -> Array:
+        return field(self.x)
 
     def nodal_values(self, u: Array) -> Array:
         return u
@@ -49,6 +53,10 @@ class SampledOutput:
     def values(self, u: Array) -> Array:
         return self._space.evaluate(u, self.x)
 
+    def limits(self, field: Field) -> Array:
+        nudge = 16 * EPS * np.maximum(np.abs(self.x), self._window.span)
+        return field(np.minimum(self.x + nudge, self._window.b - nudge))
+
     def nodal_values(self, u: Array) -> Array:
         return np.asarray(u[..., self._within])
 
@@ -59,7 +67,7 @@ class SampledOutput:
         space, values = self._space, self.values(u) + added(self.x)
         known = self._limits(values, exact, t, jumps)
         # The nodes see what is narrower than the samples.
-        used = self._within & (space.weights > _DISTINCT * np.abs(space.nodes))
+        used = self._within & (space.weights > _DISTINCT * np.abs(space.nodes)) & (space.relevance > _RELEVANT)
         misfit = u[used] + added(space.nodes[used]) - exact(space.nodes[used], t)
         return Comparison(known, max(peak(values - known), peak(misfit)), l2_norm(misfit, space.weights[used]))
 

@@ -20,7 +20,8 @@ class Products(Enum):
 class Operator(Protocol):
     """L acting on a space's values. It is self-adjoint with respect to the weights unless an end is open."""
 
-    radius: float  # a bound on its size
+    radius: float  # a bound on its size, once each row is multiplied by its `scaling`
+    scaling: Array | float  # at most 1
 
     @property
     def iterations(self) -> int:
@@ -62,6 +63,10 @@ class Output(Protocol):
         """At x."""
         ...
 
+    def limits(self, field: Field) -> Array:
+        """A given function as it would be reported."""
+        ...
+
     def nodal_values(self, u: Array) -> Array:
         """At those nodes that lie in the reported window."""
         ...
@@ -80,6 +85,14 @@ class Space(Protocol):
     nodes: Array
     weights: Array
     breaks: Array  # where the data, and so perhaps u, jump or kink
+    points: Array  # where pointwise formulas are read: the nodes, each once for every piece that it belongs to
+    relevance: Array | float  # at most 1: how much an error in time at each node matters to what is reported
+
+    def to_points(self, u: Array) -> Array: ...
+
+    def to_nodes(self, values: Array) -> Array:
+        """From values at the points."""
+        ...
 
     def sample(self, field: Field) -> Array:
         """The field at the nodes."""
@@ -101,3 +114,17 @@ class Space(Protocol):
     def output(self, window: Domain, points: int) -> Output:
         """Within the window, at as many points if the space has a choice."""
         ...
+
+
+class DistinctNodes:
+    """For spaces in which each node belongs to one piece, and all matter alike."""
+
+    nodes: Array
+    points: Array
+    relevance: Array | float = 1.0
+
+    def to_points(self, u: Array) -> Array:
+        return u
+
+    def to_nodes(self, values: Array) -> Array:
+        return values

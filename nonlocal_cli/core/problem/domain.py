@@ -93,7 +93,7 @@ class Domain:
             return within(np.where((x < self.a) | (x > self.b), self.wrap(x), x))
         values = within(np.clip(x, self.a, self.b))
         for rule, place, direction in self.ends:
-            beyond = direction * (x - place) > _ROUNDING * self.span
+            beyond = direction * (x - place) > _ROUNDING * min(self.span, abs(place) or np.inf)
             if not beyond.any():
                 continue
             if isinstance(rule, Given):

@@ -36,7 +36,7 @@ class NonlocalOperator:
 
     @cached_property
     def sides(self) -> list[Side]:
-        """The ends that jumps cross. Every rule comes down to these two parts, so no method needs to know of rules."""
+        """The ends beyond which there are data. Walls and periodic ends have none, and each method treats them."""
         sides = []
         for end in self.domain.ends:
             rule, place, direction = end

@@ -29,6 +29,12 @@ class Problem:
         own = (field.breaks(domain.a, domain.b) for field in (self.equation.forcing, self.equation.absorption))
         return domain.interior(merged(EMPTY, domain.breakpoints, *own))
 
+    @property
+    def autonomous(self) -> bool:
+        """Whether the forcing and the exterior data stay as they are. A reaction may change all the same."""
+        fields = (self.equation.forcing, *(end.rule.value for end in self.domain.given_ends))
+        return not any(field.varies_in_time for field in fields)
+
     def breaks_with(self, fields: Iterable[Field]) -> Array:
         """`breaks`, and those of further data, such as an initial state."""
         domain = self.domain

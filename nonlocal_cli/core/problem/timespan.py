@@ -1,11 +1,12 @@
 """The time over which data may change."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..support.arrays import Array, merged
+from ..support.arrays import EMPTY, Array, merged
 
 _SHARES = (0.236, 0.618, 0.854)  # of the duration; not round, where periodic data vanish
 _SAMPLED_EVENTS = 12  # later ones most likely repeat these
@@ -18,6 +19,7 @@ class TimeSpan:
     duration: float = 0.0
     events: tuple[float, ...] = ()  # times at which the data switch, or may hide a short pulse
     longest_step: float = math.inf  # a longer one might pass over a pulse that no event announces
+    crossings: Callable[[Array], Array] = field(default=lambda x: EMPTY, compare=False)  # when jumps pass points
 
     @property
     def samples(self) -> Array:

@@ -4,19 +4,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..support.arrays import Array, peak
+from ..support.arrays import Array, Function, peak
 from ..support.errors import SolveError
-from .lanczos import BLOCK, largest
+from .lanczos import BLOCK, Pairs, largest
 from .linear import DefectCorrection
-from .system import Linearisation, System
+from .system import Inverse, System
 
 SEPARATION = 1e-11  # relatively closer to the essential spectrum than this, an eigenvalue cannot be told from it
-_MOST_DENSE = 4000  # unknowns; a dense solve of more takes over ten seconds
+# Unknowns for a dense solve: it is quicker than iterating up to the first and so many more for each value, and takes
+# over ten seconds beyond the last.
+_QUICK_DENSE, _QUICK_A_VALUE, _MOST_DENSE = 400, 30, 4000
 _BELOW = 1e-9  # relative margin that keeps the shift off the spectrum in spite of round-off
 _PATIENCE, _PATIENCE_BEFORE_DENSE = 40, 5  # Lanczos steps spent on values past the edge, besides two for each value
 _SPARE = 5  # further vectors from the dense solve, so that a cluster is not cut in two
+SOUND = 1e-13  # a relative residual that leaves the values good to round-off
 _SUSPECT, _FAILED = 1e-9, 1e-7  # relative residuals: worth a dense solve; no result
-_OFFSET = 1e-5  # of the gap to the edge: inverse iteration converges by this factor a step, and stays regular
 _AS_HIGH = 1 - 1e-6  # of a mode's peak; the first such point is made positive, whichever round-off favours
 
 
@@ -34,42 +36,43 @@ def lowest_modes(system: System, count: int, edge: float) -> Modes:
     matrix = system.linearise(0.0, np.zeros(len(root)))
     floor = float(matrix.damping.min()) + system.floor
     floor -= system.slowest + _BELOW * abs(floor)
-    solver = DefectCorrection(matrix, system.radius, -floor)
+    solver = DefectCorrection(system, matrix, -floor)
     limit = edge - SEPARATION * (edge - floor) if np.isfinite(edge) else np.inf
     threshold = 1 / (limit - floor)
 
     def inverse(v: Array) -> Array:
         return np.asarray(root * solver.solve(v / root).u)
 
-    start = root * np.random.default_rng(0).standard_normal((BLOCK, len(root)))
-    dense = solver.inverse.factorised and len(root) <= _MOST_DENSE
-    pairs = largest(inverse, start, count, threshold, (_PATIENCE_BEFORE_DENSE if dense else _PATIENCE) + 2 * count)
-    if dense and (pairs.values[-1] <= threshold or peak(pairs.residuals) > _SUSPECT):
-        from scipy.linalg import eigh
-
-        # An eigenvalue just below the edge hides from Lanczos among the many just above it.
-        whole = root * solver.inverse(np.diag(1 / root))
-        start = eigh(whole + whole.T, subset_by_index=(max(len(root) - count - _SPARE, 0), len(root) - 1))[1].T
-        pairs = largest(inverse, start, count, threshold, patience=0)
-    values, vectors = floor + 1 / pairs.values, pairs.vectors / root
+    dense, pairs = solver.inverse.factorised and len(root) <= _MOST_DENSE, None
+    if not dense or len(root) > _QUICK_DENSE + _QUICK_A_VALUE * count:
+        start = root * np.random.default_rng(0).standard_normal((BLOCK, len(root)))
+        pairs = largest(inverse, start, count, threshold, (_PATIENCE_BEFORE_DENSE if dense else _PATIENCE) + 2 * count)
+    # An eigenvalue just below the edge hides from Lanczos among the many just above it.
+    if pairs is None or (dense and (pairs.values[-1] <= threshold or peak(pairs.residuals) > _SUSPECT)):
+        pairs = _dense_pairs(solver.inverse, inverse, root, count)
+        if peak(pairs.residuals) > SOUND:
+            pairs = largest(inverse, pairs.vectors, count, threshold, patience=0)
+        pairs = Pairs(*(part[:count] for part in pairs))
+    values = floor + 1 / pairs.values
     isolated = values < limit
     if (pairs.residuals[isolated] > _FAILED).any():
         raise SolveError(
             "The eigenvalues did not converge, as they lie too close together. Ask for fewer with --count."
         )
-    for k in np.flatnonzero(isolated) if solver.inverse.factorised else ():
-        shift = _OFFSET * min(values[k] - floor, edge - values[k]) - values[k]
-        vectors[k] = _polished(matrix, system.weights, shift, vectors[k])
+    # The vectors are accurate in the mean only. On tiny panels, one more solve damps what is left.
+    vectors = solver.inverse.of_rows(pairs.vectors / root) if np.ndim(system.scaling) else pairs.vectors / root
     return Modes(values, _normalised(vectors), isolated, peak(pairs.residuals[isolated]))
 
 
-def _polished(matrix: Linearisation, weights: Array, shift: float, vector: Array) -> Array:
-    """Lanczos leaves errors that are small in the mean only. Inverse iteration makes them small on tiny panels too."""
-    inverse, weighted = matrix.inverse(shift), weights * vector
-    for _ in range(2):
-        image = matrix.apply(vector) + shift * vector
-        vector = vector - inverse(image - weighted @ image / (weighted @ vector) * vector)
-    return vector
+def _dense_pairs(inverse: Inverse, checked: Function, root: Array, count: int) -> Pairs:
+    """Those of the factorisation, with some to spare. `checked` solves on a few show what its round-off does."""
+    from scipy.linalg import eigh
+
+    whole = root * inverse.of_rows(np.diag(1 / root))
+    values, vectors = eigh((whole + whole.T) / 2, subset_by_index=(max(len(root) - count - _SPARE, 0), len(root) - 1))
+    values, vectors = values[::-1], vectors.T[::-1]
+    residual = max(np.linalg.norm(checked(vectors[k]) / values[k] - vectors[k]) for k in {0, count // 2, count - 1})
+    return Pairs(values, vectors, np.full(len(values), residual))
 
 
 def _normalised(vectors: Array) -> Array:

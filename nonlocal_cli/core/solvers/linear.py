@@ -6,7 +6,7 @@ import numpy as np
 
 from ..support.arrays import Array, Function, peak
 from ..support.errors import SolveError
-from .system import Linearisation, Shift
+from .system import Linearisation, Shift, System
 
 _BACKWARD_ERROR = 1e-12  # a little above what a Krylov solve or a factorisation leaves
 _LEAST_REDUCTION = 1e-3  # a singular matrix gives a huge u, and so a small backward error with no progress
@@ -23,19 +23,22 @@ class Solved:
 
 
 class DefectCorrection:
-    """For A + shift, set up once and solved for many right-hand sides. `radius` bounds the coupling in A."""
+    """For A + shift, set up once and solved for many right-hand sides. A is a linearisation of the system."""
 
-    def __init__(self, matrix: Linearisation, radius: float, shift: Shift = 0.0) -> None:
-        self._matrix, self._shift = matrix, shift
-        self._norm = radius + peak(matrix.damping + shift)
+    def __init__(self, system: System, matrix: Linearisation, shift: Shift = 0.0) -> None:
+        self._matrix, self._shift, self._scaling = matrix, shift, system.scaling
+        self._norm = system.radius + peak(matrix.damping + shift)
         self.inverse = matrix.inverse(shift)
+
+    def _size(self, residual: Array) -> float:
+        return peak(residual * self._scaling if np.ndim(self._scaling) else residual)
 
     def solve(self, rhs: Array) -> Solved:
         return self.annul(lambda u: rhs - self._matrix.apply(u) - self._shift * u, rhs)
 
     def annul(self, defect: Function, residual: Array) -> Solved:
         """The u at which defect(u) = residual − (A + shift) u vanishes."""
-        u, load, previous = np.zeros(len(residual)), peak(residual), np.inf
+        u, load, previous = np.zeros(len(residual)), self._size(residual), np.inf
         if load == 0:
             return Solved(u, 0.0, 0.0)
         for _ in range(_MOST_PASSES):
@@ -44,7 +47,7 @@ class DefectCorrection:
             if not np.isfinite(u).all():
                 break
             residual = defect(u)
-            change, size, misfit = peak(correction), peak(u), peak(residual)
+            change, size, misfit = peak(correction), peak(u), self._size(residual)
             if misfit <= _BACKWARD_ERROR * (self._norm * size + load) and misfit < _LEAST_REDUCTION * load:
                 if not self.inverse.factorised:
                     return Solved(u, misfit / load, 0.0)
@@ -52,7 +55,7 @@ class DefectCorrection:
                     return Solved(u, misfit / load, change)
             previous = change
         raise SolveError(
-            f"The linear solve did not converge (relative residual {peak(residual) / load:.1e}). The operator is "
+            f"The linear solve did not converge (relative residual {self._size(residual) / load:.1e}). The operator is "
             "singular or nearly so. Run `nonlocal check`, and check the sign of any `absorption` and that the domain "
             "is not over 1e10 kernel widths long."
         )

@@ -77,7 +77,7 @@ def _direction(system: System, u: Array, residual: Array, anchor: float) -> _Dir
     anchored = bool(anchor and jacobian.damping.min() < 0 < jacobian.damping.max())
     stand_in = _STAND_IN * system.radius if system.conservative and damping < _UNDAMPED * system.radius else 0.0
     try:
-        solver = DefectCorrection(jacobian, system.radius, stand_in + (anchor * damping if anchored else 0.0))
+        solver = DefectCorrection(system, jacobian, stand_in + (anchor * damping if anchored else 0.0))
         step = solver.solve(residual).u
     except SolveError:
         raise SolveError(f"Newton's method met a singular Jacobian. {ADVICE}") from None
@@ -91,7 +91,7 @@ def _iterate(system: System, u: Array, anchor: float, floor: float) -> Root:
         if u.min() < floor:
             raise SolveError(f"Newton's method went astray. {ADVICE}")
         found = _direction(system, u, residual, anchor)
-        size, misfit = peak(found.step), peak(residual) / (found.terms or 1.0)
+        size, misfit = peak(found.step), peak(residual * system.scaling) / (found.terms or 1.0)
         stagnant = size > previous / 2 and misfit < (_ANCHORED_RESIDUAL if found.anchored else _ROUNDOFF)
         if size <= _CONVERGED * peak(u) or (stagnant and (found.anchored or size < _STAGNANT * peak(u))):
             u = u if stagnant else u + found.step

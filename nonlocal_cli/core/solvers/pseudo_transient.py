@@ -54,11 +54,11 @@ def _relax(system: System, u: Array, population: bool) -> Root | None:
         pace = max(pace, -_GROWTH_MARGIN * (float(jacobian.damping.min()) + system.floor), slowest)
         step = jacobian.inverse(pace)(defect)
         trial = defect_of(system, u + step)
-        missed = peak(trial - pace * step) if np.isfinite(trial).all() else np.inf
-        if missed > _NONLINEAR * peak(defect) and peak(step) > _SETTLED * settled * peak(u):
+        missed = peak((trial - pace * step) * system.scaling) if np.isfinite(trial).all() else np.inf
+        if missed > _NONLINEAR * peak(defect * system.scaling) and peak(step) > _SETTLED * settled * peak(u):
             pace *= 4
         else:
-            pace /= 2 if missed < _LINEAR * peak(defect) else 1
+            pace /= 2 if missed < _LINEAR * peak(defect * system.scaling) else 1
             # Ahead of a front the least negative error would grow without bound.
             before, u = u, np.maximum(u + step, 0) if population else u + step
             defect, size = defect_of(system, u), max(size, peak(u))

@@ -58,9 +58,10 @@ def _stages_for(tolerance: float) -> int:
 
 
 class Radau:
-    """Steps from t to `stop`, with the attributes of scipy's `OdeSolver`. Errors are in the maximum norm.
+    """Steps from t to `stop`, with the attributes of scipy's `OdeSolver`.
 
-    A step that passes one of the `saves` is held to the tolerance all along, and not only at its end.
+    Errors, times `relevance`, are in the maximum norm. A step that passes one of the `saves` is held to the
+    tolerance all along, and not only at its end.
     """
 
     def __init__(
@@ -75,9 +76,11 @@ class Radau:
         max_step: float,
         rtol: float,
         atol: float,
+        relevance: Array | float = 1.0,
     ) -> None:
         self._rate, self._linearise, self._stop, self._saves = rate, linearise, stop, saves
         self._max_step, self._rtol, self._atol = max_step, rtol, atol
+        self._relevance = np.maximum(relevance, EPS)
         self._tableau = _tableau(_stages_for(rtol))
         self.t, self.y, self.step_size, self.status = t, y, 0.0, "running"
         self._next_step = first_step
@@ -121,7 +124,9 @@ class Radau:
         return lambda times: np.asarray(legendre.legval(1 + 2 * (times - self.t) / self.step_size, self._series))
 
     def _scale(self, change: Array) -> Array:
-        return np.asarray(self._atol + self._rtol * np.maximum(np.abs(self.y), np.abs(self.y + change)))
+        return np.asarray(
+            (self._atol + self._rtol * np.maximum(np.abs(self.y), np.abs(self.y + change))) / self._relevance
+        )
 
     def _collocate(self, dt: float) -> tuple[Array, float] | None:
         """The stages less u by simplified Newton, and how fast that contracted. None if it did not."""

@@ -28,7 +28,7 @@ def steady_state(system: System, guess: Array | None = None) -> Steady:
     matrix = system.linearise(0.0, rest)
     if system.conservative and not matrix.damping.any():
         return _zero_mean(system, system.rate(0.0, rest))
-    solver = DefectCorrection(matrix, system.radius)
+    solver = DefectCorrection(system, matrix)
     solved = solver.annul(lambda u: system.rate(0.0, u), system.rate(0.0, rest))
     return Steady(solved.u, solved.residual, solved.noise + _sensitivity(system, solver.inverse, solved.u))
 
@@ -38,7 +38,7 @@ def _zero_mean(system: System, load: Array) -> Steady:
     weights = system.weights / system.weights.sum()
     pin = np.zeros(len(weights))
     pin[np.argmax(weights)] = system.radius
-    solved = DefectCorrection(system.linearise(0.0, 0 * load), system.radius, pin).solve(load - weights @ load)
+    solved = DefectCorrection(system, system.linearise(0.0, 0 * load), pin).solve(load - weights @ load)
     return Steady(solved.u - weights @ solved.u, solved.residual, solved.noise + _STORED * peak(solved.u))
 
 
@@ -60,4 +60,4 @@ def _nonlinear(system: System, guess: Array) -> Steady:
     root = find_root(system, guess)
     load = max(peak(system.magnitudes(root.u)), system.radius * peak(root.u)) or 1.0
     roundoff = root.step + _sensitivity(system, root.inverse, root.u)
-    return Steady(root.u, peak(defect_of(system, root.u)) / load, roundoff, root.anchored)
+    return Steady(root.u, peak(defect_of(system, root.u) * system.scaling) / load, roundoff, root.anchored)

@@ -18,6 +18,7 @@ _POWER_STEPS, _POWER_MARGIN = 60, 1.03  # so many bring the power method within 
 _CHECK_EVERY = 4  # steps of rk4, between tests of its stability
 
 _STIFF = 4000  # the fastest rate times the time left; explicit steps cost about twice this many products
+_SURELY_STIFF = 1e7  # likewise: then not even the first steps are explicit
 _STABILITY_BOUND = 4  # the fastest rate times a step: an explicit one this long is held back by stability
 _WORTH_IMPLICIT = 20  # and an implicit one shorter than this costs more than the explicit ones that it saves
 _FIRST_STEP = 0.1  # likewise
@@ -30,7 +31,7 @@ _LOOKS, _MOST_EVENTS = 8, 50  # times at which the data are looked at, to see wh
 _LEADING_EDGE, _GROWTH_MARGIN = 1000, 10
 _RADAU_ALLOWANCE = 10  # its error estimate is of lower order than its result, and in the maximum norm
 _TIGHTEST = 3e-14  # scipy warns of a tighter tolerance
-_SAME_TIME = 32 * EPS
+SAME_TIME = 1e-12  # relative: times at which data switch are known to about this
 _HOP, _HOPS_APART = 256 * EPS, 1e-9  # relative to t: more than the least step; a second failure sooner is no switch
 _HARMLESS = 1e-11  # relative to u: a hop that changes it more is no switch either, but a blow-up
 _TINY = 1e-290  # an absolute tolerance for u = 0
@@ -52,9 +53,14 @@ def _fastest_damping(system: System, t: float, u: Array) -> float:
     return float(system.linearise(t, u).damping.max())
 
 
+def fastest_rate(system: System, t: float, u: Array) -> float:
+    """A bound on the rate at which any disturbance dies."""
+    return system.radius / float(np.min(system.scaling)) + max(_fastest_damping(system, t, u), 0.0)
+
+
 def _rate_between(system: System, start: float, stop: float) -> Rate:
     """Data that switch at either end, or within round-off of it, are read on this side of the switch."""
-    first, last = start * (1 + _SAME_TIME) + _TINY, stop * (1 - _SAME_TIME)
+    first, last = start * (1 + 2 * SAME_TIME) + _TINY, stop * (1 - 2 * SAME_TIME)
     return lambda t, u: system.rate(min(max(t, first), last), u)
 
 
@@ -68,7 +74,7 @@ class RungeKutta:
         for _ in range(_POWER_STEPS):  # `radius` is only a bound
             vector = vector / (np.linalg.norm(vector) or 1.0)
             vector = matrix.apply(vector) - matrix.damping * vector
-        self._radius = min(_POWER_MARGIN * float(np.linalg.norm(vector)), system.radius)
+        self._radius = min(_POWER_MARGIN * float(np.linalg.norm(vector)), system.radius / float(np.min(system.scaling)))
 
     def advance(self, start: float, stop: float, u: Array) -> Iterator[Step]:
         rate = _rate_between(self._system, start, stop)
@@ -106,21 +112,20 @@ class Adaptive:
         self._system, self._saves, self._duration, self._longest = system, saves, float(saves[-1]), longest
         rest = np.zeros(len(system.weights))
         times = merged(events[:_MOST_EVENTS], np.linspace(0, self._duration, _LOOKS)).tolist()
-        source = max(peak(np.nan_to_num(system.rate(t, rest))) for t in times)
-        self._least_size = _FAINT * source * min(self._duration, 1 / self._fastest(0.0, rest))
+        source = max(peak(np.nan_to_num(system.rate(t, rest)) * system.scaling) for t in times)
+        damping = max(_fastest_damping(system, 0.0, rest), 0.0)
+        self._least_size = _FAINT * source * min(self._duration, 1 / (system.radius + damping))
         self._tolerance = tolerance * TIME_SHARE
         self._step: float | None = None
-        self._stiff, self._wait = False, 0
+        self._stiff, self._wait = fastest_rate(system, 0.0, rest) * self._duration > _SURELY_STIFF, 0
+        # The first step resolves the fastest change that matters, and leaves faster ones to be damped.
+        self._spared = np.min(system.scaling) / np.min(np.where(system.relevance > 0.5, system.scaling, 1.0))
         self._last_hop = -math.inf
-
-    def _fastest(self, t: float, u: Array) -> float:
-        """A bound on the rate at which any disturbance dies."""
-        return self._system.radius + max(_fastest_damping(self._system, t, u), 0.0)
 
     def advance(self, start: float, stop: float, u: Array) -> Iterator[Step]:
         rate, t = _rate_between(self._system, start, stop), start
         while t < stop:
-            fastest, size = self._fastest(t, u), max(peak(u), self._least_size)
+            fastest, size = fastest_rate(self._system, t, u), max(peak(u), self._least_size)
             solver = self._solver(rate, t, stop, u, fastest)
             for taken in range(1, _STEPS_A_START + 1):
                 solver.step()
@@ -167,9 +172,21 @@ class Adaptive:
             size, tolerance = size / _LEADING_EDGE, tolerance / _GROWTH_MARGIN
         rtol = max(self._tolerance * _RADAU_ALLOWANCE if self._stiff else tolerance, _TIGHTEST)
         atol = rtol * size + _TINY
-        step = min(2 * self._step if self._step else _FIRST_STEP / fastest, stop - t, self._longest)
+        step = min(2 * self._step if self._step else _FIRST_STEP / (fastest * self._spared), stop - t, self._longest)
         if self._stiff:
-            return Radau(rate, self._system.linearise, t, u, stop, self._saves, step, self._longest, rtol, atol)
+            return Radau(
+                rate,
+                self._system.linearise,
+                t,
+                u,
+                stop,
+                self._saves,
+                step,
+                self._longest,
+                rtol,
+                atol,
+                self._system.relevance,
+            )
         from scipy.integrate import DOP853
 
         return DOP853(rate, t, u, stop, first_step=step, max_step=self._longest, rtol=rtol, atol=atol)

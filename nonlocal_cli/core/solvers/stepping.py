@@ -7,13 +7,17 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..support.arrays import EPS, Array, Function, merged, peak, without_near_twins
-from .steppers import Adaptive, RungeKutta, Stuck
+from ..support.arrays import Array, Function, merged, peak
+from .exponential import Exponential
+from .steppers import SAME_TIME, Adaptive, RungeKutta, Stuck, fastest_rate
 from .system import System
 
 MOST_STEPS = 2_000_000
+_LONG = 150  # the fastest rate times the duration: explicit steps now take more products than exponential ones
 _OVERFLOW = 1e100  # a few more steps would leave the range of floats
 _RUNNING_AWAY = 10  # times the largest u saved: a blow-up sharpens without end, and no mesh can follow it
+_LOOKS = 8  # saves within one step whose roughness is looked at
+_TRIAL = 0.1  # of the affordable steps, before their pace is judged
 _BLOWN_UP = 30  # likewise: steps that stall at this size have met a blow-up
 _AT_BLOW_UP = 1e-6  # a save relatively this near it means nothing
 
@@ -26,8 +30,10 @@ class Schedule:
     events: tuple[float, ...] = ()
     longest_step: float = math.inf
     dt: float | None = None
+    smoothing: bool = False  # whether what is rough before the first save is gone by then
     report: Callable[[float], None] = lambda t: None
     most_steps: int = MOST_STEPS
+    affordable_steps: int = MOST_STEPS  # it gives up early if its pace so far points to more
 
 
 @dataclass(frozen=True)
@@ -39,29 +45,34 @@ class History:
     steps: int
     failure: str = ""
     interrupted: bool = False
+    too_slow: bool = False
 
 
 def march(system: System, initial: Array, schedule: Schedule, tolerance: float, roughness_of: Function) -> History:
     saves = schedule.saves
     kept = np.empty((len(saves), len(initial)))
     kept[0], count, steps, t, u = initial, 1, 0, 0.0, initial
-    roughness, size = roughness_of(initial), peak(initial)
+    roughness, size = roughness_of(0 * initial if schedule.smoothing else initial), peak(initial)
     try:
         with np.errstate(all="ignore"):
             stepper = _stepper(system, schedule, tolerance)
-            stops = without_near_twins(merged(saves if schedule.dt else saves[[0, -1]], schedule.events))
-            for start, stop in pairwise(stops.tolist()):
+            for start, stop in pairwise(_stops(schedule)):
                 for t, u, within in stepper.advance(start, stop, u):  # noqa: B020
                     steps += 1
                     if not peak(u) < _OVERFLOW or steps > schedule.most_steps:
                         raise Stuck
-                    reached = int(np.searchsorted(saves, t * (1 + 16 * EPS), side="right"))
+                    reached = int(np.searchsorted(saves, t * (1 + SAME_TIME), side="right"))
                     if reached > count:
                         kept[count:reached] = u if saves[count] >= t else within(saves[count:reached])
-                        count, size = reached, max(size, peak(kept[reached - 1]))
-                    if peak(u) < _RUNNING_AWAY * size:
+                        size = max(size, peak(kept[reached - 1]))
+                        for row in kept[count : reached : (reached - count) // _LOOKS + 1]:
+                            roughness = np.maximum(roughness, roughness_of(row))
+                        count = reached
+                    if peak(u) < _RUNNING_AWAY * size and (count > 1 or not schedule.smoothing):
                         roughness = np.maximum(roughness, roughness_of(u))
                     schedule.report(t)
+                    if schedule.affordable_steps < MOST_STEPS and _is_too_slow(schedule, steps, t):
+                        return History(kept[:count], roughness, steps, "Too slow.", too_slow=True)
     except Stuck:
         if count > 1 and saves[count - 1] > t * (1 - _AT_BLOW_UP):
             count -= 1
@@ -71,9 +82,25 @@ def march(system: System, initial: Array, schedule: Schedule, tolerance: float, 
     return History(kept, roughness, steps)
 
 
-def _stepper(system: System, schedule: Schedule, tolerance: float) -> RungeKutta | Adaptive:
+def _stops(schedule: Schedule) -> list[float]:
+    """Of times that differ by round-off alone, the last."""
+    stops = merged(schedule.saves if schedule.dt else schedule.saves[[0, -1]], schedule.events)
+    return list(stops[np.diff(stops, append=np.inf) > SAME_TIME * stops].tolist())
+
+
+def _is_too_slow(schedule: Schedule, steps: int, t: float) -> bool:
+    return bool(steps - len(schedule.events) > schedule.affordable_steps * max(t / schedule.saves[-1], _TRIAL))
+
+
+def _stepper(system: System, schedule: Schedule, tolerance: float) -> RungeKutta | Exponential | Adaptive:
     if schedule.dt:
         return RungeKutta(system, schedule.dt)
+    if (
+        system.linear
+        and system.autonomous
+        and fastest_rate(system, 0.0, 0 * system.weights) * schedule.saves[-1] > _LONG
+    ):
+        return Exponential(system, tolerance, schedule.saves)
     return Adaptive(system, tolerance, schedule.saves, schedule.events, schedule.longest_step)
 
 

@@ -1,7 +1,9 @@
-"""All that a solver knows of an equation. The unknowns are one flat array, whatever fields and dimensions they hold."""
+"""All that a solver knows of an equation. The unknowns are one flat array."""
 
 from dataclasses import dataclass
 from typing import Protocol
+
+import numpy as np
 
 from ..support.arrays import Array, Function
 
@@ -13,10 +15,15 @@ class Inverse:
     """An approximate inverse of a matrix. Callers check the residual."""
 
     solve: Function
-    factorised: bool  # then a solve costs next to nothing, and takes many right-hand sides at once, one a row
+    factorised: bool  # then a further solve costs next to nothing
+    batched: bool = False  # whether `solve` takes them all at once
 
     def __call__(self, rhs: Array) -> Array:
         return self.solve(rhs)
+
+    def of_rows(self, rhs: Array) -> Array:
+        """For many right-hand sides, one a row."""
+        return self.solve(rhs) if self.batched else np.array([self.solve(row) for row in rhs])
 
 
 class Linearisation(Protocol):
@@ -57,7 +64,22 @@ class System(Protocol):
 
     @property
     def radius(self) -> float:
-        """A bound on the size of the coupling."""
+        """A bound on the size of the coupling, once each row is multiplied by its `scaling`."""
+        ...
+
+    @property
+    def scaling(self) -> Array | float:
+        """At most 1. The rows of tiny panels are so large that, unscaled, their round-off would be the residual."""
+        ...
+
+    @property
+    def relevance(self) -> Array | float:
+        """At most 1: how much an error in time at each unknown matters."""
+        ...
+
+    @property
+    def autonomous(self) -> bool:
+        """For a linear system, whether its rate is the same at all times."""
         ...
 
     @property

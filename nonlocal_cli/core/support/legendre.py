@@ -76,3 +76,19 @@ def series(coefficients: Array, s: Array) -> Array:
     """Σₖ coefficients[..., i, k] Pₖ(2sᵢ − 1)."""
     values: Array = np.einsum("...ik,ki->...i", coefficients, vandermonde(s, coefficients.shape[-1]))
     return values
+
+
+@cache
+def lobatto(count: int) -> tuple[Array, Array]:
+    """Gauss-Lobatto nodes, which include both ends, and their weights."""
+    slope = np.polynomial.legendre.Legendre.basis(count - 1).deriv()
+    t = np.sort(slope.roots())
+    t = t - slope(t) / slope.deriv()(t)
+    s = np.concatenate([[0.0], (t - t[::-1] + 2) / 4, [1.0]])
+    return s, 1 / (count * (count - 1) * vandermonde(s, count)[-1] ** 2)
+
+
+@cache
+def from_lobatto(count: int) -> Array:
+    """values @ from_lobatto(n) are the Legendre coefficients."""
+    return np.linalg.inv(vandermonde(lobatto(count)[0], count))

@@ -26,6 +26,7 @@ _TIGHTEN, _MOST_TIGHTENING = 4, 1000  # the aim falls by this times the miss, an
 _CULPRITS = 4  # panels with at least a quarter of the largest local error are cut
 _ROUNDOFF_SHARE, _ROUNDOFF = 8, 1e-13  # round-off is to blame within this factor of the mesh error, or at this level
 _WILD = 1e-14  # of L u: data that leave more than this unresolved are to blame instead
+_LISTED = 4  # places in one message
 _NEGLIGIBLE = 1e-3  # of the error of equal panels, for what their open ends may leave
 
 
@@ -72,7 +73,7 @@ def _verified(levels: Levels[T], level: Level[T], truncation: float) -> Computed
         floor, target = truncation + outcome.roundoff, levels.plan.tolerance * outcome.size
         error = verdict.error + floor
         if error <= target:
-            return Computed(outcome, None, error)
+            return Computed(outcome, None, error, caveat=_caveat(level) if verdict.unreported > target else "")
         improved = best is None or error < best.error / _WORTHWHILE
         if best is None or error < best.error:
             best = Computed(outcome, None, error, _shortfall(level, verdict, truncation))
@@ -87,6 +88,16 @@ def _verified(levels: Levels[T], level: Level[T], truncation: float) -> Computed
             return replace(best, shortfall=str(large))
     assert best is not None
     return best
+
+
+def _caveat(level: Level[T]) -> str:
+    least = min(level.layout.powers.values())
+    steepest = sorted(place for place, power in level.layout.powers.items() if power == least)
+    places = ", ".join(f"{place:g}" for place in steepest[:_LISTED]) + (", …" if len(steepest) > _LISTED else "")
+    return (
+        f"u is very steep beside x = {places}. The tolerance and the estimate hold at the reported points, and from "
+        f"{level.relevance.blind:.0e} away on, but not nearer. A probe brings them as near as it lies."
+    )
 
 
 def _shortfall(level: Level[T], verdict: Verdict, truncation: float) -> str:

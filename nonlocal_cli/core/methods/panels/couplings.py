@@ -2,6 +2,8 @@
 
 Both are applied to differences between panel means and to jumps, never to u itself. So constants are annihilated
 exactly, and round-off does not grow with the square of the domain's length over the kernel's.
+
+Under a kernel that is not integrable u has no jumps, and their terms, which may be infinite, are left out.
 """
 
 from typing import NamedTuple
@@ -62,7 +64,10 @@ class Interior:
                 data[self._diagonal[panels]] += blocks.loss(widths, np.zeros(len(panels)), rest, beside) * np.outer(
                     turn, turn
                 )
-                self._edges.append(_Edges(direction, panels, neighbours, blocks.stiffness(np.minimum(widths, beside))))
+                if blocks.kernel.integrable:
+                    self._edges.append(
+                        _Edges(direction, panels, neighbours, blocks.stiffness(np.minimum(widths, beside)))
+                    )
         self._data = data
         # Time stepping applies the form thousands of times, which repays sorting its blocks into kinds.
         roles = np.where(left == right, 2 * (1 + self._rows), np.where(other > here, 1, 0))  # no diagonal is shared
@@ -107,7 +112,8 @@ class Exterior:
         widths, turn = np.diff(distances), facing(n, direction)
         data = blocks.between(mesh.widths[rows], widths[columns], gaps[rows] + distances[columns])
         self._product = BlockProduct(rows, columns, -data[:, :n] * turn[:, None], count)
-        self._stiffness = float(blocks.stiffness(np.minimum(mesh.widths[[self.last]], widths[:1]))[0])
+        narrower = np.minimum(mesh.widths[[self.last]], widths[:1])
+        self._stiffness = float(blocks.stiffness(narrower)[0]) if kernel.integrable else 0.0
         self._far_loss = kernel.beyond(float(distances[-1])) * mesh.widths[:, None] / (2 * np.arange(n) + 1)
         self._widths = mesh.widths
         self._near = np.flatnonzero(counts)

@@ -6,10 +6,10 @@ from numpy.polynomial.legendre import legder
 from ...functions.fields import Field
 from ...problem.domain import Domain
 from ...problem.operator import NonlocalOperator
-from ...support.arrays import Array, in_chunks, merged
-from ...support.legendre import coefficients_of, gauss, series, to_values
+from ...support.arrays import Array, merged
+from ...support.legendre import coefficients_of, gauss, to_values
 from ..output import SampledOutput
-from ..space import Products
+from ..space import DistinctNodes, Products
 from .assembly import Assembly
 from .galerkin import Galerkin
 from .mesh import Mesh
@@ -18,16 +18,15 @@ _LONG = 100  # kernel widths: from here on, the domain amplifies the rounding of
 _GOOD_SLOPES = 8  # coefficients a panel, for slopes that can correct it
 _ROUNDED = 1e-9  # of a panel: a node that is off by more was moved on purpose, away from a break
 _TINY, _BESIDE = 1e-7, 1e-6  # relative to their place: panels whose nodes lose half their digits, and their distance
-_CHUNK, _LEAST_CHUNK = 8192, 64  # values at once, for the cache
 
 
-class DiscontinuousPanels:
+class DiscontinuousPanels(DistinctNodes):
     """`order` coefficients on each panel of `mesh`. `breaks` are edges at which data may jump."""
 
     def __init__(self, domain: Domain, mesh: Mesh, order: int, breaks: Array, assembly: Assembly) -> None:
         self.domain, self.mesh, self.order, self.breaks, self._assembly = domain, mesh, order, breaks, assembly
         s, weights = gauss(order)
-        self.nodes = mesh.points(s, merged(domain.bounds, breaks)).ravel()
+        self.nodes = self.points = mesh.points(s, merged(domain.bounds, breaks)).ravel()
         self.weights = np.ravel(mesh.widths[:, None] * weights)
 
     def coefficients(self, u: Array) -> Array:
@@ -62,13 +61,7 @@ class DiscontinuousPanels:
                     values[rows] = exact
 
     def evaluate(self, u: Array, x: Array) -> Array:
-        c = self.coefficients(u)
-
-        def at(points: Array) -> Array:
-            panel, s = self.mesh.locate(points)
-            return series(c[..., panel, :], s).T
-
-        return in_chunks(at, x, max(_CHUNK * len(self.nodes) // u.size, _LEAST_CHUNK)).T
+        return self.mesh.evaluate(self.coefficients(u), x)
 
     def roughness(self, u: Array) -> Array:
         return np.asarray(np.abs(self.coefficients(u)[:, -2:]).sum(axis=1))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...functions.fields import Field
+from ...functions.fields import Field, jumps_at_seam, jumps_of
 from ...functions.piecewise import resolve_field
 from ...problem.boundary import Open
 from ...problem.domain import Domain
@@ -26,6 +26,7 @@ _DATA_BUDGET = 30_000  # panels, for resolving one field
 _ROUNDOFF = 1e-14  # relative: the tightest fit to data, and the least distance between two places
 _EARLY_GENERATIONS, _MOST_EARLY = 3, 64  # propagated breaks that are strong and few enough to be edges at once
 _MOST_PROPAGATED, _MOST_TRIED = 4000, 200_000  # in one generation; and before those that coincide are merged
+_AT_WALL = 0.5  # there the power lies between α and α + 1
 _LAYER_ROOM = 3  # a layer ends within a third of the way to the next corner
 
 
@@ -68,8 +69,27 @@ class FittedPanels:
         widest = max(self._plan.widest, domain.span / _MOST_PANELS)
         halvings = np.ceil(np.log2(np.maximum(mesh.widths / widest, 1)))
         layout = Layout(_no_wider_than(mesh, mesh.widths / 2**halvings), order, breaks, corners, propagated)
+        if not problem.equation.kernel.integrable:
+            powers = self._powers(problem, layout)
+            layout = replace(layout, corners=merged(list(powers)), powers=powers)
         mesh = _with_layers(layout, problem)
         return replace(layout, mesh=mesh.joined(Mesh.at(inside(self._plan.extra, domain.a, domain.b))))
+
+    def _powers(self, problem: Problem, layout: Layout) -> dict[float, float]:
+        """At each corner, the least power of the distance that u may hold, for ν ~ |y|^(−1−α)."""
+        domain, alpha = problem.domain, max(problem.equation.kernel.survey.head_power - 1, 0.0)
+        powers = dict.fromkeys(layout.corners.tolist(), alpha + 1)  # where the data kink
+        powers |= {wall.place: alpha + _AT_WALL for wall in domain.walls}
+        for field in self._plan.fields:
+            powers |= dict.fromkeys(jumps_of(field, domain.a, domain.b, layout.breaks).tolist(), alpha)
+            if domain.periodic and jumps_at_seam(field, domain.a, domain.b):
+                powers |= {domain.a: alpha, domain.b: alpha}
+        powers |= {end.place: alpha / 2 for end in domain.given_ends}
+        strongest = min(powers.values(), default=0.0)
+        for generation, places in enumerate(layout.propagated[:_EARLY_GENERATIONS], 1):
+            edges = _snap(places, layout.mesh.edges) if len(places) <= _MOST_EARLY else EMPTY
+            powers = dict.fromkeys(edges.tolist(), strongest + generation * (1 + alpha)) | powers
+        return powers
 
 
 class _DataFits:

@@ -1,6 +1,7 @@
 """A mesh with the places on it where u is not smooth, and how its panels are cut."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -21,6 +22,7 @@ class Layout:
     breaks: Array  # where the data jump or kink
     corners: Array  # those, and the ends that the kernel cannot see past
     propagated: tuple[Array, ...]  # the corners, moved by one, two, … of the kernel's own breaks
+    powers: Mapping[float, float] = field(default_factory=dict)  # u ~ distance^power there, if it is continuous
 
     def refined(self, marked: Array, singular: Array) -> "Layout":
         """Cut each marked panel: at its strongest propagated break; graded if `singular` at a corner; or in half."""
@@ -36,7 +38,7 @@ class Layout:
             marked[chosen] = False
         panels, fractions = [np.flatnonzero(marked)], [np.full(marked.sum(), 0.5)]
         layers = GRADING ** np.arange(1, _LAYERS + 1)
-        for side, graded in zip(self._beside_corners(), (layers, 1 - layers), strict=True):
+        for side, graded in zip(self.beside_corners(), (layers, 1 - layers), strict=True):
             chosen = np.flatnonzero(marked & singular & side)
             panels.append(np.repeat(chosen, len(graded)))
             fractions.append(np.tile(graded, len(chosen)))
@@ -46,7 +48,7 @@ class Layout:
     def halved(self, singular: bool) -> "Layout":
         """Every panel in two, and those at a singular corner deeper."""
         tiny = self.mesh.widths < TINY * np.ptp(self.mesh.edges)
-        left, right = (np.flatnonzero(side & (singular | tiny)) for side in self._beside_corners())
+        left, right = (np.flatnonzero(side & (singular | tiny)) for side in self.beside_corners())
         panels = np.concatenate([np.arange(len(self.mesh)), left, right])
         fractions = np.repeat([0.5, _DEEP, 1 - _DEEP], [len(self.mesh), len(left), len(right)])
         return replace(self, mesh=self.mesh.cut(panels, fractions))
@@ -57,9 +59,12 @@ class Layout:
         beyond = (wider.mesh.edges < a - TINY * (b - a)) | (wider.mesh.edges > b + TINY * (b - a))
         breaks = wider.breaks[(wider.breaks <= a) | (wider.breaks >= b)]
         mesh = self.mesh.joined(Mesh(wider.mesh.edges[beyond], wider.mesh.residues[beyond])).joined(Mesh.at(breaks))
-        return Layout(mesh, self.order, merged(self.breaks, breaks), merged(self.corners, breaks), wider.propagated)
+        powers = {**{x: power for x, power in wider.powers.items() if x in breaks}, **self.powers}
+        return Layout(
+            mesh, self.order, merged(self.breaks, breaks), merged(self.corners, breaks), wider.propagated, powers
+        )
 
-    def _beside_corners(self) -> tuple[Array, Array]:
+    def beside_corners(self) -> tuple[Array, Array]:
         """Whether each panel starts at a corner, and whether it ends at one."""
         at_corner = np.isin(self.mesh.edges, self.corners) & (self.mesh.residues == 0)
         return at_corner[:-1], at_corner[1:]

@@ -7,15 +7,19 @@ from typing import Generic
 
 import numpy as np
 
+from ...problem.boundary import Open
 from ...problem.problem import Problem
 from ...support.arrays import WHOLE, Array, inside, merged, peak
 from ..method import Attempt, Outcome, Plan, T, Task
 from .assembly import Assembly, TooLarge
+from .continuous import ContinuousPanels
 from .discontinuous import DiscontinuousPanels
 from .layout import Layout
 from .method import MOST_UNKNOWNS
+from .relevance import Relevance
 
 _FAINTEST_WINDOW = 1e-2  # of the far field: u within the window cannot be much more accurate than u beside it
+_NEAR_SHELLS = 4  # that double in any case, since they still see the shape of what lies within
 _THINNING = 3  # every third node shows a smooth change well enough
 
 
@@ -23,7 +27,8 @@ _THINNING = 3  # every third node shows a smooth change well enough
 class Level(Generic[T]):
     problem: Problem  # with its open ends as far out as the mesh goes
     layout: Layout
-    space: DiscontinuousPanels
+    space: DiscontinuousPanels | ContinuousPanels
+    relevance: Relevance
     outcome: Outcome[T]
     obstacle: str = ""  # why its mesh could not be refined as far as needed
 
@@ -49,19 +54,38 @@ class Levels(Generic[T]):
         shells = [domain.a, domain.b]
         for end in domain.open_ends:
             doublings = math.ceil(math.log2(max(far / abs(end.place), 1.0)) - WHOLE)
-            shells += list(end.place * 2.0 ** np.arange(1, doublings + 1))
-        problem = self.window.with_ends(min(shells), max(shells)) if len(shells) > 2 else self.window
+            shells += list(end.place * 2.0 ** self._doublings(doublings))
+        problem = self._cut_at(min(shells), max(shells)) if len(shells) > 2 else self.window
         return problem, self._first_mesh(problem, merged(shells))
+
+    def _doublings(self, count: int) -> Array:
+        """Under a heavy tail the matrix is dense and the far field long, so farther out shells grow fourfold."""
+        if self.window.equation.kernel.survey.tail != "algebraic" or count <= _NEAR_SHELLS:
+            return np.arange(1, count + 1)
+        return np.append(np.arange(1, _NEAR_SHELLS), np.arange(_NEAR_SHELLS, count + 2, 2))
+
+    def _cut_at(self, a: float, b: float) -> Problem:
+        domain, decay = self.window.domain, self.plan.far_decay
+        left, right = (Open(decay) if decay and isinstance(end.rule, Open) else end.rule for end in domain.ends)
+        return replace(self.window, domain=replace(domain, a=a, b=b, left=left, right=right))
 
     def compute(self, problem: Problem, layout: Layout, previous: Level[T] | None, aim: float = 0.0) -> Level[T]:
         if len(layout.mesh) * layout.order > MOST_UNKNOWNS:
             raise TooLarge(f"the mesh would have over {MOST_UNKNOWNS:,} unknowns")
-        space = DiscontinuousPanels(problem.domain, layout.mesh, layout.order, layout.breaks, self._assembly)
+        relevance = Relevance(self.window, self.plan, layout)
+        space = self._space(problem, layout, relevance)
         outcome = self._task(Attempt(problem, space, previous.outcome if previous else None, aim or self.aim))
         if problem is not self.window:  # the tolerance is relative to what is reported, not to a far field that grows
             reported = peak(outcome.at(self.reported_points(outcome)))
             outcome = replace(outcome, scale=max(reported, _FAINTEST_WINDOW * outcome.size))
-        return Level(problem, layout, space, outcome)
+        return Level(problem, layout, space, relevance, outcome)
+
+    def _space(self, problem: Problem, layout: Layout, relevance: Relevance) -> DiscontinuousPanels | ContinuousPanels:
+        """A jump has infinite energy, or all but, under a kernel that is not integrable."""
+        if problem.equation.kernel.integrable:
+            return DiscontinuousPanels(problem.domain, layout.mesh, layout.order, layout.breaks, self._assembly)
+        nearness = relevance.nearness(relevance.distances)
+        return ContinuousPanels(problem.domain, layout.mesh, layout.order, layout.breaks, self._assembly, nearness)
 
     def reported_points(self, outcome: Outcome[T]) -> Array:
         window, space = self.window.domain, outcome.space

@@ -2,10 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
-from ...support.arrays import EPS, Array
+from ...support.arrays import EPS, Array, in_chunks, run_starts
+from ...support.legendre import series, vandermonde
+
+_CHUNK = 8192  # points at once, for the cache
+_MANY = 4  # functions, from which a matrix product for each panel pays
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,31 @@ class Mesh:
         """The panel of each point and its fraction of it. On an edge that is the panel to the right."""
         panel = np.clip(np.searchsorted(self._keys, x, side="right") - 1, 0, len(self) - 1)
         return panel, np.clip(((x - self.edges[panel]) - self.residues[panel]) / self.widths[panel], 0, 1)
+
+    def evaluate(self, coefficients: Array, x: Array) -> Array:
+        """Legendre series, one for each panel; or many such functions, along a first axis."""
+
+        def one(points: Array) -> Array:
+            panel, s = self.locate(points)
+            return series(coefficients[..., panel, :], s).T
+
+        def many(points: Array) -> Array:
+            panel, s = self.locate(points)
+            basis, starts = vandermonde(s, coefficients.shape[-1]).T, np.flatnonzero(run_starts(panel))
+            runs = pairwise([*starts.tolist(), len(points)])
+            return np.concatenate([basis[first:stop] @ coefficients[:, panel[first]].T for first, stop in runs])
+
+        few = coefficients.ndim == 2 or len(coefficients) < _MANY or not len(x)
+        return in_chunks(one if few else many, x, _CHUNK).T
+
+    def distance_to(self, places: Array) -> Array:
+        """For each panel, how far it gets from the nearest of the sorted places, which are edges."""
+        if not len(places):
+            return np.full(len(self), np.inf)
+        after = np.searchsorted(places, self.edges)
+        gaps = [np.abs((self.edges - places.take(after - k, mode="clip")) + self.residues) for k in (0, 1)]
+        nearest = np.minimum(*gaps)
+        return np.asarray(np.maximum(np.maximum(nearest[:-1], nearest[1:]), self.widths / 2))
 
     def cut(self, panels: Array, fractions: Array) -> "Mesh":
         """With new edges at these fractions of these panels."""

@@ -1,4 +1,4 @@
-"""`spectral` as a method: on panels that it chooses, or on equal ones. Its numerics load only when they are used."""
+"""`spectral` as a method: on modes or panels that it chooses, or on equal panels. Its numerics load on use."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -34,7 +34,6 @@ class AdaptivePanels(_Panels):
         return None
 
     def require_suitable(self, problem: Problem, moving_jump: str | None = None) -> None:
-        _require_integrable(problem, "grid.h")
         if moving_jump:
             raise InputError(
                 moving_jump,
@@ -43,10 +42,11 @@ class AdaptivePanels(_Panels):
             )
 
     def compute(self, problem: Problem, plan: Plan, task: Task[T]) -> Computed[T]:
+        from ..fourier.adapt import in_modes
         from .adapt import to_tolerance
 
         self.require_suitable(problem, plan.moving_jump)
-        return to_tolerance(problem, plan, task)
+        return in_modes(problem, plan, task) or to_tolerance(problem, plan, task)
 
     def fixed(self) -> None:
         return None
@@ -73,7 +73,10 @@ class FixedPanels(_Panels):
         return span if self.h >= span else span / cell_count(span, self.h)
 
     def require_suitable(self, problem: Problem, moving_jump: str | None = None) -> None:
-        _require_integrable(problem, "solver.method")
+        if self.degree == 0 and not problem.equation.kernel.integrable:
+            raise InputError(
+                "solver.degree", "this kernel is not integrable, so u must be continuous. Take at least 1."
+            )
 
     def compute(self, problem: Problem, plan: Plan, task: Task[T]) -> Computed[T]:
         from .adapt import on_equal_panels
@@ -89,12 +92,3 @@ class FixedPanels(_Panels):
 
     def with_step(self, h: float) -> "FixedPanels":
         return FixedPanels(h, self.degree)
-
-
-def _require_integrable(problem: Problem, key: str) -> None:
-    if not problem.equation.kernel.integrable:
-        raise InputError(
-            key,
-            "this kernel is not integrable, so it needs the `quadrature` method and cannot use `spectral`. "
-            'Give a step, such as h = 0.01, and leave `method` out or set it to "quadrature".',
-        )

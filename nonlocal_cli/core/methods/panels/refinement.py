@@ -8,7 +8,8 @@ import numpy as np
 from ...support.arrays import EPS, Array, peak
 from ..method import T
 from .assembly import TooLarge
-from .layout import TINY
+from .grading import graded
+from .layout import TINY, Layout
 from .levels import Level, Levels
 
 _MOST_ROUNDS = 80
@@ -19,6 +20,7 @@ _MARKED, _MARKED_IF_SINGULAR = 1 / 3000, 1 / 100
 _ALGEBRAIC = 0.02  # if the last two coefficients hold this share of the upper half, they do not fall geometrically
 # Rounds to wait for the roughest panel to improve, below each relative roughness. Near round-off it hardly will.
 _PATIENCE = ((1e-12, 1), (1e-8, 3), (math.inf, 6))
+_SOME = 128  # profiles show how all behave
 _FUTILE_GROWTH = 4  # in the number of panels, with no improvement
 
 
@@ -43,24 +45,48 @@ def refine(levels: Levels[T], level: Level[T]) -> Level[T]:
     progress = _Progress(len(level.layout.mesh))
     for _ in range(_MOST_ROUNDS):
         outcome, widths = level.outcome, level.layout.mesh.widths
-        size, worst = peak(outcome.profiles) if len(outcome.numbers) else outcome.size, peak(outcome.roughness)
-        share = _MARKED_IF_SINGULAR if singular else _MARKED
-        marked = outcome.roughness > max(max(levels.aim, _ROUNDOFF) * size, share * worst)
-        if (marked & (widths < _NARROWEST * span)).any():
+        size = 1.0 if len(outcome.numbers) else outcome.size
+        felt = (
+            outcome.roughness * _weight(levels, level, level.relevance.distances, widths) * level.relevance.of_far_field
+        )
+        too_rough = (felt > levels.aim * size) & (outcome.roughness > _ROUNDOFF * size)
+        if (too_rough & (widths < _NARROWEST * span)).any():
             return replace(
                 level, obstacle="a singularity of the kernel or the data makes u steeper than panels can follow"
             )
-        if progress.has_stalled(worst, size, len(widths)) or not marked.any():
+        if progress.has_stalled(peak(felt), size, len(widths)) or not too_rough.any():
             break
-        finer = level.layout.refined(marked, _falls_algebraically(level) & (singular | (widths < TINY * span)))
+        marked = too_rough & (felt > (_MARKED_IF_SINGULAR if singular else _MARKED) * peak(felt))
         try:
-            level = levels.compute(level.problem, finer, level)
+            level = levels.compute(level.problem, _finer(levels, level, too_rough, marked, levels.aim * size), level)
         except TooLarge as large:
             return replace(level, obstacle=str(large))
     return level
 
 
+def _weight(levels: Levels[T], level: Level[T], distances: Array, widths: Array) -> Array:
+    if len(level.outcome.numbers):
+        return level.relevance.of_numbers(widths, level.outcome.size, levels.aim)
+    return level.relevance.of_corner(distances)
+
+
+def _finer(levels: Levels[T], level: Level[T], too_rough: Array, marked: Array, allowed: float) -> Layout:
+    window, layout = levels.window, level.layout
+    layered, handled = graded(
+        layout,
+        level.outcome.roughness,
+        too_rough,
+        allowed,
+        lambda d: _weight(levels, level, d, d),
+        window.domain.periodic,
+    )
+    singular = window.equation.kernel.singular | (layout.mesh.widths < TINY * window.domain.span)
+    finer = layout.refined(marked & ~handled, _falls_algebraically(level) & singular)
+    return replace(finer, mesh=finer.mesh.joined(layered.mesh))
+
+
 def _falls_algebraically(level: Level[T]) -> Array:
-    magnitudes = np.abs(level.coefficients).max(axis=0)
+    profiles = level.outcome.profiles
+    magnitudes = np.abs(level.space.coefficients(profiles[:: len(profiles) // _SOME + 1])).max(axis=0)
     upper_half = magnitudes[:, level.layout.order // 2 - 1 :]
     return np.asarray(upper_half[:, -2:].sum(axis=1) > _ALGEBRAIC * upper_half.sum(axis=1))

@@ -13,6 +13,8 @@ from .levels import Level, Levels
 _FIRST_REACH = 4  # kernel widths: an end any nearer says nothing of the far field
 _WIDEST_KERNEL = 1000  # domains: a width beyond this is only a heavy tail
 _MOST_WIDENINGS = 24
+_LONGEST_LEAP = 12  # strides; then the rate is measured again
+_FARTHEST = 1e24  # domains: the survey of a kernel ends not far beyond
 _MOST_SETBACKS = 3  # in a row that bring no smaller error
 _LEAST_REMAINDER = 0.5  # of the last change, however fast the changes fall
 _SLOWEST_RATIO, _SLOW_REMAINDER = 0.97, 30  # changes that fall more slowly are given the remainder of this ratio
@@ -49,16 +51,19 @@ def widen(
     if not level.problem.domain.unbounded or levels.plan.held_ends:
         return Truncated(level, 0.0)
     best: Truncated[T] | None = None
-    change, setbacks = math.inf, 0
+    change, ratio, setbacks = math.inf, math.nan, 0
     for _ in range(_MOST_WIDENINGS):
         try:
-            wider = settle(_wider(levels, level))
+            strides = _strides_to_leap(levels, best, ratio) if best and best.level is level else 0
+            level = settle(_wider(levels, level, strides)) if strides else level
+            wider = settle(_wider(levels, level, 1))
         except SolveError:
             if best is None:
                 raise
             break
         before, change = change, _change_in_window(levels, level, wider)
-        found = Truncated(wider, _remainder(change, before))
+        ratio = ratio if strides else change / before if before > 0 else 0.0
+        found = Truncated(wider, _remainder(change, ratio))
         if best is None or found.total < best.total or _unscreened(level, wider):
             best, setbacks = found, 0
         else:
@@ -75,15 +80,24 @@ def widen(
     return best
 
 
-def _wider(levels: Levels[T], level: Level[T]) -> Level[T]:
+def _strides_to_leap(levels: Levels[T], reached: Truncated[T], ratio: float) -> int:
+    """Under a heavy tail the error falls as a power of the distance, which tells how far there is to go."""
+    if levels.window.equation.kernel.survey.tail != "algebraic" or not 0 < ratio < _SLOWEST_RATIO:
+        return 0
+    needed = math.log(levels.aim / 2 * reached.level.outcome.size / reached.error, ratio)
+    room = math.log(_FARTHEST * levels.window.domain.span / reached.level.problem.domain.span, levels.plan.stride)
+    strides = math.ceil(min(needed, room, _LONGEST_LEAP)) - 1
+    return strides if strides > 1 else 0
+
+
+def _wider(levels: Levels[T], level: Level[T], strides: int) -> Level[T]:
     far = max(abs(end.place) for end in level.problem.domain.open_ends)
-    problem, layout = levels.lay_out(levels.plan.stride * far)
+    problem, layout = levels.lay_out(levels.plan.stride**strides * far)
     return levels.compute(problem, level.layout.extended_as(layout), level)
 
 
-def _remainder(change: float, before: float) -> float:
-    """The sum of all further changes, if they go on falling as the last two did."""
-    ratio = change / before if before > 0 else 0.0
+def _remainder(change: float, ratio: float) -> float:
+    """The sum of all further changes, if each is this ratio of the one before."""
     return change * (max(_LEAST_REMAINDER, ratio / (1 - ratio)) if ratio < _SLOWEST_RATIO else _SLOW_REMAINDER)
 
 

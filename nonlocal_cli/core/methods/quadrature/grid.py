@@ -10,7 +10,7 @@ from ...problem.domain import Domain
 from ...problem.operator import NonlocalOperator
 from ...support.arrays import EMPTY, EPS, WHOLE, Array, peak
 from ..output import NodalOutput
-from ..space import Products
+from ..space import DistinctNodes, Products
 from .scheme import Scheme
 
 _TYPED_DIGITS = 6  # of the numbers at which users put jumps
@@ -31,10 +31,10 @@ def node_steps(domain: Domain, cells: int) -> Array:
     return np.arange(1 if isinstance(domain.left, Given) else 0, cells + 1 if isinstance(domain.right, Open) else cells)
 
 
-class UniformGrid:
+class UniformGrid(DistinctNodes):
     def __init__(self, domain: Domain, cells: int, breaks: Array = EMPTY) -> None:
         self.domain, self.cells, self.h, self.breaks = domain, cells, domain.span / cells, breaks
-        self.nodes = self._place_nodes()
+        self.nodes = self.points = self._place_nodes()
         self.weights = np.full(len(self.nodes), self.h)
         for end in () if domain.walls else domain.open_ends:
             self.weights[end.nearest] /= 2

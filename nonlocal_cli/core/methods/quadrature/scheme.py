@@ -22,6 +22,8 @@ _DEFICIT_MARGIN = 1.05  # the shortest wave is not quite the one that sees least
 class Scheme:
     """On these nodes of a domain cut into equal `cells`."""
 
+    scaling: Array | float = 1.0
+
     def __init__(self, source: NonlocalOperator, nodes: Array, cells: int, products: Products) -> None:
         domain, kernel = source.domain, source.reaching_kernel
         self._source, self._nodes, self._cells, self._h = source, nodes, cells, domain.span / cells
@@ -82,9 +84,9 @@ class Scheme:
 
     def inverse(self, diagonal: Array) -> Inverse:
         """The Toeplitz solve, corrected for the columns by Woodbury's formula."""
-        solve = self._matrix.solver(diagonal)
+        solve = self._matrix.inverse(diagonal)
         if not self._columns:
-            return Inverse(solve, factorised=False)
+            return solve
         indices, columns = list(self._columns), list(self._columns.values())
         first = solve(columns[0])
         mirrored = np.array_equal(diagonal, diagonal[::-1]) and np.array_equal(columns[0], columns[-1][::-1])
@@ -97,4 +99,4 @@ class Scheme:
             u = solve(rhs)
             return np.asarray(u + np.einsum("k,ki", np.linalg.solve(coupling, u[indices]), responses))
 
-        return Inverse(solve_with_columns, factorised=False)
+        return Inverse(solve_with_columns, solve.factorised)

@@ -3,7 +3,9 @@
 import numpy as np
 
 from ...problem.domain import Domain
+from ...solvers.direct import banded_lu, regular, sparse_lu
 from ...solvers.krylov import solve_symmetric
+from ...solvers.system import Inverse
 from ...support.arrays import Array, Function, peak
 from ..space import Products
 from .fft import Transform, fast_length
@@ -40,7 +42,9 @@ class Toeplitz:
     def apply(self, u: Array) -> Array:
         if self._convolution and np.isrealobj(u):
             margin = len(self._w) if self._periodic else 0
-            neighbours = self._convolution(np.pad(u, margin, mode="wrap"))[margin : margin + self._count]
+            neighbours = self._convolution(np.pad(u, margin, mode="wrap") if margin else u)[
+                margin : margin + self._count
+            ]
             result = self._diagonal * u - neighbours
         else:
             result = self._fft.filtered(u, self._symbol)[: self._count]
@@ -52,9 +56,10 @@ class Toeplitz:
             result -= size * (result.sum() / (size.sum() or 1.0))
         return result
 
-    def solver(self, shift: Array) -> Function:
+    def inverse(self, shift: Array) -> Inverse:
         if self._convolution and (band := self._band()):
-            return self._banded_solver(shift, band)
+            with regular():
+                return Inverse(self._banded_solver(shift, band), factorised=True)
         precondition = self._preconditioner(shift)
         product = (lambda u: self.apply(u) + shift * u) if shift.any() else self.apply
 
@@ -63,7 +68,7 @@ class Toeplitz:
             self.iterations += found.iterations
             return found.x
 
-        return solve
+        return Inverse(solve, factorised=False)
 
     def _preconditioner(self, shift: Array) -> Function:
         """The inverse with a constant shift and with mirrored ends, which a sine or cosine transform diagonalises."""
@@ -98,9 +103,7 @@ class Toeplitz:
 
     def _banded_solver(self, shift: Array, band: int) -> Function:
         """A direct solve, whose round-off stays local as that of a Krylov solve does not."""
-        from scipy.linalg import lapack
         from scipy.sparse import diags_array
-        from scipy.sparse.linalg import splu
 
         count, near, far = self._count, self._w[1 : band + 1], self._w[band + 1 :]
         diagonal = self._diagonal + shift - (0 if self._missing is None else self._missing)
@@ -108,12 +111,10 @@ class Toeplitz:
             steps = np.arange(1, band + 1)
             offsets = np.concatenate([steps, -steps, count - steps, steps - count])
             neighbours = diags_array(np.tile(near, 4), offsets=offsets, shape=(count, count))
-            return splu((diags_array(diagonal - 2 * far.sum()) - neighbours).tocsc(), permc_spec="NATURAL").solve
+            return sparse_lu(diags_array(diagonal - 2 * far.sum()) - neighbours)
         # Jumps to the neighbours left out are no loss either, so the rows keep their sums.
         left_out = np.cumsum(np.pad(far, (band + 1, count)))[:count]
         rows = np.zeros((3 * band + 1, count), diagonal.dtype, order="F")
         rows[band:] = -np.concatenate([near[::-1], [0], near])[:, None]
         rows[2 * band] = diagonal - left_out - left_out[::-1]
-        factorise, solve = (lapack.zgbtrf, lapack.zgbtrs) if np.iscomplexobj(rows) else (lapack.dgbtrf, lapack.dgbtrs)
-        factors, pivots, _ = factorise(rows, band, band, overwrite_ab=True)
-        return lambda rhs: solve(factors, band, band, rhs, pivots)[0]
+        return banded_lu(rows, band)

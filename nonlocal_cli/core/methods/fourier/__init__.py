@@ -1,0 +1,1 @@
+"""Fourier modes with the exact symbol, which `spectral` takes for periodic problems with smooth data."""

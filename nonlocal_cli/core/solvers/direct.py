@@ -1,0 +1,78 @@
+"""LU factorisations. Each returns a solve that takes one right-hand side, or many as columns."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from typing import Any
+
+import numpy as np
+
+from ..support.arrays import Array, Function
+from ..support.errors import SolveError
+from ..support.threads import one_thread
+
+_TINY = 160  # up to this size an explicit inverse costs less than importing scipy
+_WORTH_THREADS = 1500  # unknowns; below this, waking BLAS threads costs more than they save
+_MOSTLY_FILLED = 3  # a band is used unless it holds this many times the entries
+
+
+@contextmanager
+def regular() -> Iterator[None]:
+    try:
+        yield
+    except (np.linalg.LinAlgError, RuntimeError, RuntimeWarning):
+        raise SolveError(
+            "The operator is singular. Run `nonlocal check`, and check `absorption` and `decay`."
+        ) from None
+
+
+def dense_lu(matrix: Array) -> Function:
+    """It overwrites the matrix."""
+    if len(matrix) <= _TINY:
+        return np.linalg.inv(matrix).dot
+    # Not lu_factor: it only warns of a singular matrix, and catching a warning changes the filters of every thread.
+    from scipy.linalg import lapack
+
+    factorise, solve = (lapack.zgetrf, lapack.zgetrs) if np.iscomplexobj(matrix) else (lapack.dgetrf, lapack.dgetrs)
+    with one_thread() if len(matrix) < _WORTH_THREADS else nullcontext():
+        factors, pivots, status = factorise(matrix.T, overwrite_a=True)  # LAPACK's own layout
+    if status:
+        raise np.linalg.LinAlgError
+    return lambda rhs: solve(factors, pivots, rhs, trans=1)[0]
+
+
+def banded_lu(rows: Array, half: int) -> Function:
+    """Entry (i, j) stands at rows[2 · half + i − j, j], as LAPACK has it. It overwrites them."""
+    from scipy.linalg import lapack
+
+    factorise, solve = (lapack.zgbtrf, lapack.zgbtrs) if np.iscomplexobj(rows) else (lapack.dgbtrf, lapack.dgbtrs)
+    with one_thread():
+        factors, pivots, status = factorise(rows, half, half, overwrite_ab=True)
+    if status:
+        raise np.linalg.LinAlgError
+    return lambda rhs: solve(factors, half, half, rhs, pivots)[0]
+
+
+def sparse_lu(matrix: Any) -> Function:
+    """For a band with corners, whose natural order is the best."""
+    from scipy.sparse.linalg import splu
+
+    return splu(matrix.tocsc(), permc_spec="NATURAL").solve
+
+
+def factorise(matrix: Any, diagonal: Array, scale: Array) -> Function:
+    """Of S (matrix + diagonal) S, where S is `scale`. The matrix is a dense array or a sparse one."""
+    with regular():
+        if isinstance(matrix, np.ndarray):
+            scaled = np.multiply(matrix, scale, dtype=diagonal.dtype)
+            scaled *= scale[:, None]
+            scaled[np.diag_indices(len(scale))] += diagonal * scale**2
+            return dense_lu(scaled)
+        from scipy.sparse import diags_array
+
+        entries = (diags_array(scale) @ (matrix + diags_array(diagonal)) @ diags_array(scale)).tocoo()
+        half = int(np.abs(entries.row - entries.col).max())
+        if half * len(scale) > _MOSTLY_FILLED * entries.nnz:
+            return sparse_lu(entries)
+        rows = np.zeros((3 * half + 1, len(scale)), entries.dtype, order="F")
+        rows[2 * half + entries.row - entries.col, entries.col] = entries.data
+        return banded_lu(rows, half)
