@@ -9,8 +9,8 @@ from ..core.functions.fields import Field
 from ..core.kernels.symbol import symbol_range
 from ..core.problem.moments import Moments, line_moments
 from ..core.support.arrays import peak
-from .evolve_plan import require_few_steps
 from .notices import about_forcing, about_grid, about_growth, exact_jumping_ends
+from .pace import require_few_steps
 from .records import Notice
 from .remarks import input_notes, input_warnings
 from .resolution import moving_jump

@@ -60,7 +60,12 @@ def _sharp_reference(subject: Subject) -> _Reference | None:
 
 def _reference(subject: Subject, tolerance: float, held_ends: bool = False) -> Computed[Any] | None:
     plan = replace(
-        subject.plan, tolerance=tolerance, held_ends=held_ends, most_entries=_CHEAP_ENTRIES, samples=subject.x
+        subject.plan,
+        tolerance=tolerance,
+        held_ends=held_ends,
+        most_entries=_CHEAP_ENTRIES,
+        samples=subject.x,
+        between_samples=False,
     )
     try:
         found = REFERENCE.compute(subject.problem, plan, subject.task)

@@ -22,7 +22,8 @@ from ..core.support.arrays import EPS, Array, peak
 from ..core.support.errors import InputError, SolveError
 from .comparison import Effort, Estimate, Subject, doubtful
 from .estimates import estimate
-from .evolve_plan import evolution_plan, require_few_steps
+from .evolve_plan import evolution_plan
+from .pace import longest_step, require_few_steps
 from .planning import MOST_KEPT_VALUES, needs_estimate, shortfall_message
 from .records import Evolution
 from .resolution import moving_jump
@@ -180,7 +181,7 @@ def _schedule(setup: Setup) -> Schedule:
     if dt and span.duration / dt > MOST_STEPS:
         raise InputError("time.dt", f"it makes over {MOST_STEPS:,} steps. Raise it, or use the adaptive stepper.")
     require_few_steps(setup)
-    return Schedule(saves, span.events, span.longest_step, dt, smoothing=not setup.problem.equation.kernel.integrable)
+    return Schedule(saves, span.events, longest_step(setup), dt, smoothing=not setup.problem.equation.kernel.integrable)
 
 
 def _require_room(saves: int, size: int) -> None:

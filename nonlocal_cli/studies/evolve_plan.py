@@ -1,9 +1,7 @@
 """The first mesh for an evolution: it must suit all that is going to happen, not only the initial state."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -12,14 +10,10 @@ from ..core.functions.piecewise import resolve_field
 from ..core.kernels.symbol import lowest_symbol
 from ..core.methods.method import Plan
 from ..core.problem.rates import damping
-from ..core.solvers.stepping import MOST_STEPS
-from ..core.support.arrays import EPS, Array, peak
-from ..core.support.errors import InputError
-from ..core.support.legendre import gauss
+from ..core.support.arrays import EPS, peak
 from .planning import plan_for
 from .resolution import moving_data, moving_jump
 
-_PLACES = np.array([0.113, 0.382, 0.529, 0.786, 0.941])  # shares of a length or a time; not round, where data vanish
 _FRONT_STRIDE = 2  # a front needs fine panels wherever it goes, so the far field is dear
 _DEVIATIONS = 3  # standard ones, of the spread; a cut there is felt from twice as far
 _STRETCHES, _A_STRETCH = 64, 32  # parts of a period, and points in each
@@ -27,8 +21,6 @@ _FAINT = 1e-2  # of the largest u: where it is smaller, an FFT's round-off is fa
 _NOISE = 100 * EPS  # relative: that round-off, with a margin
 _LENGTHS = 2.0 ** np.arange(0, 60, 0.5)  # in kernel widths
 _ROUGH_FIT = 1e-4  # only the widths of the panels matter
-_FEW_STEPS = 8  # a swing needs at least these many
-_VISIBLE = 1e-6  # a smaller swing may lie within the tolerance
 
 
 def evolution_plan(setup: Setup) -> Plan:
@@ -40,7 +32,6 @@ def evolution_plan(setup: Setup) -> Plan:
         stride=_FRONT_STRIDE if math.isfinite(front) else plan.stride,
         extent=max(plan.extent, _spread(setup)),
         moving_jump=moving_jump(setup),
-        samples=np.linspace(problem.domain.a, problem.domain.b, setup.run.points),
         global_modes=not (problem.domain.periodic and _may_be_overrun(setup)),
     )
 
@@ -64,43 +55,6 @@ def _may_be_overrun(setup: Setup) -> bool:
     return bool(
         faintest <= _FAINT * peak(u) and growth * problem.time.duration > math.log(setup.run.tolerance / _NOISE)
     )
-
-
-def require_few_steps(setup: Setup) -> None:
-    """Refuse a run whose data swing so often that the steps allowed could not follow them."""
-    problem = setup.problem
-    x = problem.domain.a + problem.domain.span * _PLACES
-    u = np.full(len(x), peak(setup.initial(x)) or 1.0)
-    data: dict[str, Callable[[float], Array]] = {}
-    if problem.equation.forcing.varies_in_time:
-        field = (
-            setup.exact if setup.exact and problem.equation.forcing.key == setup.exact.key else problem.equation.forcing
-        )
-        data[field.key] = partial(field, x)
-    distances = min(problem.equation.kernel.width, problem.domain.span) * _PLACES
-    for rule, end, direction in problem.domain.given_ends:
-        if rule.value.varies_in_time:
-            data[rule.value.key] = partial(rule.value, end + direction * distances)
-    if problem.equation.reaction:
-        data["equation.reaction"] = partial(problem.equation.reaction, u, x)
-    for key, function in data.items():
-        if all(
-            _swings(function, share * problem.time.duration, problem.time.duration / MOST_STEPS) for share in _PLACES
-        ):
-            raise InputError(
-                "time.end",
-                f"{key} changes so often up to t = {problem.time.duration:g} that over {MOST_STEPS:,} steps would be "
-                "needed, which is the limit. Stop earlier.",
-            )
-
-
-def _swings(function: Callable[[float], Array], start: float, step: float) -> bool:
-    """Whether it turns back more than once within a few steps."""
-    with np.errstate(all="ignore"):
-        values = np.nan_to_num([function(t) for t in (start + _FEW_STEPS * step * gauss(16)[0]).tolist()])
-    changes = np.diff(values, axis=0)
-    directions = np.sign(changes) * (np.abs(changes) > _VISIBLE * peak(values))
-    return any(np.count_nonzero(np.diff(column[column != 0])) > 1 for column in directions.T)
 
 
 def _front_width(setup: Setup) -> float:

@@ -21,11 +21,13 @@ def plan_for(setup: Setup, fields: Sequence[Field], extent: float | None = None)
     if extent is None:
         varying = [field for field in fields if field.constant is None and domain.unbounded]
         extent = max((line_moments(field, domain, ROUGH).extent for field in varying), default=0.0)
+    samples = np.linspace(domain.a, domain.b, setup.run.points)
     return Plan(
         fields,
         setup.run.tolerance,
         extent=max(extent, peak(setup.probes), peak(np.array(domain.breakpoints))),
         watched=setup.probes,
+        samples=samples,
     )
 
 

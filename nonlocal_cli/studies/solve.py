@@ -104,7 +104,10 @@ def _plan(setup: Setup, fields: list[Field], moments: Moments | None) -> Plan:
     guesses = [setup.guess] if setup.problem.equation.reaction else []
     plan = plan_for(setup, fields + guesses, moments.extent if moments else None)
     return replace(
-        plan, extent=max(plan.extent, decay_length(setup.problem)), far_decay=far_decay(setup.problem, moments)
+        plan,
+        extent=max(plan.extent, decay_length(setup.problem)),
+        far_decay=far_decay(setup.problem, moments),
+        between_samples=True,
     )
 
 

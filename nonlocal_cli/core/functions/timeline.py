@@ -1,5 +1,6 @@
 """A costly array-valued function of time, read off polynomials so that time steps need not compute it."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 
@@ -9,6 +10,7 @@ from numpy.polynomial import chebyshev
 from ..support.arrays import UNDERFLOW, Array, merged, peak
 from ..support.chebyshev import DEGREE, NODES, TAIL, TO_COEFFICIENTS
 
+_DEGREES = np.arange(DEGREE + 1)
 _REMEMBERED = 3  # steps move forward, and only a rejected one looks back
 _SHORTEST = 1e-6  # of the duration: a piece that is still rough is computed directly
 _TOLERANCE = 1e-13  # clear of the round-off in a formula's values
@@ -39,9 +41,11 @@ class Timeline:
         start, stop = self._piece(t)
         if (start, stop) in self._rough:
             return self._function(t)
-        return np.tensordot(
-            chebyshev.chebvander((2 * t - start - stop) / (stop - start), DEGREE)[0], self._pieces[start, stop], 1
+        angle, coefficients = (
+            math.acos(min(max((2 * t - start - stop) / (stop - start), -1), 1)),
+            self._pieces[start, stop],
         )
+        return np.reshape(np.cos(angle * _DEGREES) @ coefficients.reshape(len(_DEGREES), -1), coefficients.shape[1:])
 
     def rate(self, t: float) -> Array:
         start, stop = self._piece(t)

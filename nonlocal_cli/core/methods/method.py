@@ -80,7 +80,8 @@ class Plan:
     extra: Array = field(default_factory=lambda: EMPTY)  # places for edges
     moving_jump: str | None = None  # the key of data that have one
     watched: Array = field(default_factory=lambda: EMPTY)  # points beyond the domain's own that are reported
-    samples: Array | None = None  # the other reported points, if u need not be right everywhere between them
+    samples: Array = field(default_factory=lambda: EMPTY)  # the other reported points
+    between_samples: bool = False  # whether u should be right at every float, if that can be afforded
     global_modes: bool = True  # whether Fourier modes may serve, as far as the study can tell
     fewest_modes: int = 0  # and how many it takes at least
     far_decay: float | None = None  # the power at which u is known to fall, whatever the open ends say

@@ -52,7 +52,12 @@ class Exponential:
         """u(t + s) − u(t) is g_s(A) w, where w = (A + σ)⁻¹ rate and g_s(λ) = (λ + σ)(1 − exp(−sλ))/λ is bounded."""
         shift, looks = _SHIFT / (end - t), np.geomspace(first, end - t, _LOOKS)
         solver = DefectCorrection(self._system, self._matrix, shift)
-        vector = solver.solve(self._system.rate(t, u)).u
+
+        # An implicit Euler step gives u + w, without the rate of u itself, whose round-off may be vast.
+        def defect(v: Array) -> Array:
+            return np.asarray(self._system.rate(t, v) - shift * (v - u))
+
+        vector = solver.annul(defect, defect(np.zeros(len(u)))).u - u
         basis, hessenberg = np.empty((_MOST_VECTORS, len(u))), np.zeros((_MOST_VECTORS + 1, _MOST_VECTORS))
         scale = norm = self._norm(vector)
         if not scale:
@@ -60,7 +65,7 @@ class Exponential:
         before = np.zeros((_LOOKS, len(u)))
         for k in range(_MOST_VECTORS):
             basis[k] = vector / norm
-            vector = shift * solver.solve(basis[k]).u
+            vector = shift * (solver.quickly(basis[k], self._tolerance / _SHIFT) if k > 1 else solver.solve(basis[k]).u)
             for _ in range(2):
                 parts = basis[: k + 1] @ (self._weights * vector)
                 vector, hessenberg[: k + 1, k] = vector - parts @ basis[: k + 1], hessenberg[: k + 1, k] + parts

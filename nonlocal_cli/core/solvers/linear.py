@@ -1,5 +1,6 @@
 """Linear solves that check their own true residual."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,6 +30,7 @@ class DefectCorrection:
         self._matrix, self._shift, self._scaling = matrix, shift, system.scaling
         self._norm = system.radius + peak(matrix.damping + shift)
         self.inverse = matrix.inverse(shift)
+        self._contraction = math.nan  # the worst relative error of the inverse so far
 
     def _size(self, residual: Array) -> float:
         return peak(residual * self._scaling if np.ndim(self._scaling) else residual)
@@ -36,18 +38,27 @@ class DefectCorrection:
     def solve(self, rhs: Array) -> Solved:
         return self.annul(lambda u: rhs - self._matrix.apply(u) - self._shift * u, rhs)
 
+    def quickly(self, rhs: Array, accuracy: float) -> Array:
+        """To a relative accuracy, with no more checks than the earlier solves have shown to be needed."""
+        if not self._contraction**2 <= accuracy:
+            return self.solve(rhs).u
+        u = self.inverse(rhs)
+        return u if self._contraction <= accuracy else u + self.inverse(rhs - self._matrix.apply(u) - self._shift * u)
+
     def annul(self, defect: Function, residual: Array) -> Solved:
         """The u at which defect(u) = residual − (A + shift) u vanishes."""
         u, load, previous = np.zeros(len(residual)), self._size(residual), np.inf
         if load == 0:
             return Solved(u, 0.0, 0.0)
-        for _ in range(_MOST_PASSES):
+        for count in range(_MOST_PASSES):
             correction = self.inverse(residual)
             u += correction
             if not np.isfinite(u).all():
                 break
             residual = defect(u)
             change, size, misfit = peak(correction), peak(u), self._size(residual)
+            if count == 1 and self.inverse.factorised:
+                self._contraction = float(np.fmax(self._contraction, change / size))
             if misfit <= _BACKWARD_ERROR * (self._norm * size + load) and misfit < _LEAST_REDUCTION * load:
                 if not self.inverse.factorised:
                     return Solved(u, misfit / load, 0.0)

@@ -20,12 +20,14 @@ _CHECK_EVERY = 4  # steps of rk4, between tests of its stability
 _STIFF = 4000  # the fastest rate times the time left; explicit steps cost about twice this many products
 _SURELY_STIFF = 1e7  # likewise: then not even the first steps are explicit
 _STABILITY_BOUND = 4  # the fastest rate times a step: an explicit one this long is held back by stability
+_STABLE = 5  # and it goes no further: at its limit, 6, short waves stay at the tolerance and spoil dense output
 _WORTH_IMPLICIT = 20  # and an implicit one shorter than this costs more than the explicit ones that it saves
 _FIRST_STEP = 0.1  # likewise
 _TRIAL_STEPS = 25  # implicit steps have this many to grow in
 _STEPS_A_START = 200  # starting afresh now and then lets the error scale follow the solution
 _RESCALE = 100  # as does a change in its size by this factor
 _FAINT = 1e-6  # of what the data will make of u: errors are measured against this while u is still nothing
+_FAINT_IF_LINEAR = 1e-2  # where no reaction can make much of a little
 _LOOKS, _MOST_EVENTS = 8, 50  # times at which the data are looked at, to see what that is
 # With a reaction errors may grow, and the faint leading edge of a front sets its speed.
 _LEADING_EDGE, _GROWTH_MARGIN = 1000, 10
@@ -114,7 +116,8 @@ class Adaptive:
         times = merged(events[:_MOST_EVENTS], np.linspace(0, self._duration, _LOOKS)).tolist()
         source = max(peak(np.nan_to_num(system.rate(t, rest)) * system.scaling) for t in times)
         damping = max(_fastest_damping(system, 0.0, rest), 0.0)
-        self._least_size = _FAINT * source * min(self._duration, 1 / (system.radius + damping))
+        self._driven = source * min(self._duration, 1 / (system.radius + damping))
+        self._least_size = (_FAINT_IF_LINEAR if system.linear else _FAINT) * self._driven
         self._tolerance = tolerance * TIME_SHARE
         self._step: float | None = None
         self._stiff, self._wait = fastest_rate(system, 0.0, rest) * self._duration > _SURELY_STIFF, 0
@@ -145,9 +148,7 @@ class Adaptive:
         """One Euler step of a few floats, across a switch in the data that no event announced."""
         later = min(t * (1 + _HOP), stop)
         change = (later - t) * rate(later, u)
-        if t < self._last_hop * (1 + _HOPS_APART) or not peak(change) < _HARMLESS * max(
-            peak(u), self._least_size / _FAINT
-        ):
+        if t < self._last_hop * (1 + _HOPS_APART) or not peak(change) < _HARMLESS * max(peak(u), self._driven):
             raise Stuck
         self._last_hop, self._step = later, None
         return later, u + change
@@ -189,7 +190,9 @@ class Adaptive:
             )
         from scipy.integrate import DOP853
 
-        return DOP853(rate, t, u, stop, first_step=step, max_step=self._longest, rtol=rtol, atol=atol)
+        return DOP853(
+            rate, t, u, stop, first_step=step, max_step=min(self._longest, _STABLE / fastest), rtol=rtol, atol=atol
+        )
 
 
 def _dense(solver: Any) -> Function:

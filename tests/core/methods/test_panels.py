@@ -5,7 +5,7 @@ from cases import CAUCHY, EXPONENTIAL, NO_FLUX, PERIODIC, REAL_LINE, case, diric
 from pytest import approx
 from scipy.linalg import solve as dense_solve
 
-from nonlocal_cli import InputError, SolveError, solve, sweep
+from nonlocal_cli import SolveError, solve, sweep
 from nonlocal_cli.studies.records import curves_of
 
 
@@ -160,11 +160,6 @@ def test_a_missed_tolerance_is_a_failure_that_keeps_its_best(problem, reason):
     best = failure.value.result
     # Without a decaying solution there is no true error, and the estimate must not pass for a small one.
     assert (abs(best.u).max() if best.exact is None else best.error_linf) <= 3 * best.error_estimate
-
-
-def test_a_kernel_that_is_not_integrable_is_sent_to_quadrature():
-    with pytest.raises(InputError, match="quadrature"):
-        solve(case({"type": "fractional", "alpha": 1}, forcing=1))
 
 
 def test_a_square_root_at_the_boundary_is_followed_below_the_spacing_of_floats():

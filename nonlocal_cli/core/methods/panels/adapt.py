@@ -15,7 +15,7 @@ from ..method import Computed, Plan, T, Task
 from .assembly import TooLarge
 from .first_mesh import EqualPanels, FittedPanels
 from .levels import Level, Levels
-from .refinement import refine
+from .refinement import divisible, refine
 from .verification import Verdict, verify
 from .widening import first_extent, widen
 
@@ -32,7 +32,7 @@ _NEGLIGIBLE = 1e-3  # of the error of equal panels, for what their open ends may
 
 def to_tolerance(problem: Problem, plan: Plan, task: Task[T]) -> Computed[T]:
     with _on_panels():
-        levels = Levels(problem, plan, task, FittedPanels(problem.domain, plan))
+        levels = Levels(problem, plan, task, FittedPanels(problem, plan))
         level = levels.compute(*levels.lay_out(first_extent(levels)), None)
         level = refine(levels, level)
         truncated = widen(levels, level, partial(refine, levels), lambda level: 0.0)
@@ -81,6 +81,7 @@ def _verified(levels: Levels[T], level: Level[T], truncation: float) -> Computed
             break
         levels.aim /= min(_TIGHTEN * error / target, _MOST_TIGHTENING)
         culprits = verdict.local >= verdict.local.max() / _CULPRITS
+        culprits &= divisible(levels, level)
         try:
             finer = level.layout.refined(culprits, np.ones(len(culprits), bool))
             level = refine(levels, levels.compute(level.problem, finer, level))

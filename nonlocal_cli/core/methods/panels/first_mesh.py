@@ -16,7 +16,7 @@ from ...problem.problem import Problem
 from ...support.arrays import EMPTY, WHOLE, Array, inside, merged, peak, ragged_range, without_near_twins
 from ..method import Plan
 from .assembly import TooLarge
-from .layout import GRADING, Layout
+from .layout import GRADING, Layout, narrowest
 from .mesh import Mesh
 
 # Coefficients a panel, below each number of breaks. Many short panels need no high degree, and could not afford one.
@@ -53,14 +53,18 @@ class EqualPanels:
 class FittedPanels:
     """Panels that resolve the data and the boundary layers. `shells` cut the domain into parts of like scale."""
 
-    def __init__(self, window: Domain, plan: Plan) -> None:
-        self._plan, self._fits = plan, _DataFits(plan.fields, plan.tolerance, window)
+    def __init__(self, window: Problem, plan: Plan) -> None:
+        self._window, self._plan, self._fits = window, plan, _DataFits(plan.fields, plan.tolerance, window.domain)
 
     def __call__(self, problem: Problem, shells: Array) -> Layout:
         domain, known = problem.domain, problem.breaks_with(self._plan.fields)
         order = next(order for most, order in _ORDERS if len(known) < most)
         edges, breaks = self._fits.over(shells, known, order)
         breaks = inside(breaks, domain.a, domain.b)
+        gaps = np.diff(edges, prepend=-np.inf, append=np.inf)
+        edges = edges[
+            np.isin(edges, merged(shells, breaks)) | (np.minimum(gaps[:-1], gaps[1:]) >= narrowest(self._window, edges))
+        ]
         corners = merged(breaks, [end.place for end in domain.ends if not isinstance(end.rule, Open)])
         propagated = _propagated(problem, corners, order)
         early = merged(*(places for places in propagated[:_EARLY_GENERATIONS] if len(places) <= _MOST_EARLY), EMPTY)

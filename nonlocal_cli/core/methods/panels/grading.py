@@ -3,12 +3,14 @@
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from ...problem.problem import Problem
 from ...support.arrays import Array
-from .layout import Layout
+from .layout import Layout, narrowest
 from .mesh import Mesh
 
 _LEAST_RATIO, _MOST_RATIO = 1 / 20, 1 / 2  # of one layer's distances; at the least, halving it must still help
@@ -26,20 +28,26 @@ class _Side(NamedTuple):
 
 
 def graded(
-    layout: Layout, roughness: Array, marked: Array, allowed: float, weight: Callable[[Array], Array], periodic: bool
+    layout: Layout,
+    roughness: Array,
+    marked: Array,
+    allowed: float,
+    weight: Callable[[float, Array], Array],
+    window: Problem,
 ) -> tuple[Layout, Array]:
-    """The finer layout, and the panels that it cut. `weight(d)` is how much an error at that distance matters.
+    """The finer layout, and the panels that it cut. `weight(corner, d)` is how much an error there matters.
 
     Both sides of a corner get the same layers, so that its odd singularity leaves the value on it alone.
     """
     mesh, handled = layout.mesh, np.zeros(len(marked), bool)
-    for sides in _corners(layout, periodic):
+    for sides in _corners(layout, window.domain.periodic):
         rough = [side for side in sides if marked[side.panel]]
         if not rough:
             continue
         power, start = layout.powers[sides[0].corner], max(side.room for side in sides)
         size = max(roughness[side.panel] * (start / layout.mesh.widths[side.panel]) ** power for side in rough)
-        distances = _layers(start, size / allowed, power, layout.order, weight)
+        distances = _layers(start, size / allowed, power, layout.order, partial(weight, sides[0].corner))
+        distances = distances[distances >= narrowest(window, np.array([sides[0].corner]))[0]]
         for side in sides:
             halfway = [side.room] if side.room < layout.mesh.widths[side.panel] and side.direction > 0 else []
             offsets = side.direction * np.append(distances[distances < _ROOM * side.room], halfway)

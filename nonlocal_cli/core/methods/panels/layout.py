@@ -5,11 +5,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ...problem.problem import Problem
 from ...support.arrays import EMPTY, Array, merged
 from .mesh import Mesh
 
 GRADING = 0.25  # toward a singularity, each panel is this share of the one before
 TINY = 1e-9  # of the domain: only a singularity brings a panel down to this
+_STIFFEST = 1e7  # of a panel, over the domain; its degree and the deep cut of the check add five digits more
 _LAYERS = 4  # added to a graded corner at once
 _DEEP = 2.0**-6  # of a panel at a singular corner: halving alone would hardly change the error there
 _DISTINCT, _SLIVER = 1e-13, 1e-9  # a cut must be this far from an edge: relative to its place, and to the panel
@@ -68,3 +70,13 @@ class Layout:
         """Whether each panel starts at a corner, and whether it ends at one."""
         at_corner = np.isin(self.mesh.edges, self.corners) & (self.mesh.residues == 0)
         return at_corner[:-1], at_corner[1:]
+
+
+def narrowest(problem: Problem, x: Array) -> Array:
+    """The least width of a continuous panel at x. Under |y|^(−1−α) with α > 1 a narrower one is so stiff that its
+    round-off acts as a spring, which outweighs the pull of the nearest given end, or of the whole domain."""
+    alpha, domain = problem.equation.kernel.survey.head_power - 1, problem.domain
+    if alpha <= 1:
+        return np.zeros(len(x))
+    held = np.min([np.full(len(x), domain.span), *(np.abs(x - end.place) for end in domain.given_ends)], axis=0)
+    return np.asarray(held * _STIFFEST ** (1 / (1 - alpha)))

@@ -84,7 +84,7 @@ class Levels(Generic[T]):
         """A jump has infinite energy, or all but, under a kernel that is not integrable."""
         if problem.equation.kernel.integrable:
             return DiscontinuousPanels(problem.domain, layout.mesh, layout.order, layout.breaks, self._assembly)
-        nearness = relevance.nearness(relevance.distances)
+        nearness = relevance.nearness(relevance.nearest.distance)
         return ContinuousPanels(problem.domain, layout.mesh, layout.order, layout.breaks, self._assembly, nearness)
 
     def reported_points(self, outcome: Outcome[T]) -> Array:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,13 @@ from ...support.legendre import series, vandermonde
 
 _CHUNK = 8192  # points at once, for the cache
 _MANY = 4  # functions, from which a matrix product for each panel pays
+
+
+class Nearest(NamedTuple):
+    """For each panel, which of some places is the nearest, and how far the panel gets from it."""
+
+    which: Array
+    distance: Array
 
 
 @dataclass(frozen=True)
@@ -75,14 +83,15 @@ class Mesh:
         few = coefficients.ndim == 2 or len(coefficients) < _MANY or not len(x)
         return in_chunks(one if few else many, x, _CHUNK).T
 
-    def distance_to(self, places: Array) -> Array:
-        """For each panel, how far it gets from the nearest of the sorted places, which are edges."""
+    def nearest(self, places: Array) -> Nearest:
+        """Of the sorted places, which are edges."""
         if not len(places):
-            return np.full(len(self), np.inf)
-        after = np.searchsorted(places, self.edges)
-        gaps = [np.abs((self.edges - places.take(after - k, mode="clip")) + self.residues) for k in (0, 1)]
-        nearest = np.minimum(*gaps)
-        return np.asarray(np.maximum(np.maximum(nearest[:-1], nearest[1:]), self.widths / 2))
+            return Nearest(np.zeros(len(self), int), np.full(len(self), np.inf))
+        after = np.searchsorted(places + 0j, self._keys[:-1], side="right")
+        before, after = (np.clip(index, 0, len(places) - 1) for index in (after - 1, after))
+        behind = np.abs((self.edges[1:] - places[before]) + self.residues[1:])
+        ahead = np.abs((self.edges[:-1] - places[after]) + self.residues[:-1])
+        return Nearest(np.where(behind <= ahead, before, after), np.maximum(np.minimum(behind, ahead), self.widths))
 
     def cut(self, panels: Array, fractions: Array) -> "Mesh":
         """With new edges at these fractions of these panels."""

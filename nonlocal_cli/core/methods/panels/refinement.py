@@ -9,7 +9,7 @@ from ...support.arrays import EPS, Array, peak
 from ..method import T
 from .assembly import TooLarge
 from .grading import graded
-from .layout import TINY, Layout
+from .layout import TINY, Layout, narrowest
 from .levels import Level, Levels
 
 _MOST_ROUNDS = 80
@@ -20,6 +20,7 @@ _MARKED, _MARKED_IF_SINGULAR = 1 / 3000, 1 / 100
 _ALGEBRAIC = 0.02  # if the last two coefficients hold this share of the upper half, they do not fall geometrically
 # Rounds to wait for the roughest panel to improve, below each relative roughness. Near round-off it hardly will.
 _PATIENCE = ((1e-12, 1), (1e-8, 3), (math.inf, 6))
+_ROOM = 16  # times the narrowest panel: a cut may leave far less than half
 _SOME = 128  # profiles show how all behave
 _FUTILE_GROWTH = 4  # in the number of panels, with no improvement
 
@@ -46,10 +47,8 @@ def refine(levels: Levels[T], level: Level[T]) -> Level[T]:
     for _ in range(_MOST_ROUNDS):
         outcome, widths = level.outcome, level.layout.mesh.widths
         size = 1.0 if len(outcome.numbers) else outcome.size
-        felt = (
-            outcome.roughness * _weight(levels, level, level.relevance.distances, widths) * level.relevance.of_far_field
-        )
-        too_rough = (felt > levels.aim * size) & (outcome.roughness > _ROUNDOFF * size)
+        felt = outcome.roughness * _weights(levels, level) * level.relevance.of_far_field
+        too_rough = (felt > levels.aim * size) & (outcome.roughness > _ROUNDOFF * size) & divisible(levels, level)
         if (too_rough & (widths < _NARROWEST * span)).any():
             return replace(
                 level, obstacle="a singularity of the kernel or the data makes u steeper than panels can follow"
@@ -64,22 +63,26 @@ def refine(levels: Levels[T], level: Level[T]) -> Level[T]:
     return level
 
 
-def _weight(levels: Levels[T], level: Level[T], distances: Array, widths: Array) -> Array:
+def divisible(levels: Levels[T], level: Level[T]) -> Array:
+    mesh = level.layout.mesh
+    return np.asarray(mesh.widths > _ROOM * narrowest(levels.window, mesh.edges[:-1]))
+
+
+def _weights(levels: Levels[T], level: Level[T]) -> Array:
     if len(level.outcome.numbers):
-        return level.relevance.of_numbers(widths, level.outcome.size, levels.aim)
-    return level.relevance.of_corner(distances)
+        return level.relevance.of_numbers(level.layout.mesh.widths, level.outcome.size, levels.aim)
+    return level.relevance.of_corners
 
 
 def _finer(levels: Levels[T], level: Level[T], too_rough: Array, marked: Array, allowed: float) -> Layout:
     window, layout = levels.window, level.layout
-    layered, handled = graded(
-        layout,
-        level.outcome.roughness,
-        too_rough,
-        allowed,
-        lambda d: _weight(levels, level, d, d),
-        window.domain.periodic,
-    )
+
+    def weight(corner: float, distance: Array) -> Array:
+        if len(level.outcome.numbers):
+            return level.relevance.of_numbers(distance, level.outcome.size, levels.aim)
+        return level.relevance.beside(corner, distance)
+
+    layered, handled = graded(layout, level.outcome.roughness, too_rough, allowed, weight, window)
     singular = window.equation.kernel.singular | (layout.mesh.widths < TINY * window.domain.span)
     finer = layout.refined(marked & ~handled, _falls_algebraically(level) & singular)
     return replace(finer, mesh=finer.mesh.joined(layered.mesh))

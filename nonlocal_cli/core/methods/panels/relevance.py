@@ -9,11 +9,11 @@ from ...problem.problem import Problem
 from ...support.arrays import EPS, Array, merged, peak
 from ..method import Plan
 from .layout import Layout
+from .mesh import Nearest
 
 _WIDEST_BLIND = 1e-3  # of the domain, however few points are reported
-# Below this α, following u down to the spacing of floats takes thousands of unknowns. It is then followed as far as
-# any samples go, in shares of the domain.
-_TOO_STEEP, _DENSEST_SAMPLES = 0.45, 1e-7
+_TOO_STEEP = 0.45  # below this α, following u down to the spacing of floats takes thousands of unknowns
+_UNREPORTED = 3  # the power at which the error beside an inner corner fades; orthogonality makes it a high one
 _LEAST_FAR = 1e-4  # Galerkin's method feels a distant error only by its square
 _MODE_SAFETY = 100  # on the error of an eigenvalue, so that the modes get a digit more than half as many
 
@@ -31,29 +31,61 @@ class Relevance:
         return max(self.window.equation.kernel.survey.head_power - 1, 0.0)
 
     @cached_property
-    def blind(self) -> float:
-        """No reported point lies this near a singular corner, unless it is on it."""
-        domain, corners, samples = self.window.domain, self.layout.corners, self.plan.samples
-        everywhere = EPS / 2 if self._alpha > _TOO_STEEP else _DENSEST_SAMPLES
-        nearest = (everywhere if samples is None else _WIDEST_BLIND) * domain.span
-        for points, rounding in ((self.plan.watched, 0.0), (samples, domain.nudge)):
-            if points is not None and len(points) and len(corners):
-                points = np.sort(points)
-                neighbours = points.take(np.searchsorted(points, corners) + np.arange(-2, 2)[:, None], mode="clip")
-                gaps = np.abs(neighbours - corners)
-                nearest = min(nearest, float(gaps[gaps > rounding].min(initial=np.inf)))
-        return nearest
+    def corners(self) -> Array:
+        return merged(list(self.layout.powers))
+
+    @property
+    def _everywhere(self) -> bool:
+        return self.plan.between_samples and self._alpha > _TOO_STEEP
 
     @cached_property
-    def distances(self) -> Array:
-        return self.layout.mesh.distance_to(merged(list(self.layout.powers)))
+    def _gaps(self) -> Array:
+        """From each corner to the reported points round it. A sample that misses it only by round-off is on it."""
+        rows = [np.full((1, len(self.corners)), _WIDEST_BLIND * self.window.domain.span)]
+        for points, rounding in ((self.plan.watched, 0.0), (self.plan.samples, self.window.domain.nudge)):
+            if len(points) and len(self.corners):
+                points = np.sort(points)
+                near = points.take(np.searchsorted(points, self.corners) + np.arange(-2, 2)[:, None], mode="clip")
+                rows.append(np.where(np.abs(near - self.corners) > rounding, np.abs(near - self.corners), 0.0))
+        return np.concatenate(rows)
+
+    @cached_property
+    def blind(self) -> float:
+        """No reported point lies this near a singular corner, unless it is on it."""
+        nearest = float(self._gaps[self._gaps > 0].min(initial=self.window.domain.span))
+        return min(nearest, EPS / 2 * self.window.domain.span) if self._everywhere else nearest
+
+    @cached_property
+    def reported(self) -> Array:
+        """Whether each corner is itself a reported point."""
+        return np.asarray((self._gaps == 0).any(axis=0) | self._everywhere)
+
+    @cached_property
+    def fading(self) -> Array:
+        """For each corner, p such that an error e at the distance d from it is felt as e (d/D)^p at the distance D.
+
+        On the corner itself it is felt in full; but at a jump only its even part is, which is one power smaller.
+        """
+        powers = np.array([self.layout.powers[corner] for corner in self.corners.tolist()])
+        given = np.isin(self.corners, [end.place for end in self.window.domain.given_ends])
+        inner = np.where(self.reported, np.where(powers <= self._alpha, 1, 0), _UNREPORTED)
+        return np.where(given, 1 - self._alpha / 2, inner)
 
     def nearness(self, distance: Array) -> Array:
         return np.minimum(distance / self.blind, 1.0)
 
-    def of_corner(self, distance: Array) -> Array:
-        """An error e at the distance d from a corner is felt as e (d/D)^(1 − α/2) at the distance D."""
-        return np.asarray(self.nearness(distance) ** (1 - self._alpha / 2))
+    def beside(self, corner: float, distance: Array) -> Array:
+        return np.asarray(self.nearness(distance) ** self.fading[np.searchsorted(self.corners, corner)])
+
+    @cached_property
+    def nearest(self) -> Nearest:
+        return self.layout.mesh.nearest(self.corners)
+
+    @cached_property
+    def of_corners(self) -> Array:
+        if not len(self.corners):
+            return np.ones(len(self.layout.mesh))
+        return np.asarray(self.nearness(self.nearest.distance) ** self.fading[self.nearest.which])
 
     def of_numbers(self, widths: Array, size: float, aim: float) -> Array:
         """An eigenvalue errs by the energy of its mode's error, which is the square of that."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...support.arrays import Array, merged, peak
+from ...support.arrays import Array, peak
 from ...support.legendre import gauss, vandermonde
 from ..method import SAFETY, SHARPER, T
 from .assembly import TooLarge
@@ -41,15 +41,21 @@ def verify(levels: Levels[T], level: Level[T]) -> Verdict:
         gaps = np.maximum(gaps, np.abs(difference).max(axis=(1, 2)))
         # An error that arises elsewhere is smooth here, and has no second differences.
         bends = np.maximum(bends, np.abs(np.diff(difference, 2)).max(axis=(1, 2)))
-    near = check.relevance.of_corner(check.relevance.distances)
+    near = check.relevance.of_corners
     local = np.zeros(len(layout.mesh))
     np.maximum.at(local, parent, bends * near * level.relevance.of_cut[parent])
-    felt = max(peak(gaps * near * level.relevance.of_far_field[parent]), _on_corners(level, check, count))
+    felt = max(
+        peak(gaps * near * level.relevance.of_far_field[parent]), peak(on_corners := _on_corners(level, check, count))
+    )
+    if len(on_corners):  # data that are singular there may leave u smooth, and wrong by a constant
+        local = np.where(
+            np.logical_or(*layout.beside_corners()), np.maximum(local, on_corners[level.relevance.nearest.which]), local
+        )
     return Verdict(SAFETY * felt, local, unreported=SAFETY * peak(gaps[near < 1]))
 
 
-def _on_corners(level: Level[T], check: Level[T], count: int) -> float:
-    """A singular corner may itself be a reported point."""
-    corners = merged(list(level.layout.powers))
+def _on_corners(level: Level[T], check: Level[T], count: int) -> Array:
+    """The difference on each singular corner that is itself a reported point."""
+    corners = level.relevance.corners
     coarse, fine = (one.space.evaluate(one.outcome.profiles[:count], corners) for one in (level, check))
-    return peak(coarse - fine)
+    return np.where(level.relevance.reported, np.abs(coarse - fine).max(axis=0), 0.0)
