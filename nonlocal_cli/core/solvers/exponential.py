@@ -21,6 +21,7 @@ _MOST_VECTORS, _CHECK_EVERY = 120, 5
 _LOOKS = 6  # times at which two approximations are compared
 _TIGHTEST = 2e-14  # round-off in the small eigenproblem
 _INSTANT = 1e-13  # eigenvalues of the shifted inverse below this are round-off, and stand for modes that die at once
+_DEAD = 40  # e-foldings, after which a mode is below round-off
 _LEAST_WEIGHT = 1e-8  # of the median, so that the tiniest panels are seen at all
 _MOST_RETRIES = 8
 
@@ -72,7 +73,7 @@ class Exponential:
             hessenberg[k + 1, k] = norm = self._norm(vector)
             complete = norm < _INSTANT or k + 1 == len(u)
             if complete or (k + 1) % _CHECK_EVERY == 0:
-                changes = partial(_changes, *_modes(hessenberg[: k + 1, : k + 1], scale), basis[: k + 1], shift)
+                changes = partial(_changes, *_modes(hessenberg[: k + 1, : k + 1], scale), basis[: k + 1], vector, shift)
                 now = changes(looks)
                 gap = peak((now - before) * self._system.relevance)
                 if complete or gap <= self._tolerance * max(peak(u), peak(u + now[-1])):
@@ -98,9 +99,13 @@ def _modes(hessenberg: Array, scale: float) -> tuple[Array, Array]:
     return values, vectors * np.linalg.solve(vectors, scale * np.eye(len(values))[0])
 
 
-def _changes(values: Array, parts: Array, basis: Array, shift: float, lengths: Array) -> Array:
+def _changes(values: Array, parts: Array, basis: Array, remainder: Array, shift: float, lengths: Array) -> Array:
+    """One row for each length of time. Arnoldi's `remainder` makes it exact also on modes that die at once."""
     alive = values.real > _INSTANT
-    exponents = lengths[:, None] * shift * (1 / np.where(alive, values, 1.0) - 1)
+    theta = np.where(alive, values, 1.0)
+    exponents = lengths[:, None] * shift * (1 / theta - 1)
     mean = np.where(exponents == 0, 1.0, -np.expm1(-exponents) / np.where(exponents == 0, 1.0, exponents))
     gains = np.where(alive, mean * (exponents + shift * lengths[:, None]), 1.0)
-    return np.asarray((gains @ parts.T).real @ basis)
+    dead = ~alive | (exponents.real > _DEAD)
+    slopes = np.where(dead, 1 / np.where(dead, 1 - values, 1.0), (gains - 1) / theta)
+    return np.asarray((gains @ parts.T).real @ basis + np.outer((slopes @ parts[-1]).real, remainder))

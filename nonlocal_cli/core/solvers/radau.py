@@ -20,11 +20,11 @@ _STAGES = ((1e-5, 3), (1e-9, 5), (0.0, 7))  # above each tolerance; more take lo
 _MOST_ITERATIONS = 10
 _STALLED = 0.5  # a contraction no better than this is round-off
 _NEWTON_SHARE = 0.03  # of the tolerance, for what the iteration leaves
-_SLOW_CONTRACTION = 0.1  # from here on a fresh Jacobian pays
+_SLOW_CONTRACTION = 0.2  # from here on a fresh Jacobian pays
 _INTERPOLATION = 4  # the error of interpolating at these nodes, over the first term left out
 _SAFETY = 0.85
 _MOST_SHRINK, _MOST_GROWTH = 0.1, 8.0
-_WORTH_FACTORISING = 1.5  # a step that would grow by less is kept, and its factors with it
+_WORTH_FACTORISING = 2.5  # a step that would grow by less is kept, and its factors with it
 
 
 @dataclass(frozen=True)

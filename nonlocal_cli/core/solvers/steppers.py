@@ -29,7 +29,7 @@ _RESCALE = 100  # as does a change in its size by this factor
 _FAINT = 1e-6  # of what the data will make of u: errors are measured against this while u is still nothing
 _FAINT_IF_LINEAR = 1e-2  # where no reaction can make much of a little
 _LOOKS, _MOST_EVENTS = 8, 50  # times at which the data are looked at, to see what that is
-# With a reaction errors may grow, and the faint leading edge of a front sets its speed.
+# With a reaction errors may grow, and the faint leading edge of a front sets its speed. Radau has a margin for that.
 _LEADING_EDGE, _GROWTH_MARGIN = 1000, 10
 _RADAU_ALLOWANCE = 10  # its error estimate is of lower order than its result, and in the maximum norm
 _TIGHTEST = 3e-14  # scipy warns of a tighter tolerance
@@ -170,7 +170,7 @@ class Adaptive:
         size = max(peak(u), self._least_size) or max(peak(rate((t + stop) / 2, u)), peak(rate(stop, u))) / fastest
         tolerance = self._tolerance
         if not self._system.linear:
-            size, tolerance = size / _LEADING_EDGE, tolerance / _GROWTH_MARGIN
+            size, tolerance = size / (_GROWTH_MARGIN if self._stiff else _LEADING_EDGE), tolerance / _GROWTH_MARGIN
         rtol = max(self._tolerance * _RADAU_ALLOWANCE if self._stiff else tolerance, _TIGHTEST)
         atol = rtol * size + _TINY
         step = min(2 * self._step if self._step else _FIRST_STEP / (fastest * self._spared), stop - t, self._longest)

@@ -63,26 +63,12 @@ class Conforming:
 
 def _assembled(matrix: BlockMatrix, nodes: SharedNodes) -> Any:
     """In the nodal basis: a dense array, or a sparse one."""
-    change, panels, inner = from_lobatto(nodes.order), len(nodes.index), nodes.order - 1
+    change, count = from_lobatto(nodes.order), nodes.count
     blocks = change @ matrix.blocks @ change.T
-    if nodes.count > _ALWAYS_DENSE and len(blocks) < _FULL * panels**2:
-        from scipy.sparse import coo_array
+    rows, columns = nodes.index[matrix.rows, :, None], nodes.index[matrix.columns, None, :]
+    if count <= _ALWAYS_DENSE or blocks.size >= _FULL * count**2:
+        return np.bincount(np.ravel(rows * count + columns), blocks.ravel(), count**2).reshape(count, count)
+    from scipy.sparse import coo_array
 
-        rows, columns = np.broadcast_arrays(nodes.index[matrix.rows, :, None], nodes.index[matrix.columns, None, :])
-        return coo_array((blocks.ravel(), (rows.ravel(), columns.ravel())), shape=(nodes.count,) * 2).tocsr()
-    # Each panel owns all its nodes but the last, which is the first of the next.
-    whole = (
-        BlockMatrix(matrix.rows, matrix.columns, blocks)
-        .dense(panels, nodes.order)
-        .reshape(panels, nodes.order, panels, -1)
-    )
-    folded = np.zeros((panels + 1, inner, panels + 1, inner))
-    folded[:-1, :, :-1, :] = whole[:, :-1, :, :-1]
-    folded[1:, 0, :-1, :] += whole[:, -1, :, :-1]
-    folded[:-1, :, 1:, 0] += whole[:, :-1, :, -1]
-    folded[1:, 0, 1:, 0] += whole[:, -1, :, -1]
-    square = folded.reshape((panels + 1) * inner, -1)
-    if nodes.count == panels * inner:  # periodic
-        square[0] += square[nodes.count]
-        square[:, 0] += square[:, nodes.count]
-    return square[: nodes.count, : nodes.count]
+    rows, columns = np.broadcast_arrays(rows, columns)
+    return coo_array((blocks.ravel(), (rows.ravel(), columns.ravel())), shape=(count, count)).tocsr()

@@ -30,10 +30,10 @@ class BlockMatrix:
         band = int(np.abs(self.rows - self.columns).max()) + 1
         with regular():
             if count * n <= _SMALL or (len(self.rows) > count * count / _FULL and _FULL * band > count):
-                return dense_lu(self.dense(count, n))
+                return dense_lu(self._dense(count, n))
             return self._banded_lu(count, n, band * n - 1) if band * count < 2 * len(self.rows) else self._sparse_lu()
 
-    def dense(self, count: int, n: int) -> Array:
+    def _dense(self, count: int, n: int) -> Array:
         matrix = np.zeros((count, n, count, n), self.blocks.dtype)
         if (np.diff(self.rows * count + self.columns) > 0).all():
             matrix[self.rows, :, self.columns] = self.blocks

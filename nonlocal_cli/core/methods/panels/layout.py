@@ -14,6 +14,7 @@ TINY = 1e-9  # of the domain: only a singularity brings a panel down to this
 _STIFFEST = 1e7  # of a panel, over the domain; its degree and the deep cut of the check add five digits more
 _LAYERS = 4  # added to a graded corner at once
 _DEEP = 2.0**-6  # of a panel at a singular corner: halving alone would hardly change the error there
+_MORE_DEGREES = 4  # on the widest layer of a grading they gain a factor of six
 _DISTINCT, _SLIVER = 1e-13, 1e-9  # a cut must be this far from an edge: relative to its place, and to the panel
 
 
@@ -47,13 +48,17 @@ class Layout:
         finer = mesh.cut(np.concatenate(panels), np.concatenate(fractions))
         return replace(self, mesh=finer.joined(Mesh.at(merged(*exact))))
 
-    def halved(self, singular: bool) -> "Layout":
-        """Every panel in two, and those at a singular corner deeper."""
+    def enriched(self, singular: bool) -> "Layout":
+        """Every panel in two, and those at a singular corner cut deeper.
+
+        Continuous panels are many and their matrix is dense, so they get a higher degree instead of being halved.
+        """
         tiny = self.mesh.widths < TINY * np.ptp(self.mesh.edges)
         left, right = (np.flatnonzero(side & (singular | tiny)) for side in self.beside_corners())
-        panels = np.concatenate([np.arange(len(self.mesh)), left, right])
-        fractions = np.repeat([0.5, _DEEP, 1 - _DEEP], [len(self.mesh), len(left), len(right)])
-        return replace(self, mesh=self.mesh.cut(panels, fractions))
+        halved = np.arange(0 if self.powers else len(self.mesh))
+        fractions = np.repeat([0.5, _DEEP, 1 - _DEEP], [len(halved), len(left), len(right)])
+        mesh = self.mesh.cut(np.concatenate([halved, left, right]), fractions)
+        return replace(self, mesh=mesh, order=self.order + _MORE_DEGREES if self.powers else self.order)
 
     def extended_as(self, wider: "Layout") -> "Layout":
         """These panels, and beyond them those of the wider layout."""

@@ -21,6 +21,7 @@ _ALGEBRAIC = 0.02  # if the last two coefficients hold this share of the upper h
 # Rounds to wait for the roughest panel to improve, below each relative roughness. Near round-off it hardly will.
 _PATIENCE = ((1e-12, 1), (1e-8, 3), (math.inf, 6))
 _ROOM = 16  # times the narrowest panel: a cut may leave far less than half
+_SLACK = 8  # the last coefficients of a graded layer overstate its error by more than this
 _SOME = 128  # profiles show how all behave
 _FUTILE_GROWTH = 4  # in the number of panels, with no improvement
 
@@ -43,6 +44,7 @@ class _Progress:
 
 def refine(levels: Levels[T], level: Level[T]) -> Level[T]:
     span, singular = levels.window.domain.span, levels.window.equation.kernel.singular
+    slack = 1 if levels.window.equation.kernel.integrable else _SLACK
     progress = _Progress(len(level.layout.mesh))
     for _ in range(_MOST_ROUNDS):
         outcome, widths = level.outcome, level.layout.mesh.widths
@@ -53,7 +55,10 @@ def refine(levels: Levels[T], level: Level[T]) -> Level[T]:
             return replace(
                 level, obstacle="a singularity of the kernel or the data makes u steeper than panels can follow"
             )
-        if progress.has_stalled(peak(felt), size, len(widths)) or not too_rough.any():
+        if (
+            progress.has_stalled(peak(felt), size, len(widths))
+            or not (too_rough & (felt > slack * levels.aim * size)).any()
+        ):
             break
         marked = too_rough & (felt > (_MARKED_IF_SINGULAR if singular else _MARKED) * peak(felt))
         try:
@@ -82,7 +87,7 @@ def _finer(levels: Levels[T], level: Level[T], too_rough: Array, marked: Array, 
             return level.relevance.of_numbers(distance, level.outcome.size, levels.aim)
         return level.relevance.beside(corner, distance)
 
-    layered, handled = graded(layout, level.outcome.roughness, too_rough, allowed, weight, window)
+    layered, handled = graded(layout, level.outcome.roughness, too_rough, _SLACK / 4 * allowed, weight, window)
     singular = window.equation.kernel.singular | (layout.mesh.widths < TINY * window.domain.span)
     finer = layout.refined(marked & ~handled, _falls_algebraically(level) & singular)
     return replace(finer, mesh=finer.mesh.joined(layered.mesh))

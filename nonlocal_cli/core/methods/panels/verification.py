@@ -1,4 +1,4 @@
-"""Step 4: repeat on a mesh twice as fine. The difference is the estimate."""
+"""Step 4: repeat on a richer space. The difference is the estimate."""
 
 from typing import NamedTuple
 
@@ -22,17 +22,17 @@ class Verdict(NamedTuple):
 
 def verify(levels: Levels[T], level: Level[T]) -> Verdict:
     outcome, layout = level.outcome, level.layout
-    halved = layout.halved(levels.window.equation.kernel.singular)
+    richer = layout.enriched(levels.window.equation.kernel.singular)
     try:
-        check = levels.compute(level.problem, halved, level, levels.aim / SHARPER)
+        check = levels.compute(level.problem, richer, level, levels.aim / SHARPER)
     except TooLarge as large:
         guess = max(layout.order * peak(outcome.roughness), levels.plan.tolerance * outcome.size)
         return Verdict(SAFETY * guess, outcome.roughness, f"the error could not be verified, since {large}")
     if len(outcome.numbers):
         return Verdict(SAFETY * peak(outcome.numbers - check.outcome.numbers), outcome.roughness)
-    s = np.concatenate([[0.0], gauss(layout.order)[0], [1.0]])
-    parent, fractions = halved.mesh.within(layout.mesh, s)
-    at_coarse, at_fine = vandermonde(fractions, layout.order).transpose(1, 0, 2), vandermonde(s, layout.order)
+    s = np.concatenate([[0.0], gauss(richer.order)[0], [1.0]])
+    parent, fractions = richer.mesh.within(layout.mesh, s)
+    at_coarse, at_fine = vandermonde(fractions, layout.order).transpose(1, 0, 2), vandermonde(s, richer.order)
     gaps, bends = np.zeros((2, len(parent)))
     count, batch = min(len(outcome.profiles), len(check.outcome.profiles)), _CHUNK // fractions.size + 1
     for rows in (slice(first, min(first + batch, count)) for first in range(0, count, batch)):
