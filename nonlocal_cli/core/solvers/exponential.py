@@ -58,7 +58,9 @@ class Exponential:
         def defect(v: Array) -> Array:
             return np.asarray(self._system.rate(t, v) - shift * (v - u))
 
-        vector = solver.annul(defect, defect(np.zeros(len(u)))).u - u
+        stepped = solver.annul(defect, defect(np.zeros(len(u)))).u
+        u = np.where(self._system.relevance == 0, stepped, u)  # held values take their place at once
+        vector = stepped - u
         basis, hessenberg = np.empty((_MOST_VECTORS, len(u))), np.zeros((_MOST_VECTORS + 1, _MOST_VECTORS))
         scale = norm = self._norm(vector)
         if not scale:

@@ -74,7 +74,7 @@ class System(Protocol):
 
     @property
     def relevance(self) -> Array | float:
-        """At most 1: how much an error in time at each unknown matters."""
+        """At most 1: how much an error in time at each unknown matters. It is 0 at one that is held at given data."""
         ...
 
     @property

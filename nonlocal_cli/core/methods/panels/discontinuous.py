@@ -6,7 +6,7 @@ from numpy.polynomial.legendre import legder
 from ...functions.fields import Field
 from ...problem.domain import Domain
 from ...problem.operator import NonlocalOperator
-from ...support.arrays import Array, merged
+from ...support.arrays import EPS, Array, merged, peak
 from ...support.legendre import coefficients_of, gauss, to_values
 from ..output import SampledOutput
 from ..space import DistinctNodes, Products
@@ -18,6 +18,7 @@ _LONG = 100  # kernel widths: from here on, the domain amplifies the rounding of
 _GOOD_SLOPES = 8  # coefficients a panel, for slopes that can correct it
 _ROUNDED = 1e-9  # of a panel: a node that is off by more was moved on purpose, away from a break
 _TINY, _BESIDE = 1e-7, 1e-6  # relative to their place: panels whose nodes lose half their digits, and their distance
+_FLAT = 1e-13  # a relative change, over some tens of floats, that a finite slope explains
 
 
 class DiscontinuousPanels(DistinctNodes):
@@ -57,7 +58,8 @@ class DiscontinuousPanels(DistinctNodes):
             offsets = ((mesh.edges[:-1] - anchor) + mesh.residues[:-1])[:, None] + mesh.widths[:, None] * s
             for side in (-1, 1):
                 rows = tiny & (side * offsets[:, 0] > 0) & (np.abs(offsets[:, 0]) < _BESIDE * abs(anchor))
-                if rows.any() and (exact := field.near(float(anchor), offsets[rows])) is not None:
+                steep = rows.any() and _is_steep(field, float(anchor), side)
+                if steep and (exact := field.near(float(anchor), offsets[rows])) is not None:
                     values[rows] = exact
 
     def evaluate(self, u: Array, x: Array) -> Array:
@@ -71,3 +73,9 @@ class DiscontinuousPanels(DistinctNodes):
 
     def output(self, window: Domain, points: int) -> SampledOutput:
         return SampledOutput(self, window, points)
+
+
+def _is_steep(field: Field, place: float, side: int) -> bool:
+    """If not, the nearest floats serve better: an offset within round-off of a jump may land on its other side."""
+    near, far = values = field(place + side * EPS * abs(place) * np.array([8.0, 64.0]))
+    return bool(abs(near - far) > _FLAT * peak(values))
