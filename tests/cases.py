@@ -19,6 +19,10 @@ def formula(text, **keys):
     return {"type": "formula", "formula": text, **keys}
 
 
+def fractional(alpha):
+    return {"type": "fractional", "alpha": alpha}
+
+
 def dirichlet(value="0"):
     return {"type": "dirichlet", "value": value}
 

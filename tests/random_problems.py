@@ -72,3 +72,25 @@ def tables(seed):
 
 def problem(seed):
     return Case(**tables(seed))
+
+
+def singular_problem(seed):
+    """With a kernel that is not integrable. Then u must meet any exterior data, and not jump."""
+    rng = np.random.default_rng(seed)
+    alpha, c = round(rng.uniform(0.1, 1.9), 2), round(rng.uniform(-0.7, 0.7), 3)
+    chosen = [
+        {"type": "fractional", "alpha": alpha},
+        {"type": "formula", "formula": f"exp(-2*y)/y^{1 + alpha:.2f}"},
+        {"type": "formula", "formula": f"1/y^{1 + alpha:.2f}", "support": 0.6},
+        {"type": "formula", "formula": "1/y", "support": 0.45},
+    ][seed % 4]
+    exact = [f"sech(3*(x - {c}))", f"cos(7*x)*exp(-(x - {c})^2)", f"exp(-((x - {c})/0.05)^2)"][rng.integers(3)]
+    rule = [{"type": "dirichlet", "value": exact}, {"type": "real-line"}, {"type": "periodic"}][seed % 3]
+    exact = f"abs(sin(pi*(x - {c})/L))^3" if rule["type"] == "periodic" else exact
+    return Case(
+        kernel=chosen,
+        equation={"exact": exact, "forcing": "manufactured", "absorption": "1 + sin(x)^2*sech(x/4)"},
+        boundary=rule,
+        grid={"L": round(rng.uniform(1, 3), 2)},
+        solver={"tolerance": 10.0 ** -int(rng.integers(4, 9))},
+    )

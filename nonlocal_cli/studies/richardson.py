@@ -62,10 +62,17 @@ class _Grids:
         self._noise = _NOISE * self._own.size + self._own.roundoff
 
     def estimate(self) -> Estimate:
-        subject, own = self._subject, self._own
         counts = self._cell_counts()
         if not counts:
-            return doubtful(own, "no affordable grid resolves the kernel and the data. Take a smaller h.")
+            return doubtful(self._own, "no affordable grid resolves the kernel and the data. Take a smaller h.")
+        found, finer = self._from(counts), self._aligned(2 * counts[0])
+        # Beside a kink the error falls unevenly, so one more grid is heard before giving up.
+        if found.doubt and found.from_length == 0 and counts[0] > self._cells and finer <= self._most_cells:
+            return self._from([finer, *counts[:2]])
+        return found
+
+    def _from(self, counts: list[int]) -> Estimate:
+        subject, own = self._subject, self._own
         fine, middle, coarse = (own if n == self._cells else self._solve(self._problem, n) for n in counts)
         x, wider = self._points(middle), self._points(coarse)
         closer, farther = distance(fine, middle, x), peak(distance(middle, coarse, wider))
@@ -74,8 +81,9 @@ class _Grids:
             gap, closer = closer, np.full(len(closer), farther / ratio)
         gain = self._gain(peak(closer), farther, peak(gap), ratio)
         if gain is None:
-            doubt = "the solution does not settle as h shrinks. Take a much smaller h."
-            return doubtful(own, doubt, max(peak(gap), peak(closer)))
+            return doubtful(
+                own, "the solution does not settle as h shrinks. Take a much smaller h.", max(peak(gap), peak(closer))
+            )
         # Two grids may agree by chance, so believe the coarser pair if it says more.
         errors = gap + np.maximum(closer, farther / gain * (closer + EPS) / (peak(closer) + EPS)) / (gain - 1)
         at_probes = peak(distance(own, middle if fine is own else fine, subject.probes))

@@ -84,8 +84,8 @@ class Domain:
         return without_near_twins(inside(points, self.a + margin, self.b - margin))
 
     def wrap(self, x: Array) -> Array:
-        """The same points of the period, from a up to b."""
-        return np.asarray(self.a + (x - self.a) % self.span)
+        """The same points of the period, from a up to b. Those within it are not rounded."""
+        return np.where((x >= self.a) & (x < self.b), x, self.a + (x - self.a) % self.span)
 
     def extend(self, within: Function, x: Array, t: float = 0.0) -> Array:
         """A solution anywhere on the line, from its values `within` [a, b]. There may be several, one a row."""

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..functions.fields import Accuracy, Derived, Field, Glued
 from ..functions.timeline import Timeline
-from ..support.arrays import EMPTY, Array
+from ..support.arrays import EMPTY, GOLDEN_SECTION, Array, peak
+from ..support.errors import InputError
 from .boundary import Given
 from .defining_integral import DefiningIntegral
 from .domain import Domain
@@ -15,6 +16,7 @@ from .problem import Problem
 from .timespan import STEADY
 
 _PERIODS = 3  # on each side: a wrapped kernel reaches half of one, and the margin of the integral the rest
+_SAME = 1e-13  # relative: what rounding x makes of a periodic function
 _REMEMBERED = 32  # times at which L u keeps its panels
 _DIRECT_CALLS = 8  # at the same points, before it is worth the 17 evaluations of an interpolant
 _TOLERANCE = 1e-12  # of that interpolant: a quadrature is noisier than a formula
@@ -23,7 +25,7 @@ _TOLERANCE = 1e-12  # of that interpolant: a quadrature is noisier than a formul
 def manufactured_forcing(problem: Problem, exact: Field) -> Field:
     """u_t + L u + c u − r(u) for u = exact, with the problem's own rule beyond each end."""
     equation, domain = problem.equation, problem.domain
-    u = _continued(domain, exact)
+    u = _continued(domain, exact, problem.time.duration)
 
     def applied(t: float) -> Field:
         return DefiningIntegral(equation.kernel, u.at(t), (domain.a, domain.b), [wall.place for wall in domain.walls])
@@ -45,8 +47,23 @@ def manufactured_forcing(problem: Problem, exact: Field) -> Field:
     return field
 
 
-def _continued(domain: Domain, exact: Field) -> Field:
+def _repeats(domain: Domain, exact: Field, duration: float) -> bool:
+    """Then the seam is no break, beside which a singular kernel would magnify round-off."""
+    x = exact.probes(domain.a, domain.b)
+    try:
+        return all(
+            peak(exact(x + shift, t) - exact(x, t)) <= _SAME * peak(exact(x, t))
+            for t in {0.0, GOLDEN_SECTION * duration}
+            for shift in (-domain.span, domain.span)
+        )
+    except InputError:  # it has no value outside the period
+        return False
+
+
+def _continued(domain: Domain, exact: Field, duration: float) -> Field:
     a, b = domain.a, domain.b
+    if domain.periodic and _repeats(domain, exact, duration):
+        return exact
     if domain.periodic:
         places = np.concatenate([[a], exact.breaks(a, b)]) + domain.span * np.arange(-_PERIODS, _PERIODS + 1)[:, None]
         return Derived(lambda x, t, accuracy: exact(domain.wrap(x), t, accuracy), [exact], places.ravel().tolist())

@@ -43,7 +43,7 @@ def lowest_modes(system: System, count: int, edge: float) -> Modes:
     def inverse(v: Array) -> Array:
         return np.asarray(root * solver.solve(v / root).u)
 
-    dense, pairs = solver.inverse.factorised and len(root) <= _MOST_DENSE, None
+    dense, pairs = solver.inverse.cheap and len(root) <= _MOST_DENSE, None
     if not dense or len(root) > _QUICK_DENSE + _QUICK_A_VALUE * count:
         start = root * np.random.default_rng(0).standard_normal((BLOCK, len(root)))
         pairs = largest(inverse, start, count, threshold, (_PATIENCE_BEFORE_DENSE if dense else _PATIENCE) + 2 * count)

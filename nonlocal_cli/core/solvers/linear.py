@@ -57,10 +57,10 @@ class DefectCorrection:
                 break
             residual = defect(u)
             change, size, misfit = peak(correction), peak(u), self._size(residual)
-            if count == 1 and self.inverse.factorised:
+            if count == 1 and self.inverse.cheap:
                 self._contraction = float(np.fmax(self._contraction, change / size))
             if misfit <= _BACKWARD_ERROR * (self._norm * size + load) and misfit < _LEAST_REDUCTION * load:
-                if not self.inverse.factorised:
+                if not self.inverse.cheap:
                     return Solved(u, misfit / load, 0.0)
                 if change <= _ROUNDOFF * size or change > previous / _PROGRESS:
                     return Solved(u, misfit / load, change)

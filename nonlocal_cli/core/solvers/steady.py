@@ -45,7 +45,7 @@ def _zero_mean(system: System, load: Array) -> Steady:
 def _sensitivity(system: System, inverse: Inverse, u: Array) -> float:
     """The response to round-off in the terms of the equation, and to whatever the kernel and data left unresolved."""
     unresolved = system.unresolved(peak(u))
-    if not inverse.factorised and not unresolved:  # two more Krylov solves, for what the grid's own error hides
+    if not inverse.cheap and not unresolved:  # two more Krylov solves, for what the grid's own error hides
         return _STORED * peak(u)
     rounding = 2 * EPS * system.magnitudes(u)
     # Round-off is either in step with u, which a resonance amplifies, or random. What is unresolved may be anything.

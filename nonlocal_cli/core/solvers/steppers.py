@@ -60,17 +60,24 @@ def fastest_rate(system: System, t: float, u: Array) -> float:
     return system.radius / float(np.min(system.scaling)) + max(_fastest_damping(system, t, u), 0.0)
 
 
-def _rate_between(system: System, start: float, stop: float) -> Rate:
-    """Data that switch at either end, or within round-off of it, are read on this side of the switch."""
-    first, last = start * (1 + 2 * SAME_TIME) + _TINY, stop * (1 - 2 * SAME_TIME)
+def _rate_between(system: System, start: float, stop: float, events: Array) -> Rate:
+    """Data that switch at either end, or within round-off of it, are read on this side of the switch.
+
+    A stiff u follows its data, and so shows that shift in time. It is kept to the least where no event is near.
+    """
+
+    def margin(t: float) -> float:
+        return t * (2 * SAME_TIME if (np.abs(events - t) <= SAME_TIME * t).any() else 4 * EPS)
+
+    first, last = start + margin(start) + _TINY, stop - margin(stop)
     return lambda t, u: system.rate(min(max(t, first), last), u)
 
 
 class RungeKutta:
     """The classical method, with dt shortened to land on each stop."""
 
-    def __init__(self, system: System, dt: float) -> None:
-        self._system, self._dt = system, dt
+    def __init__(self, system: System, dt: float, events: Sequence[float]) -> None:
+        self._system, self._dt, self._events = system, dt, merged(events)
         vector = np.random.default_rng(0).standard_normal(len(system.weights))
         matrix = system.linearise(0.0, 0 * vector)
         for _ in range(_POWER_STEPS):  # `radius` is only a bound
@@ -79,7 +86,7 @@ class RungeKutta:
         self._radius = min(_POWER_MARGIN * float(np.linalg.norm(vector)), system.radius / float(np.min(system.scaling)))
 
     def advance(self, start: float, stop: float, u: Array) -> Iterator[Step]:
-        rate = _rate_between(self._system, start, stop)
+        rate = _rate_between(self._system, start, stop, self._events)
         count = math.ceil((stop - start) / self._dt * (1 - WHOLE))
         dt = (stop - start) / count
         for step in range(count):
@@ -112,7 +119,7 @@ class Adaptive:
 
     def __init__(self, system: System, tolerance: float, saves: Array, events: Sequence[float], longest: float) -> None:
         self._system, self._saves, self._duration, self._longest = system, saves, float(saves[-1]), longest
-        rest = np.zeros(len(system.weights))
+        rest, self._events = np.zeros(len(system.weights)), merged(events)
         times = merged(events[:_MOST_EVENTS], np.linspace(0, self._duration, _LOOKS)).tolist()
         source = max(peak(np.nan_to_num(system.rate(t, rest)) * system.scaling) for t in times)
         damping = max(_fastest_damping(system, 0.0, rest), 0.0)
@@ -126,7 +133,7 @@ class Adaptive:
         self._last_hop = -math.inf
 
     def advance(self, start: float, stop: float, u: Array) -> Iterator[Step]:
-        rate, t = _rate_between(self._system, start, stop), start
+        rate, t = _rate_between(self._system, start, stop, self._events), start
         while t < stop:
             fastest, size = fastest_rate(self._system, t, u), max(peak(u), self._least_size)
             solver = self._solver(rate, t, stop, u, fastest)

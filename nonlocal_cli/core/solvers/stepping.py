@@ -94,7 +94,7 @@ def _is_too_slow(schedule: Schedule, steps: int, t: float) -> bool:
 
 def _stepper(system: System, schedule: Schedule, tolerance: float) -> RungeKutta | Exponential | Adaptive:
     if schedule.dt:
-        return RungeKutta(system, schedule.dt)
+        return RungeKutta(system, schedule.dt, schedule.events)
     if (
         system.linear
         and system.autonomous

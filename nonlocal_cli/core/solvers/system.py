@@ -15,7 +15,7 @@ class Inverse:
     """An approximate inverse of a matrix. Callers check the residual."""
 
     solve: Function
-    factorised: bool  # then a further solve costs next to nothing
+    cheap: bool  # whether further solves cost so little, as with factors, that round-off is worth measuring
     batched: bool = False  # whether `solve` takes them all at once
 
     def __call__(self, rhs: Array) -> Array:

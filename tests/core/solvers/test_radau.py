@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -7,7 +9,7 @@ from nonlocal_cli.core.solvers.radau import Radau
 
 def integrate(rate, jacobian, start, stop, **options):
     def linearise(t, y):
-        return lambda z: np.linalg.inv(z * np.eye(len(y)) - jacobian(y)).dot
+        return SimpleNamespace(inverse=lambda z: np.linalg.inv(z * np.eye(len(y)) - jacobian(y)).dot)
 
     solver, steps = Radau(rate, linearise, 0.0, np.array(start, float), stop, np.empty(0), **options), 0
     while solver.status == "running":

@@ -41,11 +41,11 @@ class Multiplier:
             raise SolveError("The operator is singular. Run `nonlocal check`, and check `absorption`.")
         if uniform:
             factors = 1 / (self._symbol + diagonal[0])
-            return Inverse(lambda rhs: self._fft.filtered(rhs, factors), factorised=True)
+            return Inverse(lambda rhs: self._fft.filtered(rhs, factors), cheap=True)
         if len(diagonal) <= _DENSE_SOLVE:
             with regular():
                 solve = dense_lu(self._matrix + np.diag(diagonal))
-            return Inverse(lambda rhs: solve(rhs.T).T, factorised=True, batched=True)
+            return Inverse(lambda rhs: solve(rhs.T).T, cheap=True, batched=True)
         mean = diagonal.mean()
         factors = 1 / (self._symbol + mean if np.iscomplexobj(mean) else np.abs(self._symbol) + np.abs(diagonal).mean())
 
@@ -57,4 +57,4 @@ class Multiplier:
             self.iterations += found.iterations
             return found.x
 
-        return Inverse(iterate, factorised=False)
+        return Inverse(iterate, cheap=True)

@@ -58,7 +58,7 @@ class Conforming:
             self.iterations += 1
             return np.asarray(solve((rhs * (weights * scale)).T).T * scale)
 
-        return Inverse(solve_for_values, factorised=True, batched=True)
+        return Inverse(solve_for_values, cheap=True, batched=True)
 
 
 def _assembled(matrix: BlockMatrix, nodes: SharedNodes) -> Any:

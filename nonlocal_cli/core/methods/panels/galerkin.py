@@ -51,4 +51,4 @@ class Galerkin:
             solved = solve(self._coefficients(rhs).reshape(rhs.shape).T).T
             return np.reshape(solved.reshape(-1, self._order) @ to_values(self._order), rhs.shape)
 
-        return Inverse(solve_for_values, factorised=True, batched=True)
+        return Inverse(solve_for_values, cheap=True, batched=True)

@@ -59,7 +59,7 @@ class Toeplitz:
     def inverse(self, shift: Array) -> Inverse:
         if self._convolution and (band := self._band()):
             with regular():
-                return Inverse(self._banded_solver(shift, band), factorised=True)
+                return Inverse(self._banded_solver(shift, band), cheap=True)
         precondition = self._preconditioner(shift)
         product = (lambda u: self.apply(u) + shift * u) if shift.any() else self.apply
 
@@ -68,7 +68,7 @@ class Toeplitz:
             self.iterations += found.iterations
             return found.x
 
-        return Inverse(solve, factorised=False)
+        return Inverse(solve, cheap=False)
 
     def _preconditioner(self, shift: Array) -> Function:
         """The inverse with a constant shift and with mirrored ends, which a sine or cosine transform diagonalises."""
