@@ -24,7 +24,7 @@ _SLOW_CONTRACTION = 0.2  # from here on a fresh Jacobian pays
 _INTERPOLATION = 4  # the error of interpolating at these nodes, over the first term left out
 _SAFETY = 0.85
 _MOST_SHRINK, _MOST_GROWTH = 0.1, 8.0
-_WORTH_FACTORISING = 2.5  # a step that would grow by less is kept, and its factors with it
+_WORTH_FACTORISING = 2.0  # a step that would grow by less is kept, and its factors with it
 
 
 @dataclass(frozen=True)
@@ -134,7 +134,7 @@ class Radau:
         if self._factorised_for != dt:
             real, *others = tableau.poles / dt
             self._solvers, self._factorised_for = [self._jacobian.inverse(z) for z in (real.real, *others)], dt
-        stages = np.zeros((len(tableau.nodes), len(self.y)))
+        stages = self._predicted(dt)
         for iteration in range(_MOST_ITERATIONS):
             rates = [
                 self._rate(self.t + dt * c, self.y + stage) for c, stage in zip(tableau.nodes, stages, strict=True)
@@ -155,6 +155,12 @@ class Radau:
                 return None
             previous = size
         return None
+
+    def _predicted(self, dt: float) -> Array:
+        """The last step's polynomial goes on, unless the new step is so long that it would stray."""
+        if dt > _WORTH_FACTORISING * self.step_size:
+            return np.zeros((len(self._tableau.nodes), len(self.y)))
+        return np.asarray(self.dense_output()(self.t + dt * self._tableau.nodes).T - self.y)
 
     def _error(self, dt: float, stages: Array) -> float:
         """From the defect of the polynomial at the start of the step, with its stiff part damped."""

@@ -99,4 +99,4 @@ class Scheme:
             u = solve(rhs)
             return np.asarray(u + np.einsum("k,ki", np.linalg.solve(coupling, u[indices]), responses))
 
-        return Inverse(solve_with_columns, solve.factorised)
+        return Inverse(solve_with_columns, solve.cheap)
