@@ -1,11 +1,13 @@
 """`make bench`: every speed and memory target, side by side in one run. Writes table.md and error-time.png."""
 
+import compileall
 import json
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from functools import cache
 from pathlib import Path
 
 import baselines
@@ -72,6 +74,7 @@ def row(measure, value, unit, limit, detail, at_least=False):
 
 def start_up_and_memory():
     """Before this process grows: a child's peak memory starts from its parent's."""
+    compileall.compile_dir(CONFIGS.parent / "nonlocal_cli", quiet=1)  # as pip does, but for an editable install
     numpy = min(command(sys.executable, "-c", "import numpy")[0] for _ in range(9))
     for measure, words, limit in (
         ("`nonlocal --help`", [COMMAND, "--help"], 2),
@@ -104,6 +107,34 @@ def spectral():
     yield row("Spectral: cos x, L = 2000 against L = 500", long / short, "×", 6, detail)
 
 
+def fractional():
+    for alpha, limit in ((0.5, 2000), (1, 500), (1.5, 500), (1.95, 500)):
+        overrides = ["grid={L=1}", f"parameters.alpha={alpha}"]
+        seconds = best(lambda: solve(load_case(path_of("fractional"), overrides)), 5)  # noqa: B023
+        facts = cost("fractional", *overrides, repeats=1)[1]
+        detail = (
+            f"{facts['unknowns']:,} unknowns, error {facts['error_linf']:.0e}, estimate {facts['error_estimate']:.0e}"
+        )
+        yield row(f"Spectral: (−Δ)^(α/2) u = 1, α = {alpha}", 1e3 * seconds, "ms", limit, detail)
+
+
+@cache
+def fft_unit():
+    values = np.random.default_rng(0).random(2**21)
+    return best(lambda: scipy.fft.irfft(scipy.fft.rfft(values)), 15)
+
+
+def demanding():
+    """Whole commands, with their plots. The first line of each file names its command."""
+    for path in sorted(Path(__file__).with_name("demanding").glob("*.toml")):
+        study = path.read_text("utf-8").split()[3]
+        with tempfile.TemporaryDirectory() as out:
+            seconds = min(command(COMMAND, study, path, "-o", out)[0] for _ in range(2))
+            facts = json.loads(Path(out, "summary.json").read_text("utf-8"))
+        detail = f"{seconds:.1f} s, {facts['unknowns']:,} unknowns, estimate {facts['error_estimate']:.0e}"
+        yield row(f"`{study}`: {facts['title']}", seconds / fft_unit(), "units", 60, detail)
+
+
 def invasion():
     for method, step in (("spectral", ""), ("quadrature", ", h=0.1")):
         overrides = [f"grid={{L=250{step}}}", "time.end=60", "time.saves=4", "solver.tolerance=1e-7"]
@@ -112,14 +143,13 @@ def invasion():
 
 
 def quadrature():
-    values = np.random.default_rng(0).random(2**21)
-    unit = best(lambda: scipy.fft.irfft(scipy.fft.rfft(values)), 15)
+    unit = fft_unit()
     stable, facts = cost("sech", STABLE, grid(2**20))
     detail = f"{stable:.2f} s, error {facts['error_linf']:.2e}; a unit is {1e3 * unit:.0f} ms"
     yield row("Dirichlet sech, L = 30, 2²⁰ cells, `exact` given", stable / unit, "units", 15, detail)
     for measure, overrides in (("Whole-line example, same size", []), ("The same without `exact`", [NO_EXACT])):
         seconds = cost("real-line", grid(2**20), *overrides)[0]
-        yield row(measure, seconds / unit, "units", 30, f"{seconds:.2f} s, with five solves for the estimate")
+        yield row(measure, seconds / unit, "units", 30, f"{seconds:.2f} s, with its estimate")
     for measure, name, overrides, limit in (
         ("The printed sech forcing, against the stable one", "sech", [grid(2**20)], 3),
         ("The printed sign-changing example, likewise", "sign-changing", [grid(2**20)], 3),
@@ -172,6 +202,8 @@ if __name__ == "__main__":
         "| --- | --- | --- | --- |",
         *start_up_and_memory(),
         *spectral(),
+        *fractional(),
+        *demanding(),
         *invasion(),
         *quadrature(),
     ]
