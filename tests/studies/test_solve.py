@@ -69,7 +69,7 @@ def test_the_estimate_is_within_a_factor_two(name, grid):
         (lambda: shipped("uniform-load"), {"jump"}),
         (lambda: shipped("neumann", "grid.h=1/16"), {"jump"}),
         (lambda: shipped("real-line", "grid={L=4, h=0.01}"), {"truncation"}),
-        (lambda: shipped("fractional"), {"unproven-kernel"}),
+        (lambda: shipped("fractional", "grid.h=0.001"), {"unproven-kernel"}),
         (lambda: case(h=0.05, forcing=1), {"jump"}),
         (lambda: case(h=0.05, forcing="cos(x)/2", boundary=dirichlet("cos(x)")), set()),
         (lambda: case(h=0.05, forcing="abs(x) - 1", boundary=PERIODIC), set()),
