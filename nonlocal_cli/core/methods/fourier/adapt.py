@@ -53,17 +53,18 @@ def _resolves(space: FourierModes, field: Field, tolerance: float) -> bool:
 def _converged(problem: Problem, plan: Plan, task: Task[T], count: int) -> Computed[T] | None:
     aim, misses, before = plan.tolerance / 2, 0, np.inf
     outcome: Outcome[T] | None = None
-    check: Outcome[T] | None = None  # one that disagreed is the next candidate
+    resolved: list[Outcome[T]] = []  # each is judged by every later one, since errors in time fall unevenly
     reach = problem.equation.kernel.reach / problem.domain.span
-    while count <= _MOST and count * count * reach <= _MOST_WAVES and misses < _MOST_MISSES:
-        outcome, check = check or task(Attempt(problem, FourierModes(problem.domain, count), outcome, aim)), None
+    while (resolved or (count <= _MOST and count * count * reach <= _MOST_WAVES)) and misses < _MOST_MISSES:
+        outcome = task(Attempt(problem, FourierModes(problem.domain, count), outcome, aim))
+        for candidate in resolved:
+            error = SAFETY * _difference(candidate, outcome) + candidate.roundoff
+            if error <= plan.tolerance * candidate.size:
+                return Computed(candidate, None, error)
         roughness, count = peak(outcome.roughness) / (1.0 if len(outcome.numbers) else outcome.size or 1.0), 2 * count
-        if roughness <= (aim**0.5 if len(outcome.numbers) else aim):  # an eigenvalue errs by the square
-            check = task(Attempt(problem, FourierModes(problem.domain, count), outcome, aim / SHARPER))
-            error = SAFETY * _difference(outcome, check) + outcome.roundoff
-            if error <= plan.tolerance * outcome.size:
-                return Computed(outcome, None, error)
-            misses, aim = misses + 1, aim / SHARPER
+        if resolved or roughness <= (aim**0.5 if len(outcome.numbers) else aim):  # an eigenvalue errs by the square
+            misses, aim = max(len(resolved) - 1, 0), aim / SHARPER
+            resolved.append(outcome)
         elif before < _RESOLVING and roughness > before / _GEOMETRIC:
             misses += 1
         before = roughness
