@@ -3,18 +3,28 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
 from ..core.methods.method import Method
 from ..core.support.errors import InputError
+from .fields import named_data
+from .formula.program import PERIOD
 from .methods import method_of
-from .schema import Spec
+from .schema import AnyBoundary, AnyKernel, Periodic, Spec
 from .scopes import as_list
 from .validation import validate
 from .values import DataFile, InputFile, Scalar, Scope, number_of
+
+_BY_STUDY = ("equation", "tolerance", "saves")  # keys for which a model has no one default
+
+
+class Alias(NamedTuple):
+    field: str
+    kernel: str
 
 
 @dataclass(frozen=True)
@@ -24,6 +34,31 @@ class Run:
     spec: Spec
     scope: Scope
     h: float | None
+    alias: Alias | None = None  # if it is the short form of a model
+
+    @cached_property
+    def names(self) -> dict[str, Any]:
+        """All that a formula in x may use: the scope, the named data, and the period."""
+        data = {name: named_data(source, self.scope, f"data.{name}") for name, source in self.spec.data.items()}
+        periodic = any(isinstance(section, Periodic) for section in self.boundaries.values())
+        return {**self.scope, **data, PERIOD: 2 * self.scope["L"] * periodic}
+
+    @property
+    def boundaries(self) -> dict[str, AnyBoundary]:
+        """For each field, by its name."""
+        own = {name: field.boundary for name, field in self.spec.fields.items()} or {"u": None}
+        return {name: found for name, section in own.items() if (found := section or self.spec.boundary)}
+
+    @property
+    def kernels(self) -> dict[str, AnyKernel]:
+        """By their keys."""
+        named = {f"kernels.{name}": section for name, section in self.spec.kernels.items()}
+        return {"kernel": self.spec.kernel} if self.spec.kernel else named
+
+    @property
+    def is_model(self) -> bool:
+        """As the user wrote it."""
+        return bool(self.alias or self.spec.fields)
 
     @property
     def method(self) -> Method:
@@ -105,7 +140,7 @@ def finest_runs(case: Case) -> list[Run]:
 
 def data_files(section: BaseModel) -> Iterator[DataFile]:
     """Every function in these tables that is read from a file."""
-    for _, value in section:
+    for value in (entry for _, held in section for entry in (held.values() if isinstance(held, dict) else [held])):
         if isinstance(value, BaseModel):
             yield from data_files(value)
         elif isinstance(value, DataFile):
@@ -122,14 +157,19 @@ def resolved(
     """The tables with their defaults filled in, and the data files that they name, added to any `earlier` ones."""
     files = {} if earlier is None else earlier
 
+    def is_kept(section: BaseModel, name: str, entry: Any) -> bool:
+        if name in ("data", "kernels", "fields"):
+            return bool(entry)
+        if case._spec.fields and name in _BY_STUDY:
+            return name in section.model_fields_set
+        return bool(defaults or entry != _default(section, name))
+
     def plain(value: Any) -> Any:
         if isinstance(value, BaseModel):
             entries = sorted(value, key=lambda entry: entry[0] != "type")
-            return {
-                name: plain(entry)
-                for name, entry in entries
-                if entry is not None and (defaults or entry != _default(value, name))
-            }
+            return {name: plain(entry) for name, entry in entries if entry is not None and is_kept(value, name, entry)}
+        if isinstance(value, dict):
+            return {name: plain(entry) for name, entry in value.items()}
         if isinstance(value, DataFile):
             keys = {"file": plain(value.file), "columns": value.columns, "beyond": value.beyond}
             return {name: entry for name, entry in keys.items() if entry is not None}

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.support.arrays import Array
 from ..core.support.errors import InputError
-from .formula.parser import nearest
+from .formula.program import nearest
 from .sheet import DELIMITERS, MISSING, QUANTITY, Row, Sheet, folded
 
 Choice = str | int  # a column's header, or its number from 1

@@ -17,7 +17,8 @@ from ..core.support.arrays import EMPTY, GOLDEN_SECTION, Array, Function, inside
 from .fields import required_arguments
 from .formula.features import Features
 from .formula.floats import run
-from .formula.parser import Program, parse
+from .formula.parser import parse
+from .formula.program import Program
 from .values import Source
 
 _PER_OCTAVE = 64  # as fine as the survey of a kernel, so this sees what that does

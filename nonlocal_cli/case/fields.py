@@ -12,9 +12,11 @@ from ..core.functions.fields import Accuracy, Constant, Field, Table
 from ..core.support.arrays import EMPTY, Array, inside, merged, peak
 from ..core.support.errors import InputError, Overflow
 from .formula.accurate import Accurate, evaluate_number
+from .formula.crossings import crossing_times
 from .formula.features import Features
 from .formula.floats import run_with_bound
-from .formula.parser import Program, parse
+from .formula.parser import parse
+from .formula.program import Program
 from .formula.repeated import specialised
 from .values import DataFile, Scope, Source, number_of
 
@@ -31,9 +33,12 @@ class FormulaField(Field):
         self._features = Features(program, {"t": 0.0, **self._scalars}, variable)
         self._moved: dict[float, Accurate] = {}
         self._steady = self._at(self._scalars)
+        self._files = [step.data for step in program.steps if isinstance(step.data, DataField)]
 
     def __call__(self, x: Array, t: float = 0.0, accuracy: Accuracy = Accuracy.OVERALL) -> Array:
         scalars = {"t": t, **self._scalars}
+        for file in self._files if np.size(x) else ():
+            file.require(float(np.min(x)), float(np.max(x)))
         if self._variable not in self._program.names:
             value, bound = run_with_bound(self._program, scalars)
             sound = np.isfinite(value) and bound <= _SOUND * abs(value)
@@ -64,7 +69,12 @@ class FormulaField(Field):
         return merged(self.landmarks(), self.breaks(float(points.min()), float(points.max())))
 
     def breaks(self, a: float, b: float) -> Array:
+        for file in self._files:
+            file.require(a, b)
         return self._features.breaks(a, b)
+
+    def crossings(self, x: Array, end: float) -> Array:
+        return crossing_times(self._program, self._scalars, x, end)
 
     def landmarks(self) -> Array:
         return self._features.landmarks
@@ -156,6 +166,16 @@ class DataField(Table):
             )
 
 
+def named_data(source: Source, scope: Scope, key: str) -> Field:
+    """A formula checks that a file covers what it is asked for, and may look farther for its own switches."""
+    field = field_of(source, scope, key)
+    if isinstance(field, DataField):
+        field.strict = False
+    if field.varies_in_time:
+        raise InputError(key, "named data are functions of x alone. Give the callable one argument.")
+    return field
+
+
 def field_of(source: Source, scope: Scope, key: str, variable: str = "x") -> Field:
     if isinstance(source, DataFile):
         x, values = source.pairs.x, source.pairs.values
@@ -169,7 +189,10 @@ def field_of(source: Source, scope: Scope, key: str, variable: str = "x") -> Fie
         return CallableField(source, variable, key)
     if not isinstance(source, str):
         return Constant(source, key)
-    program = parse(source)
+    return field_from(parse(source).bound(scope), scope, key, variable)
+
+
+def field_from(program: Program, scope: Scope, key: str, variable: str = "x") -> Field:
     if variable in program.names or "t" in program.names:
         return FormulaField(program, scope, variable, key)
     return Constant(evaluate_number(program, scope, key), key)

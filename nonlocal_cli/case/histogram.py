@@ -1,4 +1,4 @@
-"""Observed jump lengths as a kernel: their histogram, mirrored, with unit mass over the whole line."""
+"""Observed jump lengths as a kernel: their histogram, with unit mass over the whole line."""
 
 import math
 from dataclasses import dataclass
@@ -24,9 +24,10 @@ class Samples:
     lengths: Array
     default_width: float
     notes: tuple[str, ...]
+    signed: Array | None = None  # the jumps themselves, if the kernel is not even
 
 
-def read_samples(content: bytes, name: str, choice: Choice) -> Samples:
+def read_samples(content: bytes, name: str, choice: Choice, signed: bool = False) -> Samples:
     with about_file(name):
         sheet, notes = sheet_of(content, [choice]), []
         if sheet.may_be_one_column and (isinstance(choice, str) or choice == 1):
@@ -40,12 +41,14 @@ def read_samples(content: bytes, name: str, choice: Choice) -> Samples:
             raise InputError(
                 "samples", "the longest jump must be above 1e-20 and below 1e20. Check that this is the right column."
             )
-    if negative := int((jumps.numbers < 0).sum()):
+    if not signed and (negative := int((jumps.numbers < 0).sum())):
         notes.append(
             f"{negative} of its {len(lengths)} jumps are negative (down to {jumps.numbers.min():g}). "
-            "The kernel is even, so only their lengths count, and any drift is lost."
+            "The kernel is even, so only their lengths count, and any drift is lost. even = false keeps it."
         )
-    return Samples(lengths, _default_width(lengths), (*gaps, *unit_notes([jumps]), *notes))
+    return Samples(
+        lengths, _default_width(lengths), (*gaps, *unit_notes([jumps]), *notes), jumps.numbers if signed else None
+    )
 
 
 def histogram(samples: Samples, width: float | None) -> Pairs:
@@ -58,7 +61,12 @@ def histogram(samples: Samples, width: float | None) -> Pairs:
             f"a width of {chosen:g} is too fine for lengths up to {lengths[-1]:g}: at most {MOST_BINS:,} bins may hold "
             f"samples, of {1 / _FINEST:,.0f} in all. Widen it, or leave it out to use {samples.default_width:g}.",
         )
-    starts = merged([0.0], bins, bins[:-1] + 1)  # a run of empty bins is one step
+    if samples.signed is not None:
+        own = np.floor(np.abs(samples.signed) / chosen + _ON_EDGE)
+        left, right = samples.signed <= 0, samples.signed >= 0  # a jump of nought counts half on each side
+        bins, place = np.unique(np.append(-1 - own[left], own[right]), return_inverse=True)
+        counts = np.bincount(place, np.append((2 - right)[left], (2 - left)[right]))
+    starts = merged([min(bins[0], 0.0)], bins, bins[:-1] + 1)  # a run of empty bins is one step
     heights = np.zeros(len(starts))
     heights[np.searchsorted(starts, bins)] = counts / (2 * len(lengths) * chosen)
     edges = np.append(starts, bins[-1] + 1) * chosen

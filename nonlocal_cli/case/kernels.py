@@ -2,9 +2,13 @@
 
 import math
 
+import numpy as np
+
 from ..core.functions.fields import Constant, Field, Table
 from ..core.kernels.kernel import Kernel
 from ..core.kernels.shapes import ExponentialSum, Fractional, Gaussian
+from ..core.kernels.two_sided import Recipe
+from ..core.support.arrays import peak
 from ..core.support.errors import InputError
 from . import schema
 from .case import Run
@@ -13,17 +17,26 @@ from .fields import field_of
 from .histogram import histogram
 
 
-def kernel_of(run: Run) -> Kernel:
-    section = run.spec.kernel
-    strength = run.number(section.strength)
+def is_even(section: schema.AnyKernel, run: Run) -> bool:
+    return getattr(section, "even", None) is not False and not run.number(section.shift or 0)
+
+
+def recipe_of(section: schema.AnyKernel, run: Run) -> Recipe:
+    strength, mirrored = run.number(section.strength), getattr(section, "even", None) is not False
     if strength == 0:
         raise InputError("kernel.strength", "must not be zero.")
-    return Kernel(*_shape_and_support(run), strength, section.normalize)
+    shape, support = _shape_and_support(section, run)
+    return Recipe(shape, support, strength, section.normalize, run.number(section.shift or 0), mirrored)
 
 
-def _shape_and_support(run: Run) -> tuple[Field, float]:
+def kernel_of(run: Run) -> Kernel:
+    """That of the short form, if it is even."""
+    return recipe_of(run.kernels["kernel"], run).within(math.inf).sides[0]
+
+
+def _shape_and_support(section: schema.AnyKernel, run: Run) -> tuple[Field, float]:
     number = run.number
-    match run.spec.kernel:
+    match section:
         case schema.ExponentialKernel(scale=scale):
             return ExponentialSum([0.5 / number(scale)], [1 / number(scale)]), math.inf
         case schema.GaussianKernel(scale=scale):
@@ -36,8 +49,11 @@ def _shape_and_support(run: Run) -> tuple[Field, float]:
             return Fractional(number(alpha)), math.inf
         case schema.FormulaKernel(formula=formula, support=support):
             return field_of(formula, run.scope, "kernel.formula", "y"), math.inf if support is None else number(support)
-        case schema.TableKernel() as section:
+        case schema.TableKernel():
             pairs = table_of(section, run)
+            if section.even is False:  # nought beyond both ends
+                y = np.r_[pairs.x[0], pairs.x, np.nextafter(pairs.x[-1], np.inf)]
+                return Table(y, np.r_[0.0, pairs.values, 0.0]), peak(pairs.x)
             return Table(pairs.x, pairs.values), float(pairs.x[-1])
 
 

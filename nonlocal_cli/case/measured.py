@@ -18,16 +18,16 @@ _SAME_END, _SAME_VALUE = 1e-9, 1e-6
 def read_kernel(
     content: bytes, name: str, choices: Sequence[Choice] | None, repeats: str | None, even: bool | None
 ) -> Pairs:
-    """Pairs that cover y from 0 upward."""
+    """Pairs that cover y from 0 upward, unless the kernel is not even."""
     with about_file(name):
         readings = readings_of(sheet_of(content, choices), choices, kernel=True)
         averaging = repeats == "average" if repeats else _has_replicates(readings)
         pairs = _averaged(readings) if averaging else readings.with_jumps()
-        if not choices:
+        if not choices and even is not False:
             pairs = _check_is_a_kernel(readings, pairs, averaging)
         if not repeats:
             pairs = _noting_repeats(readings, pairs, averaging)
-        return _from_zero(pairs, even)
+        return pairs if even is False else _from_zero(pairs, even)
 
 
 def _noted(pairs: Pairs, note: str) -> Pairs:
@@ -107,7 +107,7 @@ def _from_zero(pairs: Pairs, even: bool | None) -> Pairs:
     if y[0] < 0 and not even and not _is_symmetric(y, values):
         raise InputError(
             "",
-            "it is not symmetric, as a kernel must be. Give only y ≥ 0, or add even = true to mirror that side.",
+            "it is not symmetric. Add even = false to read both sides, or even = true to mirror y ≥ 0.",
         )
     return pairs
 

@@ -20,23 +20,23 @@ def reaction_of(source: Source, scope: Scope) -> Reaction | None:
     if callable(source):
         count = required_arguments(source)
         return lambda u, x, t: np.broadcast_to(source(*(u, x, t)[:count]), u.shape)
-    program = parse(str(source))
+    program = parse(str(source)).bound(scope)
     if not program.names.keys() & {"u", "x", "t"} and evaluate_number(program, scope, KEY) == 0:
         return None
     return reaction_from(program, scope)
 
 
-def variables_of(source: Source) -> set[str]:
-    return set("uxt"[: required_arguments(source)] if callable(source) else parse(str(source)).names)
+def variables_of(source: Source, scope: Scope) -> set[str]:
+    return set("uxt"[: required_arguments(source)] if callable(source) else parse(str(source)).bound(scope).names)
 
 
 def reaction_events(source: Source, scope: Scope, end: float) -> Array:
-    return EMPTY if callable(source) else formula_events(parse(str(source)), scope, end)
+    return EMPTY if callable(source) else formula_events(parse(str(source)).bound(scope), scope, end)
 
 
 def slices_of(source: Source, scope: Scope, levels: Iterable[float], times: Iterable[float]) -> list[Field]:
     """r as a function of x alone, with u held at each level. A mesh that resolves these sees a patchy habitat."""
-    reaction, variables = reaction_of(source, scope), variables_of(source)
+    reaction, variables = reaction_of(source, scope), variables_of(source, scope)
     if reaction is None or "x" not in variables:
         return []
 
@@ -46,7 +46,11 @@ def slices_of(source: Source, scope: Scope, levels: Iterable[float], times: Iter
                 found = reaction(np.full(x.size, level), x.ravel(), t)
             return np.nan_to_num(found, posinf=0, neginf=0).reshape(x.shape)
 
-        hints = [] if callable(source) else [FormulaField(parse(str(source)), scope | {"u": level, "t": t}, "x", KEY)]
+        hints = (
+            []
+            if callable(source)
+            else [FormulaField(parse(str(source)).bound(scope), scope | {"u": level, "t": t}, "x", KEY)]
+        )
         field = Derived(values, hints)
         field.key = KEY
         return field

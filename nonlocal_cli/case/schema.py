@@ -10,7 +10,6 @@ from .histogram import Samples, read_samples
 from .measured import read_kernel
 from .values import (
     Axis,
-    Even,
     File,
     Forcing,
     InUXT,
@@ -20,12 +19,14 @@ from .values import (
     KeyFault,
     Length,
     LengthAxis,
+    NamedData,
     Number,
     Numbers,
     OneColumn,
     Positive,
     Profile,
     Rates,
+    Rule,
     Scalar,
     TwoColumns,
     ranged,
@@ -46,6 +47,7 @@ class Section(BaseModel):
 class KernelSection(Section):
     strength: Number = Field(1, description="A factor on the whole kernel.")
     normalize: bool = Field(False, description="Rescale to unit mass before `strength` is applied.")
+    shift: Number | None = Field(None, description="The mean drift d, which makes the kernel ν(y − d).")
 
 
 class ExponentialKernel(KernelSection):
@@ -71,12 +73,14 @@ class ExponentialSumKernel(KernelSection):
 
 
 class FormulaKernel(KernelSection):
-    """ν is a formula, read for y > 0 and mirrored. It must be weaker than |y|⁻³ at 0 and fall faster than 1/|y|."""
+    """ν is a formula. It must be weaker than |y|⁻³ at 0 and fall faster than 1/|y|."""
 
     type: Literal["formula"]
     formula: InY = Field(description="A formula in `y`.")
     support: Length | None = Field(None, description="ν is zero beyond this distance.")
-    even: Even | None = Field(None, description="`true` says that mirroring is meant, and silences `mirrored`.")
+    even: bool | None = Field(
+        None, description="`false` reads it on both sides of 0. Else y > 0 is mirrored, and `true` silences `mirrored`."
+    )
 
 
 class TophatKernel(KernelSection):
@@ -108,7 +112,10 @@ class TableKernel(KernelSection):
         None, description="In place of `columns`: one column of jump lengths. ν is their histogram, with unit mass."
     )
     bins: Length | None = Field(None, description="The width of a bin of `samples`. Left out, it is chosen from them.")
-    even: Even | None = Field(None, description="`true` mirrors y > 0 even if the table differs on y < 0.")
+    even: bool | None = Field(
+        None,
+        description="`false` reads both sides of 0, or the signs of `samples`. `true` always mirrors y > 0.",
+    )
     _data: Pairs | Samples = PrivateAttr()
 
     @property
@@ -128,7 +135,7 @@ class TableKernel(KernelSection):
             if self.samples is None:
                 self._data = read_kernel(content, name, self.columns, self.repeats, self.even)
             else:
-                self._data = read_samples(content, name, self.samples)
+                self._data = read_samples(content, name, self.samples, signed=self.even is False)
         except InputError as error:
             raise KeyFault(*error.mistakes[0]) from None
         return self
@@ -228,6 +235,24 @@ class Periodic(Section):
 AnyBoundary = Dirichlet | RealLine | Neumann | Mixed | NoFlux | Periodic
 
 
+class Unknown(Section):
+    """One field of a [model](models.md), with its equation."""
+
+    rate: Rule | None = Field(None, description="Its time derivative. `solve` finds where every rate is zero.")
+    next: Rule | None = Field(
+        None,
+        description="In place of `rate`, for all fields or none: its next generation. `solve` finds a fixed point.",
+    )
+    initial: InX | None = Field(None, description="Its value at t = 0. It may be left out if `exact` is given.")
+    guess: InX | None = Field(None, description="Where a steady solve starts. It defaults to `initial`, and then to 0.")
+    exact: InXT | None = Field(None, description="A known solution, for error tables.")
+    manufactured: bool = Field(False, description="Add to its equation the source that makes `exact` the solution.")
+    boundary: Annotated[AnyBoundary, Field(discriminator="type")] | None = Field(
+        None,
+        description="A table like `[boundary]`, for this field alone. Only `dirichlet` and `no-flux` may be mixed.",
+    )
+
+
 class Grid(Section):
     """The domain and its cells."""
 
@@ -248,7 +273,9 @@ class Solver(Section):
         None, description="`quadrature`, the default when `h` is given, or `spectral`, the default when it is not."
     )
     tolerance: Annotated[Scalar, ranged(0, 1, "between 0 and 1")] = Field(
-        1e-10, description="The error, relative to max |u|, that `spectral` and adaptive time steps aim for."
+        1e-10,
+        description="The error, relative to max |u|, that `spectral` and adaptive time steps aim for. "
+        "To `evolve` a model, the default is 1e-6.",
     )
     degree: Annotated[Scalar, ranged(-1, 33, "a whole number from 0 to 32", whole=True)] | None = Field(
         None, description="For `spectral` with an `h`: the degree on each panel, 0 to 32. It defaults to 4."
@@ -259,9 +286,9 @@ class Time(Section):
     """For `evolve`."""
 
     initial: InX | None = Field(None, description="u at t = 0. It may be left out if `exact` is given.")
-    end: Positive = Field(description="The last time.")
+    end: Positive = Field(description="The last time, or the number of generations.")
     saves: Annotated[Scalar, ranged(1, 100_001, "a whole number from 2 to 100000", whole=True)] = Field(
-        101, description="How many evenly spaced times are kept, 0 and `end` included."
+        101, description="How many evenly spaced times are kept, 0 and `end` included. Of generations, by default all."
     )
     stepper: Literal["adaptive", "rk4"] = Field("adaptive", description="`adaptive`, or `rk4` with a fixed `dt`.")
     dt: Positive | None = Field(None, description="The step of `rk4`.")
@@ -284,9 +311,16 @@ class Spec(Section):
 
     title: str = Field("", description="Shown on plots and tables.")
     parameters: dict[str, Axis] = Field({}, description="Named numbers for formulas. A list is an axis of `sweep`.")
-    kernel: Annotated[AnyKernel, Field(discriminator="type")]
+    data: dict[str, NamedData] = Field(
+        {}, description="Each `[data.NAME]` takes `file`, `columns` and `beyond`, and is a name for formulas in x."
+    )
+    kernel: Annotated[AnyKernel, Field(discriminator="type")] | None = None
+    kernels: dict[str, Annotated[AnyKernel, Field(discriminator="type")]] = Field(
+        {}, description="Each `[kernels.NAME]` is a table like `[kernel]`, for the equations of a model."
+    )
+    fields: dict[str, Unknown] = {}
     equation: Equation = Field(default_factory=Equation.model_construct)
-    boundary: Annotated[AnyBoundary, Field(discriminator="type")]
+    boundary: Annotated[AnyBoundary, Field(discriminator="type")] | None = None
     grid: Grid
     solver: Solver = Field(default_factory=Solver.model_construct)
     time: Time | None = None

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..core.support.errors import InputError
-from .formula.parser import FormulaError, parse
+from .formula.parser import parse
+from .formula.program import FormulaError
 from .values import Scope, number_of
 
 MOST_RUNS = 10_000

@@ -15,7 +15,8 @@ from ..core.support.errors import InputError
 from .columns import Choice
 from .datafile import MOST_BYTES, Pairs, read_pairs
 from .formula.accurate import evaluate_number
-from .formula.parser import nearest, parse
+from .formula.parser import parse
+from .formula.program import CONVOLUTIONS, nearest
 from .text import read_bytes
 
 Scope = dict[str, float]
@@ -32,6 +33,9 @@ class Context:
     names: list[str]
     scopes: list[Scope]
     folder: Path
+    data: list[str] = field(default_factory=list)
+    fields: list[str] = field(default_factory=list)
+    kernels: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -139,10 +143,44 @@ class FunctionOf:
                 return MANUFACTURED
             if self.files and scalar.lower().endswith((".csv", ".txt", ".tsv")):
                 raise ValueError(f'to read a file, write {{ file = "{scalar}" }}.')
-            parse(scalar).check_names([*self.variables, *context.names, *([MANUFACTURED] if self.keyword else [])])
+            data = context.data if "x" in self.variables else []
+            parse(scalar).check_names(
+                [*self.variables, *context.names, *data, *([MANUFACTURED] if self.keyword else [])]
+            )
             if MANUFACTURED in parse(scalar).names:
                 raise ValueError('"manufactured" stands alone; it cannot be part of a formula.')
         return scalar
+
+
+def _equation(value: Any, info: ValidationInfo) -> str:
+    """The right-hand side for one field of a model."""
+    context: Context = info.context  # type: ignore[assignment]
+    names = [*context.fields, "x", "t", *context.names, *context.data]
+    if callable(value):
+        from .formula.tracing import traced
+
+        value = traced(value, [*names, *context.kernels])
+    text = str(_scalar(value, "a formula in quotes"))
+    program = parse(text)
+    for step in program.steps:
+        if step.operation in CONVOLUTIONS and step.text not in context.kernels:
+            advice = nearest(step.text, context.kernels) or f"Define it under [kernels.{step.text}]."
+            listed = f" Kernels here: {', '.join(context.kernels)}." if context.kernels else ""
+            raise program.error_at(step.position, f"unknown kernel '{step.text}'. {advice}{listed}")
+        if step.operation in ("dy", "dyy"):
+            raise program.error_at(step.position, "the domain has one dimension, x. Use dx or dxx.")
+    for name in program.names.keys() & set(context.kernels) - set(names):
+        raise program.error_at(
+            program.names[name], f"{name} is a kernel. Write conv({name}, e) or disperse({name}, e)."
+        )
+    program.check_names(names, operators=True)
+    return text
+
+
+def _data(value: Any, info: ValidationInfo) -> Source:
+    if not callable(value) and not isinstance(value, dict):
+        raise ValueError('expected a table, with file = "data.csv" in it.')
+    return _data_file(value, info) if isinstance(value, dict) else value
 
 
 def _data_file(table: dict[str, Any], info: ValidationInfo) -> DataFile:
@@ -186,16 +224,6 @@ def _columns(value: Any) -> list[Choice]:
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise ValueError('expected two columns, the position and its value: columns = ["distance", "count"] or [1, 3].')
     return [_column(entry) for entry in value]
-
-
-def _even(value: Any) -> bool:
-    if value is False:
-        raise ValueError(
-            "false is not supported: every kernel is read for y > 0 and mirrored. Remove it, or set even = true."
-        )
-    if value is not True:
-        raise ValueError(f"expected true, not {repr(value)[:40]}.")
-    return True
 
 
 ANY = Range()
@@ -243,7 +271,8 @@ LengthAxis = Annotated[Scalar | list[Scalar], PlainValidator(LENGTH.check_axis),
 File = Annotated[InputFile, PlainValidator(_file), _Described({"type": "string"})]
 OneColumn = Annotated[Choice, PlainValidator(_column), _Described(_COLUMN)]
 TwoColumns = Annotated[list[Choice], PlainValidator(_columns), _Described(_COLUMNS)]
-Even = Annotated[bool, PlainValidator(_even), _Described({"const": True})]
+Rule = Annotated[str, PlainValidator(_equation), _AS_NUMBER]
+NamedData = Annotated[Source, PlainValidator(_data), _Described(_FILE)]
 InY = Annotated[Source, PlainValidator(FunctionOf("y").check), _AS_NUMBER]
 Profile = Annotated[Source, PlainValidator(FunctionOf("x").check), _AS_NUMBER]
 InX = Annotated[Source, PlainValidator(FunctionOf("x", files=True).check), _AS_DATA]

@@ -21,6 +21,8 @@ from .request import Remarks, Request, say
 
 T = TypeVar("T")
 
+_ONLY_IF_KNOWN = ("forcing", "kernels", "fields")
+
 
 def _attempt(study: Callable[[], T]) -> tuple[T, str]:
     """The result, or the best that a failed study reached and why it failed."""
@@ -121,7 +123,7 @@ def run_check(path: Path, overrides: list[str], as_json: bool, quiet: bool) -> N
     if as_json:
         show(
             json_text(
-                {key: value for key, value in asdict(result).items() if value is not None or key != "forcing"}
+                {key: value for key, value in asdict(result).items() if value is not None or key not in _ONLY_IF_KNOWN}
             ).rstrip()
         )
         return

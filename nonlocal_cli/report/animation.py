@@ -7,7 +7,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
 from ..studies.records import Evolution, curves_of
-from .plots import broken_at
+from .plots import broken_at, symbol
 from .style import COLOURS, new_figure, styled
 
 _MOST_FRAMES = 101
@@ -16,16 +16,21 @@ _MOST_FRAMES = 101
 def save_animation(result: Evolution, file: BinaryIO) -> None:
     jumps, frames = curves_of(result.final).jumps, []
     with styled():
-        figure, (axes,) = new_figure(result.final.title, 1, 1, (6.4, 3.6))
+        count, lines = len(result.fields), []
+        figure, panels = new_figure(result.final.title, count, 1, (6.4, 1.8 + 1.8 * count), sharex=True)
         canvas = FigureCanvasAgg(figure)
-        axes.update_datalim([(result.x[0], result.u.min()), (result.x[-1], result.u.max())])
-        (line,) = axes.plot(result.x, result.u[0], color=COLOURS[0])
-        axes.set(xlabel="$x$", ylabel="$u$", title="t = 0")
+        for axes, (name, u) in zip(panels, result.fields.items(), strict=True):
+            axes.update_datalim([(result.x[0], u.min()), (result.x[-1], u.max())])
+            lines += axes.plot(result.x, u[0], color=COLOURS[0])
+            axes.set_ylabel(symbol(name))
+        panels[0].set_title("t = 0")
+        panels[-1].set_xlabel("$x$")
         canvas.draw()  # type: ignore[no-untyped-call]
         figure.set_layout_engine("none")
         for index in np.unique(np.linspace(0, len(result.t) - 1, _MOST_FRAMES).round().astype(int)):
-            line.set_data(*broken_at(jumps, result.x, result.u[index]))
-            axes.set_title(f"t = {result.t[index]:.4g}")
+            for line, u in zip(lines, result.fields.values(), strict=True):
+                line.set_data(*broken_at(jumps, result.x, u[index]))
+            panels[0].set_title(f"t = {result.t[index]:.4g}")
             canvas.draw()  # type: ignore[no-untyped-call]
             pixels = np.asarray(canvas.buffer_rgba())  # type: ignore[no-untyped-call]
             frames.append(Image.fromarray(pixels).convert("RGB").quantize(64, Image.Quantize.FASTOCTREE))

@@ -17,7 +17,7 @@ import numpy as np
 
 from ..core.support.arrays import Array
 from ..core.support.errors import InputError
-from ..studies.records import Notice, Probe, Solution, SweepRow
+from ..studies.records import Notice, Probe, Profile, Solution, SweepRow
 from .disk import HIDDEN, reporting_failure, write_whole
 from .formats import columns_writer, json_text
 
@@ -108,7 +108,17 @@ class Checkpoint:
 
 
 def _arrays_of(solution: Solution) -> dict[str, Array]:
-    return {"x": solution.x, "u": solution.u} | ({} if solution.exact is None else {"exact": solution.exact})
+    """Those of the first field keep the plain names."""
+    arrays = {"x": solution.x}
+    for index, profile in enumerate(solution.profiles.values()):
+        arrays[_key("u", index)] = profile.values
+        if profile.exact is not None:
+            arrays[_key("exact", index)] = profile.exact
+    return arrays
+
+
+def _key(name: str, index: int) -> str:
+    return f"{name}_{index}" if index else name
 
 
 def _facts_of(row: SweepRow, solution: Solution) -> dict[str, Any]:
@@ -116,6 +126,10 @@ def _facts_of(row: SweepRow, solution: Solution) -> dict[str, Any]:
         "format": _FORMAT,
         "estimator": _ESTIMATOR,
         "row": {"parameters": row.parameters, "L": row.L, "h": row.h, "requested_h": row.requested_h},
+        "model": solution.is_model,
+        "fields": [
+            {"name": name, "probes": own.probes, "integral": own.integral} for name, own in solution.profiles.items()
+        ],
         "solution": {
             "title": solution.title,
             "method": solution.method,
@@ -141,6 +155,12 @@ def _facts_of(row: SweepRow, solution: Solution) -> dict[str, Any]:
 
 def _row_from(facts: dict[str, Any], arrays: Mapping[str, Array]) -> SweepRow:
     row, solution = facts["row"], _solution_from(facts["solution"], arrays)
+    fields = facts.get("fields") or [{"name": "u", "probes": [probe.u for probe in solution.probes], "integral": None}]
+    profiles = {
+        own["name"]: Profile(arrays[_key("u", i)], arrays.get(_key("exact", i)), tuple(own["probes"]), own["integral"])
+        for i, own in enumerate(fields)
+    }
+    solution = replace(solution, profiles=profiles, is_model=facts.get("model", False))
     shows_estimate = solution.exact is None and solution.error_estimate is not None
     if "estimator" not in facts and row["requested_h"] is not None and shows_estimate:
         solution = replace(solution, notes=(*solution.notes, _EARLY_ESTIMATES))

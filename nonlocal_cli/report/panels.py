@@ -33,7 +33,8 @@ def draw_panel(axes: Axes, panel: Panel, columns: int = 3) -> None:
         for k, curve in enumerate(panel.curves):
             label = f"${curve.label}$" if curve.label in ("u", "f") else plain(curve.label)
             draw_function(axes, curve.x, curve.y, label, color=COLOURS[k % len(COLOURS)], linestyle=DASHES[k % 2])
-        axes.set(xlabel="$x$", ylabel="solution $u$ and forcing $f$")
+        forced = any(curve.label.partition(" ")[0] == "f" for curve in panel.curves)
+        axes.set(xlabel="$x$", ylabel="solution $u$ and forcing $f$" if forced else "solution")
     legend_below(axes, columns)
 
 

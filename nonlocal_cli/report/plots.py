@@ -7,6 +7,7 @@ from typing import Any, BinaryIO, TypeVar
 
 import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..core.support.arrays import Array, peak
@@ -42,33 +43,49 @@ def broken_at(jumps: Array, x: Array, y: Array) -> tuple[Array, Array]:
     return np.insert(x[keep], gaps, jumps), np.insert(y[keep], gaps, np.nan)
 
 
+def symbol(name: str) -> str:
+    """A field's name, as mathematics if it is one letter."""
+    return f"${name}$" if len(name) == 1 and name.isascii() and name.isalpha() else plain(name)
+
+
 def draw_solution(result: Solution) -> Figure:
-    curves = curves_of(result)
-    height, shares = (4.8, [3, 1.2]) if result.exact is None else (6.0, [3, 1.2, 1.2])
-    figure, axes = new_figure(result.title, len(shares), 1, (6.4, height), sharex=True, height_ratios=shares)
-    top, second, bottom = axes[0], axes[1], axes[-1]
-    draw_function(top, *curves.outline(curves.u), "computed", color=COLOURS[0])
-    if curves.exact:
-        draw_function(top, *curves.outline(curves.exact), "exact", color="black", linestyle=":", linewidth=1.2)
-    for beyond in curves.given:
-        top.plot(beyond, curves.u(beyond), color=GUIDE, linewidth=1.2, gid="given" if beyond is curves.given[0] else "")
-    if result.probes:
-        within = [
-            probe
-            for probe in result.probes
-            if result.x[0] - (result.h or 0) <= probe.x <= result.x[-1] + (result.h or 0)
-        ]
-        top.plot([p.x for p in within], [p.u for p in within], "x", color=COLOURS[1], markersize=6, gid="probes")
-    named = [line for line in top.get_lines() if line.get_gid()]
-    figure.legend(named, [str(line.get_gid()) for line in named], loc="outside lower center", ncols=4)
-    draw_function(second, *curves.outline(curves.forcing), "", color=COLOURS[1])
-    if result.exact is not None:
-        bottom.plot(*broken_at(curves.jumps, result.x, result.u - result.exact), color=COLOURS[2], linewidth=1.2)
-    for one, label in zip(axes, ("solution $u$", "forcing $f$", "error"), strict=False):
-        one.set_ylabel(label)
-    bottom.set_xlabel("$x$")
+    """A panel for each field, then the forcing of the short form, then the error if it is known."""
+    first, count = curves_of(result), len(result.profiles)
+    known = {name: own.values - own.exact for name, own in result.profiles.items() if own.exact is not None}
+    shares = [3 if count == 1 else 2] * count + [1.2] * (bool(first.forcing) + bool(known))
+    figure, axes = new_figure(result.title, len(shares), 1, (6.4, sum(shares) + 0.6), sharex=True, height_ratios=shares)
+    for panel, name in zip(axes, result.profiles, strict=False):
+        _draw_field(panel, result, name)
+    named = {str(line.get_gid()): line for panel in axes for line in panel.get_lines() if line.get_gid()}
+    figure.legend(list(named.values()), list(named), loc="outside lower center", ncols=4)
+    if first.forcing:
+        draw_function(axes[count], *first.outline(first.forcing), "", color=COLOURS[1])
+        axes[count].set_ylabel("forcing $f$")
+    for k, (name, error) in enumerate(known.items(), 2):
+        axes[-1].plot(
+            *broken_at(first.jumps, result.x, error), color=COLOURS[k % len(COLOURS)], linewidth=1.2, label=symbol(name)
+        )
+        axes[-1].set_ylabel("error")
+    if len(known) > 1:
+        axes[-1].legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    axes[-1].set_xlabel("$x$")
     figure.align_ylabels()
     return figure
+
+
+def _draw_field(axes: Axes, result: Solution, name: str) -> None:
+    curves, x = curves_of(result, name), np.array([probe.x for probe in result.probes])
+    draw_function(axes, *curves.outline(curves.u), "computed", color=COLOURS[0])
+    if curves.exact:
+        draw_function(axes, *curves.outline(curves.exact), "exact", color="black", linestyle=":", linewidth=1.2)
+    for beyond in curves.given:
+        axes.plot(beyond, curves.u(beyond), color=GUIDE, linewidth=1.2, gid="given")
+    if result.probes:
+        within = (x >= result.x[0] - (result.h or 0)) & (x <= result.x[-1] + (result.h or 0))
+        axes.plot(
+            x[within], np.array(result.profiles[name].probes)[within], "x", color=COLOURS[1], markersize=6, gid="probes"
+        )
+    axes.set_ylabel(symbol(name) if result.is_model else "solution $u$")
 
 
 def draw_convergence(result: Sweep) -> Figure:
@@ -131,25 +148,31 @@ def draw_principal(result: Spectrum) -> Figure:
 
 
 def draw_evolution(result: Evolution) -> Figure:
-    figure, (picture, profiles) = new_figure(result.final.title, 1, 2, (9.6, 4.3))
+    count = len(result.courses)
+    figure, axes = new_figure(result.final.title, count, 2, (9.6, 1.3 + 3 * count**0.85))
+    for (name, u), picture, profiles in zip(result.fields.items(), axes[::2], axes[1::2], strict=True):
+        _draw_history(picture, result, u, symbol(name))
+        _draw_profiles(profiles, result, u, symbol(name))
+    legend_below(axes[-1])
+    return figure
+
+
+def _draw_history(axes: Axes, result: Evolution, u: Array, label: str) -> None:
     every, often = len(result.x) // 2000 + 1, len(result.t) // 1000 + 1
-    signed = result.u.min() < -_SIGNED * peak(result.u) and result.u.max() > _SIGNED * peak(result.u)
-    colours: dict[str, Any] = (
-        {"cmap": "RdBu_r", "vmin": -peak(result.u), "vmax": peak(result.u)} if signed else {"cmap": "viridis"}
-    )
-    image = picture.pcolormesh(
-        result.x[::every], result.t[::often], result.u[::often, ::every], rasterized=True, **colours
-    )
-    figure.colorbar(image, ax=picture).ax.set_title("$u$")
-    picture.set(xlabel="$x$", ylabel="$t$")
-    picture.grid(False)
+    signed = u.min() < -_SIGNED * peak(u) and u.max() > _SIGNED * peak(u)
+    colours: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -peak(u), "vmax": peak(u)} if signed else {"cmap": "viridis"}
+    image = axes.pcolormesh(result.x[::every], result.t[::often], u[::often, ::every], rasterized=True, **colours)
+    axes.figure.colorbar(image, ax=axes).ax.set_title(label)
+    axes.set(xlabel="$x$", ylabel="$t$")
+    axes.grid(False)
     if len(result.t) > 1:
-        picture.set_ylim(result.t[0], result.t[-1])
+        axes.set_ylim(result.t[0], result.t[-1])
+
+
+def _draw_profiles(axes: Axes, result: Evolution, u: Array, label: str) -> None:
     chosen = np.unique(np.linspace(0, len(result.t) - 1, 6).round().astype(int))
     jumps, thinning = curves_of(result.final).jumps, len(result.x) // _MOST_POINTS + 1
     for index, shade in zip(chosen, np.linspace(0, 0.85, len(chosen)), strict=True):
-        x, u = broken_at(jumps, result.x[::thinning], result.u[index, ::thinning])
-        profiles.plot(x, u, color=matplotlib.colormaps["viridis"](shade), gid=f"$t$ = {result.t[index]:.4g}")
-    profiles.set(xlabel="$x$", ylabel="$u$")
-    legend_below(profiles)
-    return figure
+        x, y = broken_at(jumps, result.x[::thinning], u[index, ::thinning])
+        axes.plot(x, y, color=matplotlib.colormaps["viridis"](shade), gid=f"$t$ = {result.t[index]:.4g}")
+    axes.set(xlabel="$x$", ylabel=label)

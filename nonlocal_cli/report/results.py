@@ -54,6 +54,7 @@ def summary_of(result: Outline | None, failure: str = "") -> dict[str, Any]:
         "error_l2": solution and solution.error_l2,
         "probes": _probes(solution),
         "failure": failure or None,
+        "integrals": solution and solution.integrals,
     }
     if solution and solution.growth:
         summary["a1"], summary["a2"] = solution.growth
@@ -65,7 +66,14 @@ def _warnings(notices: tuple[Notice, ...]) -> list[dict[str, str]]:
 
 
 def _probes(solution: Solution | None) -> list[dict[str, float]]:
-    return [{"x": probe.x, "u": probe.u} for probe in solution.probes] if solution else []
+    return (
+        [
+            {"x": probe.x} | {name: profile.probes[index] for name, profile in solution.profiles.items()}
+            for index, probe in enumerate(solution.probes)
+        ]
+        if solution
+        else []
+    )
 
 
 def _orders(fits: tuple[Fit, ...]) -> list[dict[str, Any]]:
@@ -73,8 +81,15 @@ def _orders(fits: tuple[Fit, ...]) -> list[dict[str, Any]]:
 
 
 def _columns(solution: Solution) -> dict[str, Array]:
-    known = {} if solution.exact is None else {"exact": solution.exact, "error": solution.u - solution.exact}
-    return {"x": solution.x, "u": solution.u} | known
+    columns = {"x": solution.x} | solution.fields
+    for name, (values, exact, _, _) in solution.profiles.items():
+        if exact is not None:
+            columns |= _of_field(solution, name, exact=exact, error=values - exact)
+    return columns
+
+
+def _of_field(solution: Solution, name: str, **columns: Array) -> dict[str, Array]:
+    return {f"{key}_{name}" if solution.is_model else key: column for key, column in columns.items()}
 
 
 def solution_files(result: Solution, style: Style, failure: str) -> Contents:
@@ -87,10 +102,12 @@ def solution_files(result: Solution, style: Style, failure: str) -> Contents:
 
 
 def evolution_files(result: Evolution, style: Style, failure: str, animate: bool) -> Contents:
-    diagnostics = {"t": result.t, "mass": result.mass, "min": result.minimum, "max": result.maximum}
+    diagnostics = {"t": result.t}
+    for name, course in result.courses.items():
+        diagnostics |= _of_field(result.final, name, mass=course.mass, min=course.minimum, max=course.maximum)
     summary = summary_of(result.final, failure) | {"time": result.t[-1], "steps": result.steps}
     files: Contents = {
-        "history.npz": columns_writer({"t": result.t, "x": result.x, "u": result.u}, "npz"),
+        "history.npz": columns_writer({"t": result.t, "x": result.x} | result.fields, "npz"),
         f"solution.{style.data}": columns_writer(_columns(result.final), style.data),
         "diagnostics.csv": columns_writer(diagnostics, "csv"),
     }
@@ -138,7 +155,7 @@ def sweep_files(result: Sweep, style: Style, failure: str) -> Contents:
     solved = [row for row in result.rows if row.solution]
     leading = [row for row in solved if row.parameters == solved[0].parameters]
     runs = [
-        record | {"file": name, "probes": _probes(row.solution)}
+        record | {"file": name, "probes": _probes(row.solution), "integrals": row.solution and row.solution.integrals}
         for record, name, row in zip(tables.records(result), names, result.rows, strict=True)
     ]
     summary = summary_of(leading[-1].solution if leading else None, failure)

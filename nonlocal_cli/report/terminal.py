@@ -9,7 +9,7 @@ from . import tables
 from .formats import one_line
 
 if TYPE_CHECKING:
-    from ..studies.check import Diagnosis
+    from ..studies.check import Diagnosis, KernelFacts
 
 
 def _listing(title: str, entries: Sequence[tuple[str, str]]) -> str:
@@ -32,9 +32,13 @@ def _statistics(result: Outline) -> list[tuple[str, str]]:
 
 
 def _values(result: Solution) -> list[tuple[str, str]]:
-    entries = [("u", f"from {result.u.min():.6g} to {result.u.max():.6g}")]
+    entries = [(name, f"from {values.min():.6g} to {values.max():.6g}") for name, values in result.fields.items()]
     entries += [(name, f"{value:.12g}") for name, value in zip(("a1", "a2"), result.growth or (), strict=False)]
-    return entries + [(f"u({probe.x:g})", f"{probe.u:.13g}") for probe in result.probes]
+    for name, profile in result.profiles.items():
+        entries += [
+            (f"{name}({at.x:g})", f"{value:.13g}") for at, value in zip(result.probes, profile.probes, strict=True)
+        ]
+    return entries
 
 
 def solution_text(result: Solution) -> str:
@@ -44,7 +48,10 @@ def solution_text(result: Solution) -> str:
 def evolution_text(result: Evolution) -> str:
     course = [
         ("time", f"{result.t[-1]:g}, after {result.steps:,} steps"),
-        ("mass", f"{result.mass[0]:.10g} → {result.mass[-1]:.10g}"),
+        *(
+            (f"mass of {name}" if result.final.is_model else "mass", f"{own.mass[0]:.10g} → {own.mass[-1]:.10g}")
+            for name, own in result.courses.items()
+        ),
     ]
     return _listing(result.final.title, _statistics(result.final) + course + _values(result.final))
 
@@ -94,8 +101,23 @@ def _power(name: str, exponent: float) -> str:
     return f"like |{name}|^{-exponent:.3g}" if math.isfinite(exponent) else "faster than any power"
 
 
-def diagnosis_text(result: "Diagnosis") -> str:
-    kernel, forcing = result.kernel, result.forcing
+def _about_model(result: "Diagnosis") -> list[str]:
+    kernels = [
+        _listing(
+            f"Kernel {name}",
+            [
+                ("mass", _number(own.mass)),
+                ("first moment", "0, as it is even" if own.even else _number(own.first_moment)),
+                ("second moment", _number(own.second_moment)),
+                ("sign", "nonnegative" if own.nonnegative else "negative somewhere"),
+            ],
+        )
+        for name, own in (result.kernels or {}).items()
+    ]
+    return [*kernels, _listing("Fields", list((result.fields or {}).items()))]
+
+
+def _about_kernel(result: "Diagnosis", kernel: "KernelFacts") -> list[str]:
     symbol = "positive" if kernel.symbol_positive else f"not positive: it falls to {kernel.symbol_min:.4g}"
     entries = [
         ("mass", _number(kernel.mass)),
@@ -113,11 +135,12 @@ def diagnosis_text(result: "Diagnosis") -> str:
         )
         for h in result.hypotheses
     ]
-    parts = [
-        one_line(result.title),
-        _listing("Kernel", entries),
-        _listing("The convergence proofs assume that it", proofs),
-    ]
+    return [_listing("Kernel", entries), _listing("The convergence proofs assume that it", proofs)]
+
+
+def diagnosis_text(result: "Diagnosis") -> str:
+    parts = [one_line(result.title), *(_about_kernel(result, result.kernel) if result.kernel else _about_model(result))]
+    forcing = result.forcing
     if forcing:
         entries = [("integral", _number(forcing.integral)), ("first moment", _number(forcing.first_moment))]
         entries.append(("f falls", _power("x", forcing.decay)))

@@ -1,18 +1,23 @@
 """The theory as a tool: what can be said about a case without solving it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
-from ..case.build import Setup, data_fields, require_steady, set_up, side_table
+from ..case.boundaries import side_table
+from ..case.build import data_fields, require_steady, set_up
 from ..case.case import Case, blamed_on, finest_runs
+from ..case.setup import ScalarSetup, Setup, model_of
+from ..case.shorthand import alias_of, prepared, respelling, respelt
 from ..core.functions.fields import Field
 from ..core.kernels.symbol import symbol_range
 from ..core.problem.moments import Moments, line_moments
 from ..core.support.arrays import peak
+from ..core.support.errors import InputError
 from .notices import about_forcing, about_grid, about_growth, exact_jumping_ends
 from .pace import require_few_steps
 from .records import Notice
-from .remarks import input_notes, input_warnings
+from .remarks import in_users_terms, input_notes, input_warnings
 from .resolution import moving_jump
 from .solutions import choice_notes
 from .sweep import planned_runs
@@ -27,6 +32,10 @@ from .theory import (
     symbol_positive,
 )
 
+if TYPE_CHECKING:
+    from .model_theory import JumpFacts
+
+_NONLINEAR = "A nonlinear problem may have no steady state, or several. `equation.guess` chooses among them."
 _LOGARITHMIC = 0.03  # a measured power below this is that of a logarithm, or of nothing
 _SAME_DECAY = 0.1  # a `decay` that is off by less costs next to nothing
 
@@ -62,64 +71,81 @@ class Diagnosis:
     method: str
     well_posed: bool | None
     verdict: str
-    kernel: KernelFacts
-    hypotheses: tuple[Hypothesis, ...]
-    forcing: ForcingFacts | None
-    unknowns: int | None
-    memory_bytes: int | None
-    runs: int
-    warnings: tuple[Notice, ...]
-    notes: tuple[str, ...]
+    kernel: KernelFacts | None = None  # if there is one field, under one even kernel
+    hypotheses: tuple[Hypothesis, ...] = ()
+    forcing: ForcingFacts | None = None
+    unknowns: int | None = None
+    memory_bytes: int | None = None
+    runs: int = 1
+    warnings: tuple[Notice, ...] = ()
+    notes: tuple[str, ...] = ()
+    kernels: "dict[str, JumpFacts] | None" = None  # otherwise these
+    fields: dict[str, str] | None = None
 
 
 def check(case: Case) -> Diagnosis:
     """Judge the run that `solve` or `evolve` would take. Raises `InputError` only for what is invalid."""
-    run = finest_runs(case)[-1]
-    with blamed_on(case):
+    written = finest_runs(case)[-1]
+    run = prepared(written, evolving=written.spec.time is not None)
+    with blamed_on(case), respelling(alias_of(run)):
         runs = len(planned_runs(case))
         setup = set_up(run, evolving=run.spec.time is not None)
-        problem, steady = setup.problem, run.spec.time is None
-        if steady:
-            require_steady(setup)
-        else:
-            require_few_steps(setup)
+        problem = setup.problem
+        require_few_steps(setup) if run.spec.time else require_steady(setup)
         run.method.require_suitable(problem, moving_jump(setup))
         fields = _evaluated_fields(setup)
-        moments = (
-            line_moments(problem.equation.forcing, problem.domain) if steady and problem.domain.unbounded else None
-        )
-        forcing = _forcing_facts(setup, moments) if moments else None
-        warnings = [
-            *input_warnings(run),
-            *about_forcing(setup, moments),
-            *(about_growth(setup) if steady else ()),
-            *_about_decay(setup, forcing),
-        ]
+        theory = _scalar_theory(setup) if isinstance(setup, ScalarSetup) else _model_theory(setup)
+        warnings = [*input_warnings(run), *theory.warnings]
         size = run.method.size(problem, int(run.number(run.spec.time.saves)) if run.spec.time else 0)
         if h := run.method.fitted_step(problem.domain.span):
-            warnings += about_grid(setup, h, fields, _jumping_ends(setup))
-        well_posed, verdict = (
-            _verdict(setup, moments)
-            if steady
-            else (True, "An initial-value problem has one solution, unless it blows up.")
-        )
-        return Diagnosis(
-            title=case.title,
-            method=run.method.name,
-            well_posed=well_posed,
-            verdict=verdict,
-            kernel=_kernel_facts(setup),
-            hypotheses=tuple(hypotheses(setup.kernel)),
-            forcing=forcing,
+            warnings += about_grid(setup, h, fields, _jumping_ends(setup) if isinstance(setup, ScalarSetup) else ())
+        return replace(
+            theory,
+            verdict=respelt(theory.verdict, alias_of(run)),
             unknowns=size.unknowns if size else None,
             memory_bytes=size.memory if size else None,
             runs=runs,
-            warnings=tuple(warnings),
-            notes=choice_notes(case, run) + input_notes(run),
+            warnings=in_users_terms(run, warnings),
+            notes=choice_notes(case, written) + input_notes(run) + theory.notes,
         )
 
 
-def _jumping_ends(setup: Setup) -> list[float]:
+def _initial_value(setup: Setup) -> Diagnosis:
+    verdict = "An initial-value problem has one solution, unless it blows up."
+    return Diagnosis(title=setup.run.spec.title, method=setup.run.method.name, well_posed=True, verdict=verdict)
+
+
+def _scalar_theory(setup: ScalarSetup) -> Diagnosis:
+    problem = setup.problem
+    found = replace(_initial_value(setup), kernel=_kernel_facts(setup), hypotheses=tuple(hypotheses(setup.kernel)))
+    if setup.run.spec.time:
+        return found
+    moments = line_moments(problem.equation.forcing, problem.domain) if problem.domain.unbounded else None
+    forcing, (well_posed, verdict) = _forcing_facts(setup, moments) if moments else None, _verdict(setup, moments)
+    warnings = (*about_forcing(setup, moments), *about_growth(setup), *_about_decay(setup, forcing))
+    return replace(found, well_posed=well_posed, verdict=verdict, forcing=forcing, warnings=warnings)
+
+
+def _model_theory(setup: Setup) -> Diagnosis:
+    from .model_theory import field_facts, kernel_facts, with_fixed_totals
+
+    model = model_of(setup)
+    found = replace(_initial_value(setup), kernels=kernel_facts(model), fields=field_facts(model))
+    if setup.run.spec.time:
+        return found
+    try:
+        notes = with_fixed_totals(setup)[1]
+    except InputError as error:
+        return replace(found, well_posed=False, verdict=f"Not well posed. {error}")
+    verdict = (
+        "The equations are linear. They have one solution unless they are singular, which `nonlocal solve` will say."
+        if model.linear
+        else _NONLINEAR
+    )
+    return replace(found, well_posed=None, verdict=verdict, notes=notes)
+
+
+def _jumping_ends(setup: ScalarSetup) -> list[float]:
     exact, domain = setup.exact, setup.problem.domain
     return exact_jumping_ends(setup.problem, exact, peak(exact(exact.probes(domain.a, domain.b))), 0.0) if exact else []
 
@@ -127,14 +153,14 @@ def _jumping_ends(setup: Setup) -> list[float]:
 def _evaluated_fields(setup: Setup) -> list[Field]:
     """The data inside the domain. Evaluating them, and the exterior, brings out values that are not finite."""
     problem = setup.problem
-    fields = data_fields(setup) + ([setup.initial] if problem.time.duration else [])
-    for field in (*fields, setup.guess):
+    fields = data_fields(setup) + (setup.starts if problem.time.duration else [])
+    for field in (*fields, *setup.starts):
         field(field.probes(problem.domain.a, problem.domain.b))
-    _ = problem.operator.exterior
+    _ = problem.exterior
     return fields
 
 
-def _kernel_facts(setup: Setup) -> KernelFacts:
+def _kernel_facts(setup: ScalarSetup) -> KernelFacts:
     kernel = setup.kernel
     lowest, highest = symbol_range(kernel)
     return KernelFacts(
@@ -151,7 +177,7 @@ def _kernel_facts(setup: Setup) -> KernelFacts:
     )
 
 
-def _forcing_facts(setup: Setup, moments: Moments) -> ForcingFacts:
+def _forcing_facts(setup: ScalarSetup, moments: Moments) -> ForcingFacts:
     given = setup.problem.domain.open_ends[0].rule.decay
     return ForcingFacts(
         integral=float(moments.values[0]),
@@ -162,7 +188,7 @@ def _forcing_facts(setup: Setup, moments: Moments) -> ForcingFacts:
     )
 
 
-def _about_decay(setup: Setup, forcing: ForcingFacts | None) -> list[Notice]:
+def _about_decay(setup: ScalarSetup, forcing: ForcingFacts | None) -> list[Notice]:
     if not forcing or forcing.implied_decay is None or forcing.given_decay is None:
         return []
     implied, given = forcing.implied_decay, forcing.given_decay
@@ -175,12 +201,12 @@ def _about_decay(setup: Setup, forcing: ForcingFacts | None) -> list[Notice]:
     return [Notice("decay-mismatch", message)]
 
 
-def _verdict(setup: Setup, moments: Moments | None) -> tuple[bool | None, str]:
+def _verdict(setup: ScalarSetup, moments: Moments | None) -> tuple[bool | None, str]:
     problem = setup.problem
     if refusals := obstacles(setup):
         return False, "Not well posed. " + " ".join(map(str, refusals))
     if problem.equation.reaction is not None:
-        return None, "A nonlinear problem may have no steady state, or several. `equation.guess` chooses among them."
+        return None, _NONLINEAR
     if moments and not setup.allow_growth and failed_moments(problem, moments):
         return False, "Not well posed: no decaying solution exists."
     if may_be_indefinite(problem):

@@ -5,17 +5,19 @@ import time
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from ..case.build import set_up
+from ..case.build import set_up_scalar
 from ..case.case import Case, Run, blamed_on, finest_runs
+from ..case.kernels import is_even
 from ..core.equations.reaction_diffusion import ReactionDiffusion
 from ..core.functions.fields import ZERO
 from ..core.methods.method import Attempt, Outcome, Plan, Task
+from ..core.methods.space import ScalarSpace
 from ..core.problem.boundary import Given
-from ..core.problem.problem import Problem
+from ..core.problem.problem import ScalarProblem
 from ..core.problem.rates import Edge, essential_edge
 from ..core.solvers.eigen import SEPARATION, SOUND, Modes, lowest_modes
 from ..core.solvers.lanczos import basis_size
@@ -134,7 +136,13 @@ def _whole_spectrum(run: Run, status: Status | None, diagnose: bool = True) -> _
 
 
 def _spectrum(run: Run, count: int, status: Status | None, diagnose: bool = True) -> _Found:
-    given = set_up(run)
+    if run.is_model or not is_even(run.kernels["kernel"], run):
+        raise InputError(
+            "fields" if run.is_model else "kernel",
+            "`eigen` is for [kernel] with [equation], where the kernel is even. To see whether a state of this case "
+            "is stable, start `nonlocal evolve` near it.",
+        )
+    given = set_up_scalar(run)
     setup = replace(given, problem=_homogeneous(given.problem))
     problem = setup.problem
     _require_room(run, problem.domain.span, count)
@@ -171,7 +179,7 @@ def _spectrum(run: Run, count: int, status: Status | None, diagnose: bool = True
     return _Found(spectrum, computed.shortfall and shortfall_message(computed, run.tolerance), watch.interrupted)
 
 
-def _homogeneous(problem: Problem) -> Problem:
+def _homogeneous(problem: ScalarProblem) -> ScalarProblem:
     """L + c alone, with zero exterior data."""
     if problem.domain.unbounded:
         raise InputError(
@@ -179,8 +187,8 @@ def _homogeneous(problem: Problem) -> Problem:
             "on an unbounded domain the spectrum is continuous. Use `dirichlet`, `no-flux` or `periodic`.",
         )
     left, right = (Given(ZERO) if isinstance(end.rule, Given) else end.rule for end in problem.domain.ends)
-    return Problem(
-        replace(problem.equation, forcing=ZERO, reaction=None), replace(problem.domain, left=left, right=right)
+    return ScalarProblem(
+        replace(problem.domain, left=left, right=right), equation=replace(problem.equation, forcing=ZERO, reaction=None)
     )
 
 
@@ -191,7 +199,7 @@ def _with_unit_peaks(shapes: Array) -> Array:
     return shapes
 
 
-def _plan(run: Run, problem: Problem, count: int, edge: Edge) -> Plan:
+def _plan(run: Run, problem: ScalarProblem, count: int, edge: Edge) -> Plan:
     """A mode just below the edge is sharply peaked at the place where the edge is reached, so grade toward it."""
     domain, absorption, kernel = problem.domain, problem.equation.absorption, problem.equation.kernel
     wells = [edge.place] if absorption.constant is None else []
@@ -210,7 +218,8 @@ def _plan(run: Run, problem: Problem, count: int, edge: Edge) -> Plan:
 
 def _task(count: int, edge: float) -> Task[Modes]:
     def task(attempt: Attempt[Modes]) -> Outcome[Modes]:
-        space, system = attempt.space, ReactionDiffusion(attempt.problem, attempt.space)
+        problem = cast(ScalarProblem, attempt.problem)
+        space, system = attempt.space, ReactionDiffusion(problem, cast(ScalarSpace, attempt.space))
         modes = lowest_modes(system, count, edge - system.operator.deficit)
         roughness = space.roughness(np.zeros(len(space.nodes)))
         for value, vector in zip(modes.values[modes.isolated], modes.vectors[modes.isolated], strict=True):
@@ -220,7 +229,7 @@ def _task(count: int, edge: float) -> Task[Modes]:
         values = np.minimum(modes.values, edge)
         size = max(peak(values), system.slowest)
         relative = _ROUNDOFF + min(modes.residual, SOUND) if modes.isolated.all() else SEPARATION
-        roundoff = relative * size + attempt.problem.equation.kernel.uncertainty
+        roundoff = relative * size + problem.equation.kernel.uncertainty
         return Outcome(space, modes, modes.vectors, roughness, system.operator.iterations, roundoff, values, size)
 
     return task

@@ -117,11 +117,13 @@ def _panel(panel: PanelCases, on_run: Callable[[], None]) -> Panel:
 
 
 def _profiles(label: str, case: Case, on_run: Callable[[], None]) -> list[Curve]:
-    curves = curves_of(evolve(case).final if runs_of(case)[0].spec.time else solve(case))
+    solution = evolve(case).final if runs_of(case)[0].spec.time else solve(case)
     on_run()
     return [
         Curve(*curves.outline(function), f"{name} {label}".strip())
-        for name, function in (("u", curves.u), ("f", curves.forcing))
+        for own, curves in ((own, curves_of(solution, own)) for own in solution.profiles)
+        for name, function in ((own, curves.u), ("f", curves.forcing))
+        if function
     ]
 
 

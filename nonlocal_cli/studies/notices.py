@@ -4,18 +4,18 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..case.build import Setup, side_table
+from ..case.boundaries import side_table
 from ..case.case import Run
 from ..case.methods import REFERENCE
+from ..case.setup import ScalarSetup, Setup
 from ..core.functions.fields import Field, jumps_at_seam
-from ..core.problem.boundary import End, Given
 from ..core.problem.moments import Moments
 from ..core.problem.problem import Problem
 from ..core.support.arrays import Array, merged
 from ..core.support.errors import InputError
 from .comparison import LEAST_JUMP, Estimate
 from .records import Notice
-from .resolution import data_jumps, missed_feature, moving_jump, resolves_kernel
+from .resolution import data_jumps, gap_at, missed_feature, moving_jump, resolves_kernel
 from .theory import failed_moments, far_source, hypotheses, inflow_from_slopes
 
 _SAME_STEP = 1e-9  # relative: a step typed to ten digits divides the domain
@@ -28,7 +28,7 @@ SLIDING = Notice(
 )
 
 
-def about_forcing(setup: Setup, moments: Moments | None) -> Iterator[Notice]:
+def about_forcing(setup: ScalarSetup, moments: Moments | None) -> Iterator[Notice]:
     failed = failed_moments(setup.problem, moments) if moments and not setup.allow_growth else []
     if moments and failed:
         needed = (0.0 - inflow_from_slopes(setup.problem), 0.0)
@@ -44,7 +44,7 @@ def about_forcing(setup: Setup, moments: Moments | None) -> Iterator[Notice]:
         )
 
 
-def _remedy(setup: Setup, moments: Moments, failed: list[int]) -> str:
+def _remedy(setup: ScalarSetup, moments: Moments, failed: list[int]) -> str:
     """A change that gives the forcing a solution, in keys that this boundary takes."""
     problem = setup.problem
     variance = problem.equation.kernel.moment(2)
@@ -59,7 +59,7 @@ def _remedy(setup: Setup, moments: Moments, failed: list[int]) -> str:
     return "set " + " and ".join(changes[power] for power in failed)
 
 
-def about_growth(setup: Setup) -> Iterator[Notice]:
+def about_growth(setup: ScalarSetup) -> Iterator[Notice]:
     """On a half line, a source that falls more slowly than 1/x² makes u grow, which no number `decay` describes."""
     problem = setup.problem
     light = problem.equation.reaction is None and problem.equation.kernel.survey.tail_power > 3
@@ -101,7 +101,7 @@ def about_grid(
         yield from _about_truncation(setup.run, found, or_spectral)
     if traits.sees_only_nodes:
         yield from _about_resolution(problem, h, fields, jumps, or_spectral)
-    if traits.needs_hypotheses:
+    if traits.needs_hypotheses and isinstance(setup, ScalarSetup):
         yield from about_kernel(setup)
 
 
@@ -110,11 +110,12 @@ def _about_jumps(setup: Setup, jumps: Array, moving: str | None, or_spectral: st
     if moving:
         message = f"{moving} has a jump that moves, so `{name}` is only first order. Smooth it, or take a smaller h."
         yield Notice("jump", message)
-    elif len(jumps) and setup.problem.equation.kernel.integrable:
+    elif len(jumps) and setup.problem.scales.integrable:
+        subject = "The solution jumps" if isinstance(setup, ScalarSetup) else "The data jump"
         places = ", ".join(f"{x:g}" for x in jumps[:_LISTED]) + (", …" if len(jumps) > _LISTED else "")
         yield Notice(
             "jump",
-            f"The solution jumps at x = {places}, so `{name}` is only first order. Take a smaller h{or_spectral}.",
+            f"{subject} at x = {places}, so `{name}` is only first order. Take a smaller h{or_spectral}.",
         )
 
 
@@ -132,7 +133,7 @@ def _about_resolution(
     problem: Problem, h: float, fields: Sequence[Field], jumps: Array, or_spectral: str
 ) -> Iterator[Notice]:
     if not resolves_kernel(problem, h):
-        width = problem.equation.kernel.width
+        width = problem.scales.narrowest
         yield Notice(
             "under-resolved",
             f"h = {h:g} is too coarse for a kernel that lies mostly within {width:.3g} of its centre. "
@@ -158,7 +159,7 @@ def _or_spectral(setup: Setup, moving: str | None, found: Estimate | None) -> st
     return f", or leave out {keys} to get full accuracy from the `spectral` method"
 
 
-def about_kernel(setup: Setup) -> Iterator[Notice]:
+def about_kernel(setup: ScalarSetup) -> Iterator[Notice]:
     failed = [
         h.statement
         for h in hypotheses(setup.kernel)
@@ -173,11 +174,7 @@ def about_kernel(setup: Setup) -> Iterator[Notice]:
 
 
 def exact_jumping_ends(problem: Problem, exact: Field, size: float, t: float) -> list[float]:
-    def jump(end: End[Given]) -> float:
-        inner, outer = (np.array([end.place + side * end.direction * problem.domain.nudge]) for side in (-1, 1))
-        return abs(float(exact(inner, t)[0] - end.rule.value(outer, t)[0]))
-
-    return [end.place for end in problem.domain.given_ends if jump(end) > LEAST_JUMP * size]
+    return [end.place for end in problem.domain.given_ends if gap_at(end, exact, problem.domain, t) > LEAST_JUMP * size]
 
 
 def _seam(problem: Problem, fields: Sequence[Field]) -> list[float]:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..case.build import Setup
+from ..case.setup import ScalarSetup, Setup
 from ..core.solvers.stepping import MOST_STEPS
 from ..core.support.arrays import GOLDEN_SECTION, Array, peak
 from ..core.support.errors import InputError
@@ -21,21 +21,18 @@ _SCAN, _GENTLE_DEGREE, _GENTLE_STEPS = 400, 20, 8  # data that such a polynomial
 
 def _changing_data(setup: Setup) -> Iterator[tuple[str, Callable[[float], Array]]]:
     """Their keys, and they as functions of t at some places."""
-    equation, domain = setup.problem.equation, setup.problem.domain
-    x = domain.a + domain.span * _PLACES
-    if equation.forcing.varies_in_time:
-        made = setup.exact and equation.forcing.key == setup.exact.key  # then it changes as `exact` does, and is dear
-        field = setup.exact if setup.exact and made else equation.forcing
-        yield field.key, field.over_time(x)
-    distances = min(equation.kernel.width, domain.span) * _PLACES
-    for rule, end, direction in domain.given_ends:
+    problem, domain = setup.problem, setup.problem.domain
+    x, known = domain.a + domain.span * _PLACES, {own.exact.key: own.exact for own in setup.quantities if own.exact}
+    for field in (known.get(field.key, field) for field in problem.data if field.varies_in_time):
+        yield field.key, field.over_time(x)  # a manufactured source changes as `exact` does, and is dear
+    for rule, end, direction in (end for own in problem.domains for end in own.given_ends):
         if rule.value.varies_in_time:
-            yield rule.value.key, rule.value.over_time(end + direction * distances)
-    if equation.reaction:
-        yield (
-            "equation.reaction",
-            partial(equation.reaction, np.full(len(x), GOLDEN_SECTION * (peak(setup.initial(x)) or 1.0)), x),
-        )
+            yield (
+                rule.value.key,
+                rule.value.over_time(end + direction * min(problem.scales.width, domain.span) * _PLACES),
+            )
+    if isinstance(setup, ScalarSetup) and (reaction := setup.problem.equation.reaction):
+        yield "equation.reaction", partial(reaction, np.full(len(x), GOLDEN_SECTION * (peak(setup.start(x)) or 1.0)), x)
 
 
 def require_few_steps(setup: Setup) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..case.build import Setup
+from ..case.setup import Setup
 from ..core.functions.fields import Field
 from ..core.methods.method import Computed, Plan
 from ..core.problem.moments import ROUGH, line_moments
@@ -33,7 +33,7 @@ def plan_for(setup: Setup, fields: Sequence[Field], extent: float | None = None)
 
 def needs_estimate(setup: Setup, diagnose: bool) -> bool:
     """Whether a fixed grid must be compared with others: to estimate its error, or to tell if L or h limits it."""
-    return setup.exact is None or (diagnose and setup.problem.domain.unbounded and setup.run.method.traits.cuts_line)
+    return not setup.knows_all or (diagnose and setup.problem.domain.unbounded and setup.run.method.traits.cuts_line)
 
 
 def shortfall_message(computed: Computed[Any], tolerance: float) -> str:

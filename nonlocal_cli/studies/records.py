@@ -27,7 +27,7 @@ class Curves:
     """The functions behind a solution. u may jump at `jumps`, and is well drawn through the points `knots`."""
 
     u: Function
-    forcing: Function
+    forcing: Function | None
     exact: Function | None
     knots: Array
     jumps: Array
@@ -43,6 +43,24 @@ class Curves:
             x = merged(x[~near], self.jumps - nudge, self.jumps + nudge)
         gaps = np.searchsorted(x, self.jumps)
         return np.insert(x, gaps, self.jumps), np.insert(function(x), gaps, np.nan)
+
+
+class Profile(NamedTuple):
+    """One field of a solution: at its points, and at its probes."""
+
+    values: Array
+    exact: Array | None
+    probes: tuple[float, ...]
+    integral: float | None
+
+
+class Course(NamedTuple):
+    """One field of an evolution, with a row or an entry for each time."""
+
+    values: Array
+    mass: Array
+    minimum: Array
+    maximum: Array
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +83,7 @@ class Outline:
 
 @dataclass(frozen=True, kw_only=True)
 class Solution(Outline):
-    """u at the points x. Call it to evaluate u anywhere else."""
+    """u at the points x. Call it to evaluate u anywhere else. Of a model's `fields`, u is the first."""
 
     x: Array
     u: Array
@@ -76,23 +94,33 @@ class Solution(Outline):
     probes: tuple[Probe, ...]
     growth: tuple[float, float] | None = None  # a₁ and a₂
     time: float | None = None
-    _curves: Curves | None = field(default=None, repr=False, compare=False)
+    profiles: dict[str, Profile] = field(default_factory=dict, repr=False)
+    is_model: bool = False
+    _curves: dict[str, Curves] | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def fields(self) -> dict[str, Array]:
+        return {name: profile.values for name, profile in self.profiles.items()}
+
+    @property
+    def integrals(self) -> dict[str, float | None]:
+        return {name: profile.integral for name, profile in self.profiles.items()}
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_curves": None}
 
-    def __call__(self, x: Any) -> Any:
+    def __call__(self, x: Any, name: str | None = None) -> Any:
         if self._curves is None:
             raise TypeError(
                 "A solution from a sweep or a pickle keeps only x and u. Interpolate those, or use solve()."
             )
-        values = self._curves.u(np.array(x, float).ravel())
+        values = curves_of(self, name).u(np.array(x, float).ravel())
         return values.reshape(np.shape(x)) if np.ndim(x) else float(values[0])
 
 
-def curves_of(solution: Solution) -> Curves:
+def curves_of(solution: Solution, name: str | None = None) -> Curves:
     assert solution._curves is not None
-    return solution._curves
+    return solution._curves[name or next(iter(solution._curves))]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,6 +135,12 @@ class Evolution:
     maximum: Array
     steps: int
     final: Solution
+    courses: dict[str, Course] = field(default_factory=dict, repr=False)
+
+    @property
+    def fields(self) -> dict[str, Array]:
+        """Of a model's, u is the first."""
+        return {name: course.values for name, course in self.courses.items()}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -145,17 +179,17 @@ class SweepRow:
 
     @property
     def reference(self) -> str:
-        return "" if self.solution is None else "estimate" if self.solution.exact is None else "exact"
+        return "" if self.solution is None else "estimate" if self.solution.error_linf is None else "exact"
 
     @property
     def error_linf(self) -> float | None:
         found = self.solution
-        return None if found is None else found.error_estimate if found.exact is None else found.error_linf
+        return None if found is None else found.error_estimate if found.error_linf is None else found.error_linf
 
     @property
     def error_l2(self) -> float | None:
         found = self.solution
-        return None if found is None else found.error_estimate_l2 if found.exact is None else found.error_l2
+        return None if found is None else found.error_estimate_l2 if found.error_linf is None else found.error_l2
 
 
 def spelt(values: Iterable[tuple[str, float]]) -> str:

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..case.build import Setup, data_fields
-from ..core.functions.fields import FAR_PROBES, PROBES, Field, jumps_of
+from ..case.build import data_fields
+from ..case.setup import ScalarSetup, Setup, model_of
+from ..core.functions.fields import FAR_PROBES, PROBES, Field, jumps_at_seam, jumps_of
+from ..core.problem.boundary import End, Given
 from ..core.problem.domain import Domain
 from ..core.problem.problem import Problem
 from ..core.support.arrays import Array, inside, merged, peak, without_near_twins
@@ -48,11 +50,30 @@ def moving_jump(setup: Setup) -> str | None:
         before, after = (data_jumps(problem, [field], problem.breaks_with([field])) for field in pair)
         if len(before) and len(after) and not np.array_equal(before, after):
             return pair[0].key
+    return None if isinstance(setup, ScalarSetup) or not problem.time.duration else _carried_jump(setup)
+
+
+def _carried_jump(setup: Setup) -> str | None:
+    """Transport carries along a jump in the initial state, or between that and what flows in."""
+    for component, domain in zip(model_of(setup).components, setup.problem.domains, strict=True):
+        start, size = component.start, peak(component.start(model_of(setup).looks)) or 1.0
+        inflows = [end for end in domain.given_ends if component.held[end.nearest]]
+        if component.transported and (
+            len(data_jumps(setup.problem, [start], start.breaks(domain.a, domain.b)))
+            or (domain.periodic and jumps_at_seam(start, domain.a, domain.b))
+            or any(gap_at(end, start, domain, 0.0) > setup.run.tolerance * size for end in inflows)
+        ):
+            return start.key
     return None
 
 
+def gap_at(end: End[Given], inside_value: Field, domain: Domain, t: float) -> float:
+    inner, outer = (np.array([end.place + side * end.direction * domain.nudge]) for side in (-1, 1))
+    return abs(float(inside_value(inner, t)[0] - end.rule.value(outer, t)[0]))
+
+
 def resolves_kernel(problem: Problem, h: float) -> bool:
-    return h <= _COARSEST * problem.equation.kernel.width
+    return h <= _COARSEST * problem.scales.narrowest
 
 
 def missed_feature(problem: Problem, h: float, fields: Sequence[Field], jumps: Array) -> Missed | None:

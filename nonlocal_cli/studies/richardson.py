@@ -102,9 +102,10 @@ class _Grids:
     def _beside_ends(self) -> float:
         """Under a kernel that is not integrable, u falls to its given value within the last cell of any grid."""
         problem, probes, errors = self._problem, self._subject.probes, [0.0]
-        for rule, end, _ in () if problem.equation.kernel.integrable else problem.domain.given_ends:
-            near = probes[np.abs(probes - end) < self._subject.h]
-            errors.append(peak(self._own.at(near)[-1] - rule.value(np.array([end]), problem.time.duration)))
+        for row, domain in enumerate(() if problem.scales.integrable else problem.domains, -len(problem.domains)):
+            for rule, end, _ in domain.given_ends:
+                near = probes[np.abs(probes - end) < self._subject.h]
+                errors.append(peak(self._own.at(near)[row] - rule.value(np.array([end]), problem.time.duration)))
         return max(errors)
 
     def _solve(self, problem: Problem, cells: int) -> Outcome[Any]:
@@ -116,7 +117,7 @@ class _Grids:
     def _cell_counts(self) -> list[int]:
         """Finest first: this grid and coarser ones if it is large and they resolve the problem, else finer ones."""
         subject, cells = self._subject, self._cells
-        ratio = _HUGE_RATIO if cells > _HUGE and self._problem.equation.kernel.integrable else 2
+        ratio = _HUGE_RATIO if cells > _HUGE and self._problem.scales.integrable else 2
         large = cells > max(subject.effort.cheap_unknowns, _FEWEST_CELLS) and subject.method.traits.sees_only_nodes
         if large and self._resolves(cells / ratio):
             return [cells, *(self._aligned(round(cells / ratio**k)) for k in (1, 2))]
@@ -145,7 +146,7 @@ class _Grids:
         problem = self._problem
         h = problem.domain.span / cells[:, None]
         return np.asarray(
-            h * (((self._rounded - problem.domain.a) / h + (0.5 if problem.domain.walls else 0.0)) % 1 - 0.5)
+            h * (((self._rounded - problem.domain.a) / h + self._subject.method.first_node(problem)) % 1 - 0.5)
         )
 
     def _points(self, other: Outcome[Any]) -> Array:
@@ -215,7 +216,7 @@ def _still(subject: Subject, jumps: Array) -> Array:
 
 def _outer_jumps(problem: Problem) -> Array:
     found = [EMPTY]
-    for side in problem.operator.exterior:
+    for side in problem.exterior:
         places = np.sort(side.end + side.direction * side.breaks[side.breaks < problem.domain.span])
         low, high = sorted([side.end, side.end + side.direction * side.extent])
         found.append(jumps_of(side.field, low, high, places))

@@ -7,15 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..case.build import Setup
 from ..case.case import Case, Run, runs_of
+from ..case.setup import ScalarSetup, Setup
+from ..case.shorthand import alias_of, respelt
 from ..core.functions.fields import ZERO, Field
+from ..core.functions.piecewise import resolve_field
 from ..core.methods.method import Computed
-from ..core.support.arrays import Array, peak
+from ..core.support.arrays import EPS, Array, peak
 from .comparison import Estimate
 from .notices import about_estimate, about_grid, exact_jumping_ends
-from .records import Curves, Notice, Probe, Solution
-from .remarks import input_notes, input_warnings
+from .records import Curves, Notice, Probe, Profile, Solution
+from .remarks import in_users_terms, input_notes, input_warnings
 from .resolution import data_jumps
 
 _MARGIN = 0.1  # of the domain: how much of the given exterior a plot shows
@@ -24,12 +26,12 @@ _ACROSS_MARGIN = np.linspace(1e-6, 1, 100)
 
 @dataclass(frozen=True)
 class Final:
-    """A state at time t. u is what was computed plus `added`, and `fields` are the data that shaped it."""
+    """A state at time t: a row of `values` for each field, plus `added`. `fields` are the data that shaped it."""
 
     setup: Setup
     computed: Computed[Any]
     values: Array
-    exact: Field | None
+    exact: Sequence[Field | None]
     fields: Sequence[Field]
     added: Field = ZERO
     t: float | None = None
@@ -44,29 +46,43 @@ def solution_of(
     warnings: Sequence[Notice] = (),
     residual: float | None = None,
 ) -> Solution:
-    setup, computed, t = final.setup, final.computed, final.t or 0.0
+    setup, computed, run = final.setup, final.computed, final.setup.run
     problem, space = setup.problem, computed.outcome.space
-    output = space.output(problem.domain, setup.run.points)
-    u = output.values(final.values) + final.added(output.x)
-    jumps = data_jumps(problem, final.fields, space.breaks)
-    known = final.exact and output.compare(final.values, final.added, final.exact, t, jumps)
-    curves = _curves(final, output.knots, jumps)
-    about_method = _about_method(final, found, peak(u)) if diagnose else []
-    error = total_error(computed, found, problem.domain.span)
+    output, jumps = space.output(problem.domain, run.points), data_jumps(problem, final.fields, space.breaks)
+    added = final.added(output.x)
+    beside = (
+        0.0 if final.added is ZERO else float(resolve_field(final.added, problem.domain.bounds, EPS).integrals.sum())
+    )
+    profiles, curves, compared = {}, {}, []
+    for index, (quantity, values, exact) in enumerate(zip(setup.quantities, final.values, final.exact, strict=True)):
+        known = exact and output.compare(values, final.added, exact, final.t or 0.0, jumps)
+        curves[quantity.name] = own = _curves(final, index, output.knots, jumps)
+        probes = tuple(own.u(setup.probes).tolist()) if len(setup.probes) else ()
+        integral = float(output.integral(values)) + beside
+        profiles[quantity.name] = Profile(
+            output.values(values) + added, known.exact if known else None, probes, integral
+        )
+        compared += [known] if known else []
+    first, error = next(iter(profiles.values())), total_error(computed, found, problem.domain.span)
+    about_method = _about_method(final, found, peak(first.values)) if diagnose else []
+    warnings = (*input_warnings(run), *warnings, *about_method, *about_estimate(None if setup.knows_all else found))
+    notes += input_notes(run) + ((computed.caveat,) if computed.caveat else ())
     return Solution(
-        **identity(setup.run, computed),
+        **identity(run, computed),
         x=output.x,
-        u=u,
-        exact=known.exact if known else None,
-        error_linf=known.linf if known else None,
-        error_l2=known.l2 if known else None,
+        u=first.values,
+        exact=first.exact,
+        error_linf=max(known.linf for known in compared) if setup.knows_all else None,
+        error_l2=max(known.l2 for known in compared) if setup.knows_all else None,
         error_estimate=error.linf,
         error_estimate_l2=error.l2,
         residual=residual,
-        probes=tuple(map(Probe, setup.probes.tolist(), curves.u(setup.probes).tolist())) if len(setup.probes) else (),
-        warnings=(*input_warnings(setup.run), *warnings, *about_method, *about_estimate(None if known else found)),
-        notes=notes + input_notes(setup.run) + ((computed.caveat,) if computed.caveat else ()),
+        probes=tuple(map(Probe, setup.probes.tolist(), first.probes)),
+        warnings=in_users_terms(run, warnings),
+        notes=tuple(respelt(note, alias_of(run)) for note in notes),
         time=final.t,
+        profiles=profiles,
+        is_model=run.is_model,
         _curves=curves,
     )
 
@@ -75,22 +91,26 @@ def _about_method(final: Final, found: Estimate | None, size: float) -> list[Not
     setup, h, ends = final.setup, final.computed.h, found.jumping_ends if found else ()
     if h is None:
         return []
-    if found is None and final.exact:
-        ends = tuple(exact_jumping_ends(setup.problem, final.exact, size, final.t or 0.0))
+    if not isinstance(setup, ScalarSetup):  # a model's grid has the limits from inside among its unknowns
+        ends = ()
+    elif found is None and (exact := final.exact[0]):
+        ends = tuple(exact_jumping_ends(setup.problem, exact, size, final.t or 0.0))
     return list(about_grid(setup, h, final.fields, ends, found))
 
 
-def _curves(final: Final, knots: Array, jumps: Array) -> Curves:
-    problem, space, known, t = final.setup.problem, final.computed.outcome.space, final.exact, final.t or 0.0
+def _curves(final: Final, index: int, knots: Array, jumps: Array) -> Curves:
+    setup, outcome, known, t = final.setup, final.computed.outcome, final.exact[index], final.t or 0.0
+    domain = (outcome.domains or [outcome.space.domain])[index]
 
     def anywhere(points: Array) -> Array:
-        return space.domain.extend(lambda x: space.evaluate(final.values, x), points, t) + final.added(points)
+        return domain.extend(lambda x: outcome.space.evaluate(final.values[index], x), points, t) + final.added(points)
 
-    width = min(_MARGIN * problem.domain.span, problem.equation.kernel.reach)
-    margins = tuple(end.place + end.direction * width * _ACROSS_MARGIN for end in problem.domain.given_ends)
-    return Curves(
-        anywhere, lambda x: problem.equation.forcing(x, t), known and (lambda x: known(x, t)), knots, jumps, margins
+    width = min(_MARGIN * setup.problem.domain.span, setup.problem.scales.reach)
+    margins = tuple(end.place + end.direction * width * _ACROSS_MARGIN for end in domain.given_ends if width)
+    forcing = (
+        setup.problem.equation.forcing.at(t) if isinstance(setup, ScalarSetup) and not setup.run.is_model else None
     )
+    return Curves(anywhere, forcing, known and (lambda x: known(x, t)), knots, jumps, margins)
 
 
 class Errors(NamedTuple):
@@ -120,7 +140,7 @@ def identity(run: Run, computed: Computed[Any]) -> dict[str, Any]:
         "parameters": parameters,
         "L": run.scope["L"],
         "h": computed.h,
-        "unknowns": len(space.nodes),
+        "unknowns": len(space.nodes) * max(len(computed.outcome.domains), 1),
         "iterations": computed.outcome.iterations,
         "seconds": 0.0,  # the caller knows when it started
     }

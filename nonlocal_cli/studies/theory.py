@@ -5,14 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..case.build import Setup, far_forcing_key, side_table
+from ..case.boundaries import far_forcing_key, side_table
+from ..case.setup import ScalarSetup
 from ..core.functions.fields import Field
 from ..core.functions.piecewise import resolve_field
 from ..core.kernels.kernel import Kernel
 from ..core.kernels.symbol import lowest_symbol, symbol_range
 from ..core.problem.boundary import End, Open
 from ..core.problem.moments import ROUGH, Moments, line_moments
-from ..core.problem.problem import Problem
+from ..core.problem.problem import ScalarProblem
 from ..core.problem.rates import local_rate
 from ..core.support.errors import Mistake
 
@@ -52,7 +53,7 @@ def hypotheses(kernel: Kernel) -> list[Hypothesis]:
     ]
 
 
-def needed_moments(problem: Problem) -> list[int]:
+def needed_moments(problem: ScalarProblem) -> list[int]:
     """Which of ∫ f and ∫ x f are fixed by the far field. A heavy tail lets u decay whatever they are."""
     if not problem.domain.unbounded or problem.domain.given_ends or not problem.equation.pure_diffusion:
         return []
@@ -62,18 +63,18 @@ def needed_moments(problem: Problem) -> list[int]:
     return [power for power in ((0, 1) if pinned else (0,)) if alpha > power + 1 - _SAME_POWER]
 
 
-def inflow_from_slopes(problem: Problem) -> float:
+def inflow_from_slopes(problem: ScalarProblem) -> float:
     """What comes in from infinity, where the flux is that of local diffusion with the coefficient σ²/2."""
     slopes = sum(rule.slope for rule, _, _ in problem.domain.open_ends)
     return slopes and slopes * problem.equation.kernel.moment(2) / 2
 
 
-def failed_moments(problem: Problem, moments: Moments) -> list[int]:
+def failed_moments(problem: ScalarProblem, moments: Moments) -> list[int]:
     balance = replace(moments, values=moments.values + np.array([inflow_from_slopes(problem), 0.0]))
     return [power for power in needed_moments(problem) if not balance.vanishes(power)]
 
 
-def implied_decay(problem: Problem, moments: Moments) -> float | None:
+def implied_decay(problem: ScalarProblem, moments: Moments) -> float | None:
     """q in u ~ |x|^−q, where the far field is that of −(σ²/2) u'' = f. It is inf if no power is too fast."""
     light = (
         problem.equation.kernel.survey.tail_power > moments.decay or problem.equation.kernel.survey.tail != "algebraic"
@@ -81,7 +82,7 @@ def implied_decay(problem: Problem, moments: Moments) -> float | None:
     return moments.decay - 2 if light and problem.equation.pure_diffusion else None
 
 
-def far_decay(problem: Problem, moments: Moments | None) -> float | None:
+def far_decay(problem: ScalarProblem, moments: Moments | None) -> float | None:
     """q in u ~ |x|^−q under a tail |y|^(−1−α) with α < 2: that of Green's function, |x|^(α−1), or of a derivative."""
     domain, alpha = problem.domain, problem.equation.kernel.survey.tail_power - 1
     powers = [end.rule.decay for end in domain.open_ends if not isinstance(end.rule.decay, Field) and end.rule.decay]
@@ -93,12 +94,12 @@ def far_decay(problem: Problem, moments: Moments | None) -> float | None:
     return decay if decay > 0 else None
 
 
-def may_be_indefinite(problem: Problem) -> bool:
+def may_be_indefinite(problem: ScalarProblem) -> bool:
     lowest = problem.equation.absorption(problem.equation.absorption.probes(problem.domain.a, problem.domain.b)).min()
     return bool(lowest + lowest_symbol(problem.equation.kernel) < 0)
 
 
-def obstacles(setup: Setup) -> list[Mistake]:
+def obstacles(setup: ScalarSetup) -> list[Mistake]:
     """Reasons why a steady problem has no solution, or no single one."""
     problem = setup.problem
     found = [_bent_slope(setup, *end) for end in problem.domain.open_ends]
@@ -109,7 +110,7 @@ def obstacles(setup: Setup) -> list[Mistake]:
     return list({mistake.key: mistake for mistake in reversed(found) if mistake}.values())[::-1]  # one for each key
 
 
-def _isolated_points(problem: Problem) -> Mistake | None:
+def _isolated_points(problem: ScalarProblem) -> Mistake | None:
     """Between two walls the middle is the first point to lose all its neighbours."""
     kernel, middle = problem.equation.kernel, np.array([(problem.domain.a + problem.domain.b) / 2])
     if (
@@ -127,7 +128,7 @@ def _isolated_points(problem: Problem) -> Mistake | None:
     )
 
 
-def _vanishing_rate(problem: Problem) -> Mistake | None:
+def _vanishing_rate(problem: ScalarProblem) -> Mistake | None:
     if not problem.equation.kernel.integrable or (
         problem.equation.kernel.nonnegative and problem.equation.absorption.constant == 0
     ):
@@ -162,7 +163,7 @@ class FarSource(NamedTuple):
         return self.decay < self.needed + _LOGARITHM_MARGIN
 
 
-def far_source(problem: Problem, end: End[Open]) -> FarSource | None:
+def far_source(problem: ScalarProblem, end: End[Open]) -> FarSource | None:
     # On the whole line the warning about ∫ f says all that this could.
     if (problem.domain.whole_line and needed_moments(problem)) or _absorbs_far_out(problem, end.direction):
         return None
@@ -175,11 +176,11 @@ def far_source(problem: Problem, end: End[Open]) -> FarSource | None:
     )
 
 
-def _endless_source(setup: Setup, end: End[Open]) -> Mistake | None:
+def _endless_source(setup: ScalarSetup, end: End[Open]) -> Mistake | None:
     source = far_source(setup.problem, end)
     if not source or not source.diverges or isinstance(end.rule.decay, Field):  # a profile says how u grows
         return None
-    sloped = setup.run.spec.boundary.type == "mixed" and np.isfinite(setup.problem.equation.kernel.moment(2))
+    sloped = setup.run.boundaries["u"].type == "mixed" and np.isfinite(setup.problem.equation.kernel.moment(2))
     return Mistake(
         far_forcing_key(setup.run, end.direction),
         f"its sources add up without end as x → {'+' if end.direction > 0 else '−'}∞, so there is no steady solution. "
@@ -188,14 +189,14 @@ def _endless_source(setup: Setup, end: End[Open]) -> Mistake | None:
     )
 
 
-def _absorbs_far_out(problem: Problem, direction: int) -> bool:
+def _absorbs_far_out(problem: ScalarProblem, direction: int) -> bool:
     absorption = problem.equation.absorption
     if absorption.constant is not None:
         return absorption.constant != 0
     return line_moments(absorption, problem.domain, ROUGH, direction).decay < 2 + _POWER_MARGIN
 
 
-def _bent_slope(setup: Setup, rule: Open, end: float, direction: int) -> Mistake | None:
+def _bent_slope(setup: ScalarSetup, rule: Open, end: float, direction: int) -> Mistake | None:
     """A straight line has L u = 0, so far out the other terms must balance by themselves."""
     problem, x = setup.problem, np.array([_FAR * end])
     if not rule.slope or problem.equation.pure_diffusion:
@@ -214,7 +215,7 @@ def _bent_slope(setup: Setup, rule: Open, end: float, direction: int) -> Mistake
     )
 
 
-def _undamped_waves(problem: Problem) -> Mistake | None:
+def _undamped_waves(problem: ScalarProblem) -> Mistake | None:
     level = problem.equation.absorption.constant
     if not problem.domain.unbounded or level is None or (problem.equation.kernel.nonnegative and level >= 0):
         return None
@@ -228,7 +229,7 @@ def _undamped_waves(problem: Problem) -> Mistake | None:
     )
 
 
-def _free_constant(setup: Setup) -> Mistake | None:
+def _free_constant(setup: ScalarSetup) -> Mistake | None:
     problem = setup.problem
     if (
         not problem.equation.pure_diffusion
@@ -243,7 +244,7 @@ def _free_constant(setup: Setup) -> Mistake | None:
     )
 
 
-def _net_source(problem: Problem) -> Mistake | None:
+def _net_source(problem: ScalarProblem) -> Mistake | None:
     if not (problem.domain.conservative and problem.equation.pure_diffusion):
         return None
     fit = resolve_field(problem.equation.forcing, problem.domain.bounds, _TIGHT_FIT)

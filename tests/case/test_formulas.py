@@ -11,7 +11,8 @@ from nonlocal_cli import InputError
 from nonlocal_cli.case.fields import field_of
 from nonlocal_cli.case.formula.balls import run_exactly
 from nonlocal_cli.case.formula.functions import FUNCTIONS
-from nonlocal_cli.case.formula.parser import FormulaError, parse
+from nonlocal_cli.case.formula.parser import parse
+from nonlocal_cli.case.formula.program import FormulaError
 
 PRINTED = (
     "4*exp(-x) + 1/cosh(x) - 3*log(exp(2*x) + 1)*exp(-x)/2 + 2*exp(x)*(2*atan(exp(x))*exp(x) - pi*exp(x) + 2)"

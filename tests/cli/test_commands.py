@@ -120,7 +120,7 @@ def test_an_unwritable_folder_is_named(cli):
 
 
 def test_check_prints_strict_json_and_text(cli):
-    report = json.loads(cli("check", CONFIGS / "examples/fractional.toml", "--json").stdout)
+    report = json.loads(cli("check", CONFIGS / "examples/fractional.toml", "--set", "grid.h=0.01", "--json").stdout)
     assert report["kernel"]["mass"] is None and report["warnings"][0]["code"] == "unproven-kernel"
     assert "so u falls" in cli("check", CONFIGS / "paper/real-line.toml").stdout
 

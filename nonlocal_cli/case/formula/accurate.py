@@ -10,7 +10,7 @@ from ...core.functions.interpolation import sample_smoothly
 from ...core.support.arrays import EMPTY, EPS, Array, Function, peak
 from ...core.support.errors import InputError, Overflow
 from .floats import run_with_bound
-from .parser import Program
+from .program import Program
 from .repeated import specialised
 
 _OF_WHOLE, _OF_ROW = 256 * EPS, 8192 * EPS  # bounds run some ten times above the true error

@@ -4,6 +4,7 @@ import math
 import operator
 import threading
 from collections.abc import Callable, Mapping
+from functools import partial
 from itertools import repeat
 from typing import Any
 
@@ -11,7 +12,7 @@ import flint
 import numpy as np
 
 from ...core.support.arrays import Array
-from .parser import Program
+from .program import Program, Step
 
 Ball = Any
 arb: Any = flint.arb
@@ -125,6 +126,11 @@ _OPERATIONS: dict[str, Callable[..., Ball]] = {
 }
 
 
+def _in_floats(step: Step, *inputs: Ball) -> Ball:
+    """Data and noise are defined by their floats."""
+    return arb(float(step.rule.value(*(np.float64(ball.mid()) for ball in inputs))))
+
+
 def _run(program: Program, names: Mapping[str, Any], count: int) -> list[Ball]:
     """Each name, and each step, is one ball or a list of `count`."""
     values: list[Any] = []
@@ -134,7 +140,7 @@ def _run(program: Program, names: Mapping[str, Any], count: int) -> list[Ball]:
             constant = {"pi": arb.pi, "e": arb.const_e}.get(step.operation)
             values.append(constant() if constant else names[step.text] if step.operation == "name" else arb(step.text))
             continue
-        function = _OPERATIONS[step.operation]
+        function = _OPERATIONS.get(step.operation) or partial(_in_floats, step)
         if any(isinstance(value, list) for value in inputs):
             values.append(list(map(function, *(v if isinstance(v, list) else repeat(v) for v in inputs))))
         else:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.support.arrays import EMPTY, Array, merged
 from .floats import run
-from .parser import Program, Step
+from .program import Program, Step
 
 _COMPARISONS = ("<", "<=", ">", ">=")
 _JUMPS = ("sign", "heaviside", "floor", "ceil")

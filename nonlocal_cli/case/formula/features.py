@@ -9,7 +9,7 @@ import numpy as np
 from ...core.functions.fields import around
 from ...core.support.arrays import EMPTY, Array, inside, merged
 from .floats import run
-from .parser import Program, Step
+from .program import Program, Step
 
 _ON_DIFFERENCE = ("<", "<=", ">", ">=", "==", "!=", "min", "max")
 _ON_ARGUMENT = ("abs", "sign", "heaviside", "sqrt")
@@ -37,6 +37,7 @@ class Features:
 
     def __init__(self, program: Program, scalars: Mapping[str, float], variable: str) -> None:
         self._program, self._scalars, self._variable = program, scalars, variable
+        self._data = [step.data for step in program.steps if step.data and variable == "x"]
 
     @cached_property
     def _switches(self) -> _Switches:
@@ -96,14 +97,17 @@ class Features:
     def landmarks(self) -> Array:
         wide = 2.0 ** np.arange(-_OCTAVES, _OCTAVES, 1 / _PER_OCTAVE)
         switches = self._search(merged(-wide, wide, self._roots), _MOST_LANDMARKS) if self._switches.others else EMPTY
-        return merged(self._roots, self._switches.places, switches)
+        return merged(self._roots, self._switches.places, switches, *(data.landmarks() for data in self._data))
 
     def breaks(self, a: float, b: float) -> Array:
         places, others = self._switches
+        known = [data.breaks(a, b) for data in self._data]
         if others:
-            points = merged(np.linspace(a, b, _SCAN_POINTS), inside(self._roots, a, b), around(self._roots, a, b))
+            points = merged(
+                np.linspace(a, b, _SCAN_POINTS), inside(self._roots, a, b), around(self._roots, a, b), *known
+            )
             places = merged(places, self._search(points, _MOST_BREAKS))
-        return inside(places, a, b)
+        return inside(merged(places, *known) if known else places, a, b)
 
     def _search(self, points: Array, most: int) -> Array:
         """Every change of a switch between the points, to the last bit; none for a switch with over `most`."""

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...core.support.arrays import EPS
-from .functions import OPERATIONS, UNDERFLOW
-from .parser import Program, Step
+from .functions import UNDERFLOW
+from .program import Program, Step
 
 Values = Mapping[str, Any]
 
@@ -28,7 +28,7 @@ def run(program: Program, names: Values) -> Any:
     with np.errstate(all="ignore"):
         for step in program.steps:
             inputs = [values[i] for i in step.inputs]
-            values.append(OPERATIONS[step.operation].value(*inputs) if inputs else _leaf(step, names))
+            values.append(step.rule.value(*inputs) if inputs else _leaf(step, names))
     return values[-1]
 
 
@@ -39,7 +39,7 @@ def run_with_bound(program: Program, names: Values) -> tuple[Any, Any]:
     with np.errstate(all="ignore"):
         for step in program.steps:
             if step.inputs:
-                operation = OPERATIONS[step.operation]
+                operation = step.rule
                 value = operation.value(*(values[i] for i in step.inputs))
                 error = operation.error(value, *(part for i in step.inputs for part in (values[i], errors[i])))
                 if operation.ulps:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.support.arrays import EPS
+from .noise import noise
 
 UNDERFLOW = 1e-307  # just above the smallest normal float: what any result may lose to underflow
 _FIRST_ORDER = 1e-3  # up to this error in an argument, a slope tells how it carries through
@@ -25,7 +26,7 @@ class Operation(NamedTuple):
     ulps: float = 1.0
 
 
-def _special() -> Any:
+def special() -> Any:
     """Imported on first use, since it is slow to load and few formulas need it."""
     import scipy.special
 
@@ -81,9 +82,9 @@ def _sech(a: Any) -> Any:
 def _expint(p: Any, x: Any) -> Any:
     """scipy's `expn` truncates the order, so other orders are left to ball arithmetic."""
     if np.ndim(p) == 0 and p == 1:
-        return _special().exp1(x)
+        return special().exp1(x)
     whole = (p == np.floor(p)) & (p >= 0) & (p < _HIGHEST_WHOLE_ORDER)
-    return np.where(whole, _special().expn(np.where(whole, p, 0).astype(int), x), np.nan)
+    return np.where(whole, special().expn(np.where(whole, p, 0).astype(int), x), np.nan)
 
 
 def _either(result: Any, a: Any, ea: Any, b: Any, eb: Any) -> Any:
@@ -138,15 +139,15 @@ FUNCTIONS: dict[str, Operation] = {
     "asinh": Operation(1, np.arcsinh, lambda v, a, e: e / np.maximum(np.abs(a) - e, 1)),
     "acosh": _smooth(np.arccosh, lambda v, a: 1 / np.sqrt(a * a - 1)),
     "atanh": _smooth(np.arctanh, lambda v, a: 1 / (1 - a * a)),
-    "erf": _smooth(lambda a: _special().erf(a), lambda v, a: 2 / math.sqrt(math.pi) * np.exp(-a * a), 2),
-    "erfc": _smooth(lambda a: _special().erfc(a), lambda v, a: 2 / math.sqrt(math.pi) * np.exp(-a * a), 4),
-    "gamma": _smooth(lambda a: _special().gamma(a), lambda v, a: v * _special().digamma(a), 8),
+    "erf": _smooth(lambda a: special().erf(a), lambda v, a: 2 / math.sqrt(math.pi) * np.exp(-a * a), 2),
+    "erfc": _smooth(lambda a: special().erfc(a), lambda v, a: 2 / math.sqrt(math.pi) * np.exp(-a * a), 4),
+    "gamma": _smooth(lambda a: special().gamma(a), lambda v, a: v * special().digamma(a), 8),
     "expint": Operation(
         2, _expint, lambda v, p, ep, x, ex: v * (ep * _SLOPE_IN_ORDER + ex * (1 + 1 / x)) + UNDERFLOW, 8
     ),
     "besselk": Operation(
         2,
-        lambda n, x: _special().kv(n, x),
+        lambda n, x: special().kv(n, x),
         lambda v, n, en, x, ex: v * (en * _SLOPE_IN_ORDER + ex * (1 + (np.abs(n) + 1) / x)) + UNDERFLOW,
         32,
     ),
@@ -157,6 +158,7 @@ ALIASES = {"ln": "log", "minimum": "min", "maximum": "max"} | {
 }
 
 OPERATIONS: dict[str, Operation] = FUNCTIONS | {
+    "noise": Operation(4, noise, lambda v, *_: EPS),
     "+": Operation(2, np.add, lambda v, a, ea, b, eb: ea + eb, 0.5),
     "-": Operation(2, np.subtract, lambda v, a, ea, b, eb: ea + eb, 0.5),
     "*": Operation(2, np.multiply, lambda v, a, ea, b, eb: np.abs(a) * eb + (np.abs(b) + eb) * ea + UNDERFLOW, 0.5),

@@ -1,20 +1,30 @@
 """Text to a flat program. Nothing here, or later, goes through Python's own parser."""
 
-import difflib
 import re
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple, NoReturn
 
 from .functions import ALIASES, FUNCTIONS
+from .program import (
+    AN_OPERATOR,
+    CONSTANTS,
+    CONVOLUTIONS,
+    KEYWORDS,
+    OPERATORS,
+    PERIOD,
+    SHORTEST_TELLING_WORD,
+    FormulaError,
+    Program,
+    Step,
+    error_at,
+    nearest,
+)
 
 MOST_CHARACTERS = 20_000
 MOST_DEPTH = 100
-CONSTANTS = ("pi", "e")
-KEYWORDS = ("and", "or", "not")
+_NOISES_A_HALF_LENGTH = "10"
 _LONGEST_NUMBER = 400  # characters: room for the largest float, written out in full
 _LONGEST_EXPONENT = 6  # characters: far beyond any float, yet cheap in ball arithmetic
-_SHORTEST_TELLING_WORD = 3  # one or two letters resemble too many names
 
 # One character for one, so that columns stay right.
 _TYPOGRAPHY = str.maketrans("−–—‐‑×·⋅∗÷∕（）ˆ", "-----****//()^")
@@ -33,12 +43,6 @@ _HINTS = {
     "\\": "Write plain text, not LaTeX: exp(-x^2)/2.",
     "!": "Write gamma(n + 1) for a factorial.",
 } | dict.fromkeys("[]{}", "Use round brackets.")
-_VARIABLES = {
-    "x": "This key does not depend on x; a kernel's variable is y.",
-    "y": "Only a kernel depends on y; other functions use x.",
-    "u": "Only `equation.reaction` may depend on u.",
-    "t": "This key cannot depend on time.",
-}
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 # How tightly each operator binds, loosest first.
 _LOOSEST, _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER = range(9)
@@ -52,82 +56,6 @@ _BINDING = {
 }
 
 
-class FormulaError(ValueError):
-    """A formula cannot be read. The message points at the place."""
-
-    undefined = ""  # the name at fault, if nothing defines it
-    meant = ""  # the known name that the message offers in its place
-
-
-class Step(NamedTuple):
-    """One operation on the results of earlier steps. Numbers and names carry their `text`."""
-
-    operation: str
-    inputs: tuple[int, ...] = ()
-    text: str = ""
-
-
-@dataclass(frozen=True)
-class Program:
-    """Steps in order, the last being the result. `names` gives each free name and where it first appears."""
-
-    text: str
-    steps: tuple[Step, ...]
-    names: dict[str, int]
-
-    def up_to(self, last: int) -> "Program":
-        """The part of the program that computes one of its steps."""
-        needed = {last}
-        for index in range(last, -1, -1):
-            if index in needed:
-                needed.update(self.steps[index].inputs)
-        place = {old: new for new, old in enumerate(sorted(needed))}
-        steps = (self.steps[old]._replace(inputs=tuple(place[i] for i in self.steps[old].inputs)) for old in place)
-        return Program(self.text, tuple(steps), self.names)
-
-    def moved(self, variable: str, origin: str) -> "Program":
-        """With origin + variable in place of the variable."""
-        moving = Step("name", (), variable)
-        head = (moving, Step("name", (), origin))
-        steps = (
-            Step("+", (0, 1)) if step == moving else step._replace(inputs=tuple(i + len(head) for i in step.inputs))
-            for step in self.steps
-        )
-        return Program(self.text, (*head, *steps), self.names)
-
-    def check_names(self, known: list[str]) -> None:
-        for name, position in self.names.items():
-            if name not in known:
-                raise _unknown_name(self.text, position, name, [*known, *CONSTANTS])
-
-
-def _unknown_name(text: str, position: int, name: str, usable: list[str]) -> FormulaError:
-    advice = f"Write {name}(...) to call the function." if name in FUNCTIONS else _VARIABLES.get(name)
-    meant = "" if advice else closest(name, usable)
-    advice = advice or offer(meant) or "Define it under [parameters]."
-    error = _error_at(text, position, f"unknown name '{name}'. {advice} Names here: {', '.join(usable)}.")
-    error.undefined, error.meant = name, meant
-    return error
-
-
-def closest(word: str, choices: list[str]) -> str:
-    """The choice that the word may be a misspelling or the start of, or nothing."""
-    lowered = {choice.lower(): choice for choice in choices}
-    close = difflib.get_close_matches(word.lower(), lowered, 1)
-    if not close and len(word) >= _SHORTEST_TELLING_WORD:
-        close = [choice for choice in lowered if choice.startswith(word.lower())]
-    return lowered[close[0]] if close else ""
-
-
-def offer(choice: str) -> str:
-    return f"Did you mean '{choice}'?" if choice else ""
-
-
-def nearest(word: str, choices: list[str]) -> str:
-    """A sentence that offers the closest choice, or nothing."""
-    return offer(closest(word, choices))
-
-
 @lru_cache(maxsize=512)
 def parse(text: str) -> Program:
     if len(text) > MOST_CHARACTERS:
@@ -136,16 +64,7 @@ def parse(text: str) -> Program:
 
 
 def _fail(text: str, position: int, message: str) -> NoReturn:
-    raise _error_at(text, position, message)
-
-
-def _error_at(text: str, position: int, message: str) -> FormulaError:
-    start = text.rfind("\n", 0, position) + 1
-    line, column = text[start:].split("\n", 1)[0], position - start
-    place = f"line {text.count(chr(10), 0, position) + 1}, " if "\n" in text.strip() else ""
-    first = max(0, column - 40)
-    shown = "".join(c if c.isprintable() else " " for c in line[first : column + 30])
-    return FormulaError(f"{place}column {column + 1}: {message}\n    {shown}\n    {' ' * (column - first)}^")
+    raise error_at(text, position, message)
 
 
 class _Token(NamedTuple):
@@ -177,13 +96,15 @@ class _Parser:
         self._text, self._tokens = text, _tokens(text)
         self._next = self._depth = 0
         self._steps: dict[Step, int] = {}
+        self._positions: dict[int, int] = {}
         self._names: dict[str, int] = {}
 
     def program(self) -> Program:
         result = self._expression(_LOOSEST)
         if self._peek.kind != "end":
             self._unexpected()
-        return Program(self._text, tuple(self._steps), self._names).up_to(result)
+        steps = (step._replace(position=self._positions.get(index, 0)) for step, index in self._steps.items())
+        return Program(self._text, tuple(steps), self._names).up_to(result)
 
     @property
     def _peek(self) -> _Token:
@@ -264,19 +185,20 @@ class _Parser:
 
     def _call(self, token: _Token) -> int:
         name = ALIASES.get(token.text, token.text)
+        if name in OPERATORS:
+            return self._operator(token)
+        if name == "noise":
+            return self._noise(token)
         if name not in FUNCTIONS:
-            advice = nearest(name, [*FUNCTIONS, *ALIASES]) if len(name) >= _SHORTEST_TELLING_WORD else ""
+            advice = (
+                nearest(name, [*FUNCTIONS, *ALIASES, *OPERATORS, "noise"]) if len(name) >= SHORTEST_TELLING_WORD else ""
+            )
             _fail(
                 self._text,
                 token.position,
                 f"unknown function '{name}'. {advice or f'For a product, write {name}*(...).'}",
             )
-        opening = self._take()
-        arguments = [self._expression(_LOOSEST)]
-        while self._peek.text == ",":
-            self._take()
-            arguments.append(self._expression(_LOOSEST))
-        self._close(opening)
+        arguments = self._arguments(self._take())
         if name == "heaviside" and len(arguments) == 1:
             arguments.append(self._emit("number", text="0.5"))
         while name in ("min", "max") and len(arguments) > 2:
@@ -286,3 +208,37 @@ class _Parser:
                 self._text, token.position, f"{name} takes {FUNCTIONS[name].arity} argument(s), not {len(arguments)}."
             )
         return self._emit(name, *arguments)
+
+    def _arguments(self, opening: _Token) -> list[int]:
+        arguments = [self._expression(_LOOSEST)]
+        while self._peek.text == ",":
+            self._take()
+            arguments.append(self._expression(_LOOSEST))
+        self._close(opening)
+        return arguments
+
+    def _operator(self, token: _Token) -> int:
+        name, opening, kernel = token.text, self._take(), None
+        usage = (
+            f"write {name}(K, e), where K names a table [kernels.K]." if name in CONVOLUTIONS else f"write {name}(e)."
+        )
+        if name in CONVOLUTIONS:
+            kernel = self._take()
+            if kernel.kind != "name" or self._take().text != ",":
+                _fail(self._text, kernel.position, usage)
+        arguments = self._arguments(opening)
+        if len(arguments) > 1:
+            _fail(self._text, token.position, usage)
+        self._names.setdefault(AN_OPERATOR, token.position)
+        index = self._emit(name, *arguments, text=kernel.text if kernel else "")
+        self._positions.setdefault(index, (kernel or token).position)
+        return index
+
+    def _noise(self, token: _Token) -> int:
+        arguments, so_far = self._arguments(self._take()), Program(self._text, tuple(self._steps), {})
+        varying = any(step.text in ("x", "t") for last in arguments for step in so_far.up_to(last).steps)
+        if len(arguments) > 2 or varying:
+            _fail(self._text, token.position, "write noise(seed) or noise(seed, length), with numbers or parameters.")
+        x, period, half = (self._name(token._replace(text=name)) for name in ("x", PERIOD, "L"))
+        length = arguments[1:] or [self._emit("/", half, self._emit("number", text=_NOISES_A_HALF_LENGTH))]
+        return self._emit("noise", arguments[0], *length, x, period)

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from .floats import Values, run
-from .functions import OPERATIONS
-from .parser import Program, Step
+from .program import Program, Step
 
 # numpy's `power` takes fifty times as long as a product when the base is negative.
 _POWERS: dict[str, Callable[..., Any]] = {"3": lambda a, _: a * a * a, "4": lambda a, _: (a * a) * (a * a)}
@@ -15,7 +14,7 @@ _POWERS: dict[str, Callable[..., Any]] = {"3": lambda a, _: a * a * a, "4": lamb
 
 def _operation(program: Program, step: Step) -> Callable[..., Any]:
     exponent = program.steps[step.inputs[-1]].text if step.operation == "^" else ""
-    return _POWERS.get(exponent, OPERATIONS[step.operation].value)
+    return _POWERS.get(exponent, step.rule.value)
 
 
 def specialised(program: Program, fixed: Values, changing: Sequence[str]) -> Callable[..., Any]:

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from ..kernels.symbol import lowest_symbol
-from ..methods.space import Operator, Products, Space
+from ..methods.space import Operator, Products, ScalarSpace
 from ..problem.equation import Reaction
-from ..problem.problem import Problem
+from ..problem.problem import ScalarProblem
 from ..solvers.system import Inverse, Shift
 from ..support.arrays import Array
 
@@ -18,6 +18,10 @@ from ..support.arrays import Array
 class _Linearisation:
     operator: Operator
     damping: Array
+
+    @property
+    def fastest(self) -> float:
+        return self.operator.radius / float(np.min(self.operator.scaling)) + max(float(self.damping.max()), 0.0)
 
     def apply(self, v: Array) -> Array:
         return np.asarray(self.operator.apply(v) + self.damping * v)
@@ -29,14 +33,30 @@ class _Linearisation:
 class ReactionDiffusion:
     """The `System` of a problem on a space."""
 
-    def __init__(self, problem: Problem, space: Space, products: Products = Products.FEW) -> None:
+    symmetric = True
+
+    def __init__(self, problem: ScalarProblem, space: ScalarSpace, products: Products = Products.FEW) -> None:
         self._problem, self._equation, self._space = problem, problem.equation, space
         self.operator = space.operator(problem.operator, products)
         self.weights, self.radius = space.weights, self.operator.radius
-        self.scaling, self.relevance, self.autonomous = self.operator.scaling, space.relevance, problem.autonomous
+        self.scaling, self.relevance, self.autonomous = (
+            self.operator.scaling,
+            space.relevance,
+            not problem.changing_data,
+        )
         self.linear = self._equation.reaction is None
         self.conservative, self.cooperative = problem.domain.conservative, self._equation.kernel.nonnegative
         self._absorption = space.sample(self._equation.absorption)
+
+    @property
+    def iterations(self) -> int:
+        return self.operator.iterations
+
+    def packed(self, rows: Array) -> Array:
+        return np.asarray(rows[0])
+
+    def profiles(self, times: Array, states: Array) -> Array:
+        return states
 
     @cached_property
     def floor(self) -> float:
@@ -76,7 +96,10 @@ class ReactionDiffusion:
         return np.asarray(np.abs(self._steady_forcing) + np.abs(self._absorption * u) + np.abs(reacted))
 
     def unresolved(self, size: float) -> float:
-        return self._problem.operator.unresolved(size)
+        return self._problem.unresolved(size)
+
+    def may_slide(self, damping: Array) -> bool:
+        return bool(damping.min() < 0 < damping.max())
 
     def translation(self, u: Array) -> Array:
         return np.asarray(np.gradient(u))

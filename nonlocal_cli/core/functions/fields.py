@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..support.arrays import EMPTY, EPS, GOLDEN_SECTION, Array, inside, merged
+from ..support.errors import InputError
 
 PROBES, FAR_PROBES = 2048, 512  # across the domain, and across each stretch beyond it
 _OFFSETS = 2.0 ** -np.arange(0, 44, 0.5)  # from a landmark, in lengths of the interval: down to 1e-13
@@ -20,6 +21,7 @@ _JUMP_SHARE = 0.7  # of the wide difference: a jump keeps all of it over the clo
 _LEAST_JUMP = 1e-9  # of the field's size
 _SIZE_PROBES = 64  # to find that size
 
+_OFF_JUMP = 16 * EPS  # relative: the least step that clears the round-off in the place of a jump
 _OFF_END, _LEAST_SEAM = 1e-13, 1e-7  # relative: a step off an end; and more than a smooth function changes in it
 _ACROSS = np.array([0.237, 0.411, 0.683])  # shares of a period that show the size of a field; not round
 
@@ -219,3 +221,16 @@ def jumps_at_seam(field: Field, a: float, b: float) -> bool:
     nudge = _OFF_END * max(b - a, abs(a), abs(b))
     values = field(np.array([a + nudge, *(a + (b - a) * _ACROSS), b - nudge]))
     return bool(abs(values[0] - values[-1]) > _LEAST_SEAM * np.abs(values).max())
+
+
+def beside(field: Field, x: Array, direction: int, scale: float) -> Array:
+    """Points at which to read its limits from one side: x itself, but just off it where the field jumps or has no
+    value. A step off an infinite slope would cost half the digits."""
+    steps = direction * _OFF_JUMP * np.maximum(np.abs(x), scale)
+    if field.varies_in_time:
+        return np.asarray(x + steps)
+    try:
+        on, near, far = field(np.ravel(x + np.array([[0], [1], [64]]) * steps)).reshape(3, -1)
+    except InputError:
+        return np.asarray(x + steps)
+    return np.where(np.abs(on - near) > np.abs(near - far), x + steps, x)

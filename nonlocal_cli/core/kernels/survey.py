@@ -45,6 +45,10 @@ _FIRST_PANEL = 8  # times the distance over which a bounded kernel changes by ha
 Tail = Literal["compact", "exponential", "subexponential", "algebraic"]
 
 
+class ZeroKernel(InputError):
+    """No fault in one side of a kernel that has another."""
+
+
 class Samples(NamedTuple):
     y: Array
     values: Array
@@ -67,7 +71,7 @@ class Survey:
 def survey(shape: Field, support: float) -> Survey:
     y, values = scan = _scan(shape, support)
     if not values.any():
-        raise InputError("kernel", "the kernel is zero everywhere. Check its formula, data and strength.")
+        raise ZeroKernel("kernel", "the kernel is zero everywhere. Check its formula, data and strength.")
     head_power = _head_power(shape)
     strength = _strength(scan)
     last = int(np.flatnonzero(y * np.abs(values) > _NEGLIGIBLE * strength)[-1])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..support.arrays import Array, in_chunks, merged
+from ..support.arrays import Array, Function, in_chunks, merged
 from ..support.legendre import gauss, to_values
 from .kernel import Kernel
 from .survey import ORDER
@@ -45,11 +45,20 @@ def compact_symbol(kernel: Kernel, wavenumbers: Array) -> Array:
     fastest = float(wavenumbers.max())
     head = min(_SLOW_PHASE / fastest, kernel.reach)
     second, fourth = (kernel.moments(np.zeros(1), np.array([head]), 1, power)[0, 0] for power in (2, 4))
-    edges = np.linspace(head, kernel.reach, int(fastest * kernel.reach / _WIDE_PHASE) + 2)
+    body = _transform(kernel, lambda phase: np.sin(phase / 2) ** 2, wavenumbers, head)
+    return np.asarray(4 * body + wavenumbers**2 * (second - wavenumbers**2 * fourth / 12))
+
+
+def sine_transform(kernel: Kernel, wavenumbers: Array) -> Array:
+    """∫ sin(ky) ν(y) dy over y > 0, for an integrable kernel that is as short."""
+    return _transform(kernel, np.sin, wavenumbers, 0.0)
+
+
+def _transform(kernel: Kernel, wave: Function, wavenumbers: Array, start: float) -> Array:
+    edges = np.linspace(start, kernel.reach, int(wavenumbers.max() * kernel.reach / _WIDE_PHASE) + 2)
     piece, offsets, weights = kernel.rule(edges[:-1], np.diff(edges), _WIDE_RULE)
     y, weights = np.ravel(edges[piece, None] + offsets), weights.ravel()
-    body = in_chunks(lambda k: np.sin(k[:, None] / 2 * y) ** 2 @ weights, wavenumbers, _CHUNK // (len(y) + 1) + 1)
-    return np.asarray(4 * body + wavenumbers**2 * (second - wavenumbers**2 * fourth / 12))
+    return in_chunks(lambda k: wave(k[:, None] * y) @ weights, wavenumbers, _CHUNK // (len(y) + 1) + 1)
 
 
 def symbol_range(kernel: Kernel) -> tuple[float, float]:

@@ -3,9 +3,13 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
+import numpy as np
+
 from ..functions.fields import Field
+from ..problem.domain import Domain
 from ..problem.problem import Problem
 from ..support.arrays import EMPTY, Array, peak
 from ..support.errors import InputError
@@ -32,6 +36,12 @@ class Outcome(Generic[T]):
     numbers: Array = field(default_factory=lambda: EMPTY)
     scale: float = 0.0  # what a tolerance is relative to, if not the largest value of the profiles
     far_damping: float = 0.0  # the rate at which a steady state is pulled back, where open ends are cut
+    domains: Sequence[Domain] = ()  # of each field, if there are several. Their profiles then take turns
+    emphasis: Array = field(default_factory=lambda: np.ones(1))  # for each field, the largest size over its own
+
+    def emphasised(self, differences: Array) -> Array:
+        """Of the profiles, one a row: so that a tolerance on them all holds for each field relative to its size."""
+        return np.asarray(differences * np.resize(self.emphasis, len(differences))[:, None])
 
     @property
     def size(self) -> float:
@@ -39,7 +49,14 @@ class Outcome(Generic[T]):
 
     def at(self, x: Array) -> Array:
         """The profiles anywhere on the line, one a row."""
-        return self.space.domain.extend(lambda within: self.space.evaluate(self.profiles, within), x)
+        domains = self.domains or [self.space.domain]
+        if len(domains) == 1:
+            return domains[0].extend(partial(self.space.evaluate, self.profiles), x)
+        values = np.empty((len(self.profiles), len(x)))
+        for index, domain in enumerate(domains):
+            rows = slice(index, None, len(domains))
+            values[rows] = domain.extend(partial(self.space.evaluate, self.profiles[rows]), x)
+        return values
 
 
 @dataclass(frozen=True)
@@ -77,6 +94,7 @@ class Plan:
     fields: Sequence[Field]  # data to resolve from the start
     tolerance: float
     widest: float = math.inf  # of a panel that will do for all that is to happen
+    thinnest: float = math.inf  # of the layers that may form beside a corner, if no kernel sets that
     extra: Array = field(default_factory=lambda: EMPTY)  # places for edges
     moving_jump: str | None = None  # the key of data that have one
     watched: Array = field(default_factory=lambda: EMPTY)  # points beyond the domain's own that are reported
@@ -143,6 +161,10 @@ class FixedGrid(Method, Protocol):
 
     def order(self, problem: Problem) -> float:
         """The highest order in h that its error can have."""
+        ...
+
+    def first_node(self, problem: Problem) -> float:
+        """The share of a step by which its nodes stand off the cells' edges."""
         ...
 
     def with_step(self, h: float) -> "FixedGrid": ...

@@ -41,8 +41,13 @@ class NodalOutput:
 
 
 class SampledOutput:
-    def __init__(self, space: Space, window: Domain, points: int) -> None:
-        self._space, self._window = space, window
+    """`shares` are the weights within the window, if nodes lie on its ends. Only `compared` ones meet `exact`."""
+
+    def __init__(
+        self, space: Space, window: Domain, points: int, shares: Array | None = None, compared: Array | bool = True
+    ) -> None:
+        self._space, self._window, self._compared = space, window, compared
+        self._shares = space.weights if shares is None else shares
         self._within = window.contains(space.nodes)  # there are more beyond an open end
         self.x = np.linspace(window.a, window.b, points)
 
@@ -61,13 +66,14 @@ class SampledOutput:
         return np.asarray(u[..., self._within])
 
     def integral(self, u: Array) -> Array:
-        return np.asarray(self.nodal_values(u) @ self._space.weights[self._within])
+        return np.asarray(self.nodal_values(u) @ self._shares[self._within])
 
     def compare(self, u: Array, added: Field, exact: Field, t: float, jumps: Array) -> Comparison:
         space, values = self._space, self.values(u) + added(self.x)
         known = self._limits(values, exact, t, jumps)
         # The nodes see what is narrower than the samples.
         used = self._within & (space.weights > _DISTINCT * np.abs(space.nodes)) & (space.relevance > _RELEVANT)
+        used &= self._compared
         misfit = u[used] + added(space.nodes[used]) - exact(space.nodes[used], t)
         return Comparison(known, max(peak(values - known), peak(misfit)), l2_norm(misfit, space.weights[used]))
 

@@ -109,11 +109,13 @@ class Space(Protocol):
         """For each piece of the mesh that could be refined, how badly u is resolved there."""
         ...
 
-    def operator(self, source: NonlocalOperator, products: Products) -> Operator: ...
-
     def output(self, window: Domain, points: int) -> Output:
         """Within the window, at as many points if the space has a choice."""
         ...
+
+
+class ScalarSpace(Space, Protocol):
+    def operator(self, source: NonlocalOperator, products: Products) -> Operator: ...
 
 
 class DistinctNodes:

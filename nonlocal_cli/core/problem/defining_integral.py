@@ -10,7 +10,7 @@ import numpy as np
 from ..functions.fields import DISTINCT, PROBES, Accuracy, Field
 from ..functions.interpolation import sample_smoothly
 from ..functions.piecewise import Piecewise, resolve_field
-from ..kernels.kernel import Kernel
+from ..kernels.two_sided import TwoSided
 from ..support.arrays import EMPTY, EPS, Array, in_chunks, inside, merged, peak, pieces
 from ..support.legendre import coefficients_of, gauss, to_coefficients, vandermonde
 from .exterior import PRODUCT_NODES, ExteriorData
@@ -60,9 +60,9 @@ class _Mesh:
 
 
 class DefiningIntegral(Field):
-    """L u. The integral stops at those ends of the window that are `walls`."""
+    """∫ (u(x) − u(x − y)) ν(y) dy. The integral stops at those ends of the window that are `walls`."""
 
-    def __init__(self, kernel: Kernel, u: Field, window: tuple[float, float], walls: Sequence[float] = ()) -> None:
+    def __init__(self, kernel: TwoSided, u: Field, window: tuple[float, float], walls: Sequence[float] = ()) -> None:
         self._kernel, self._u, self._walls = kernel, u, walls
         self._window = window
         self._known: _Mesh | None = None
@@ -97,7 +97,9 @@ class DefiningIntegral(Field):
         seams = shells[np.isin(shells, self._u.landmarks()) | np.isin(shells, self._window)]
         seams = merged(EMPTY, *(self._u.breaks(x - near, x + near) for x in seams))
         outsides = tuple(
-            None if end in self._walls else resolve_exterior(self._u, end, direction, self._kernel, b - a)
+            resolve_exterior(self._u, end, direction, side, b - a)
+            if (side := self._kernel.toward(-direction)) and end not in self._walls
+            else None
             for end, direction in ((a, -1), (b, 1))
         )
         breaks = merged(seams, *(fit.breaks for fit in fits))
@@ -133,7 +135,8 @@ class DefiningIntegral(Field):
         mesh = self._mesh(a, b)
         own = merged(mesh.breaks, *(side.end + side.direction * side.breaks for side in mesh.outsides if side))
         sources = merged(own, self._walls)[:, None]
-        return inside(merged(own, sources - self._kernel.breaks, sources + self._kernel.breaks), a, b)
+        steps = merged(*(side.breaks for side in self._kernel.sides))
+        return inside(merged(own, sources - steps, sources + steps), a, b)
 
     def noise(self, x: Array) -> Array:
         mesh = self._mesh(float(x.min()), float(x.max()))
@@ -153,7 +156,9 @@ class DefiningIntegral(Field):
         radius, total = self._near_part(mesh, x, centre)
         for outside, end, direction in zip(mesh.outsides, (mesh.a, mesh.b), (-1, 1), strict=True):
             gap = direction * (end - x)
-            kernel = outside.kernel if outside else self._kernel
+            kernel = outside.kernel if outside else self._kernel.toward(-direction)
+            if kernel is None:
+                continue
             along = direction * x
             stop = np.minimum(direction * end, along + kernel.reach)
             point, start, width = pieces(along + radius, stop, direction * mesh.edges[::direction])
@@ -172,6 +177,8 @@ class DefiningIntegral(Field):
         The second difference of u cancels as y → 0, just where a narrow or singular kernel has its weight. So it is
         sampled at moderate y, divided by y², and that smooth quotient is integrated against y² ν.
         """
+        if not self._kernel.even:  # then it is integrable, and there is no second difference to take
+            return np.zeros(len(x)), np.zeros(len(x))
         radius = mesh.room(x)
         smallest = DISTINCT * np.abs(x) + _LEAST_RADIUS * (mesh.b - mesh.a)
         s = 2 * gauss(_NEAR)[0] - 1
@@ -191,7 +198,7 @@ class DefiningIntegral(Field):
             radius[pending] /= 2
             pending = pending[radius[pending] > smallest[pending]]
         radius = np.maximum(radius, smallest)
-        moments = self._kernel.moments(np.zeros(len(x)), radius, _NEAR, 2)
+        moments = self._kernel.even.moments(np.zeros(len(x)), radius, _NEAR, 2)
         return radius, (quotient @ _to_half_interval() * moments).sum(axis=1)
 
 

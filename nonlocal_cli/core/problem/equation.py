@@ -32,12 +32,18 @@ class Equation:
     def reacted(self, u: Array, x: Array, t: float) -> Array:
         return self.reaction(u, x, t) if self.reaction else np.zeros(len(u))
 
+    def damping(self, u: Array, x: Array) -> Array:
+        """c − ∂r/∂u: the rate at which a small change of a steady u dies where it is."""
+        return np.asarray(self.absorption(x) - self.growth(u, x, 0.0))
+
     def growth(self, u: Array, x: Array, t: float) -> Array:
-        """∂r/∂u by differences. They are taken away from zero, where u^p and log u end."""
-        if self.reaction is None:
-            return np.zeros(len(u))
-        step = np.where(u < 0, -_STEP, _STEP) * np.maximum(np.abs(u), _LEAST_SCALE * (peak(u) or 1.0))
-        with np.errstate(all="ignore"):
-            first, second = (self.reaction(u + k * step, x, t) for k in (1, 2))
-            slope: Array = (4 * first - second - 3 * self.reaction(u, x, t)) / (2 * step)
-        return np.nan_to_num(slope, posinf=0, neginf=0)
+        return reaction_slope(self.reaction, u, x, t) if self.reaction else np.zeros(len(u))
+
+
+def reaction_slope(reaction: Reaction, u: Array, x: Array, t: float) -> Array:
+    """∂r/∂u by differences. They are taken away from zero, where u^p and log u end."""
+    step = np.where(u < 0, -_STEP, _STEP) * np.maximum(np.abs(u), _LEAST_SCALE * (peak(u) or 1.0))
+    with np.errstate(all="ignore"):
+        first, second = (reaction(u + k * step, x, t) for k in (1, 2))
+        slope: Array = (4 * first - second - 3 * reaction(u, x, t)) / (2 * step)
+    return np.nan_to_num(slope, posinf=0, neginf=0)

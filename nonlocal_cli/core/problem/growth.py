@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..functions.fields import Accuracy, Derived, Field
+from ..kernels.two_sided import TwoSided
 from ..support.arrays import Array
 from ..support.errors import InputError
 from .defining_integral import DefiningIntegral
 from .moments import Moments
-from .problem import Problem
+from .problem import ScalarProblem
 
 _STRAIGHT = 20.0  # bends from the origin, where tanh is 1 to round-off
 _BENDS = 32  # across the domain: both parts are nearly straight by its ends
@@ -38,7 +39,7 @@ class Growth(Field):
         return np.zeros(1)
 
 
-def split_off_growth(problem: Problem, moments: Moments | None) -> tuple[Problem, Growth]:
+def split_off_growth(problem: ScalarProblem, moments: Moments | None) -> tuple[ScalarProblem, Growth]:
     """The problem for the decaying part, whose forcing has no integral and no first moment, and the rest."""
     variance = problem.equation.kernel.moment(2)
     if moments is None or not math.isfinite(variance) or variance == 0 or not np.isfinite(moments.values).all():
@@ -53,7 +54,9 @@ def split_off_growth(problem: Problem, moments: Moments | None) -> tuple[Problem
     )
     forcing, applied = (
         problem.equation.forcing,
-        DefiningIntegral(problem.equation.kernel, growth, (problem.domain.a, problem.domain.b)),
+        DefiningIntegral(
+            TwoSided(problem.equation.kernel, problem.equation.kernel), growth, (problem.domain.a, problem.domain.b)
+        ),
     )
     # Past this, P₁ and P₂ are straight as far as the kernel reaches, and computing L P would only add noise.
     limit = _STRAIGHT * growth.bend + problem.equation.kernel.reach

@@ -7,12 +7,13 @@ import numpy as np
 
 from ..functions.fields import Accuracy, Derived, Field, Glued
 from ..functions.timeline import Timeline
+from ..kernels.two_sided import TwoSided
 from ..support.arrays import EMPTY, GOLDEN_SECTION, Array, peak
 from ..support.errors import InputError
 from .boundary import Given
 from .defining_integral import DefiningIntegral
 from .domain import Domain
-from .problem import Problem
+from .problem import ScalarProblem
 from .timespan import STEADY
 
 _PERIODS = 3  # on each side: a wrapped kernel reaches half of one, and the margin of the integral the rest
@@ -22,16 +23,21 @@ _DIRECT_CALLS = 8  # at the same points, before it is worth the 17 evaluations o
 _TOLERANCE = 1e-12  # of that interpolant: a quadrature is noisier than a formula
 
 
-def manufactured_forcing(problem: Problem, exact: Field) -> Field:
+def manufactured_forcing(problem: ScalarProblem, exact: Field) -> Field:
     """u_t + L u + c u − r(u) for u = exact, with the problem's own rule beyond each end."""
     equation, domain = problem.equation, problem.domain
-    u = _continued(domain, exact, problem.time.duration)
+    u = continued(domain, exact, problem.time.duration)
 
     def applied(t: float) -> Field:
-        return DefiningIntegral(equation.kernel, u.at(t), (domain.a, domain.b), [wall.place for wall in domain.walls])
+        return DefiningIntegral(
+            TwoSided(equation.kernel, equation.kernel),
+            u.at(t),
+            (domain.a, domain.b),
+            [wall.place for wall in domain.walls],
+        )
 
     at_start = applied(0.0)
-    history = _History(applied, exact, problem.time.duration) if u.varies_in_time else None
+    history = History(applied, exact, problem.time.duration) if u.varies_in_time else None
 
     def forcing(x: Array, t: float, accuracy: Accuracy) -> Array:
         values = history(x, t, accuracy) if history else at_start(x, t, accuracy)
@@ -60,7 +66,7 @@ def _repeats(domain: Domain, exact: Field, duration: float) -> bool:
         return False
 
 
-def _continued(domain: Domain, exact: Field, duration: float) -> Field:
+def continued(domain: Domain, exact: Field, duration: float) -> Field:
     a, b = domain.a, domain.b
     if domain.periodic and _repeats(domain, exact, duration):
         return exact
@@ -71,8 +77,8 @@ def _continued(domain: Domain, exact: Field, duration: float) -> Field:
     return Glued(left, exact, right, -np.inf if left is exact else a, np.inf if right is exact else b)
 
 
-class _History:
-    """u_t + L u. Once a time stepper keeps asking for the same points, L u is interpolated in t."""
+class History:
+    """u_t + applied(t). Once a time stepper keeps asking for the same points, the second term is interpolated in t."""
 
     def __init__(self, applied: Callable[[float], Field], exact: Field, duration: float) -> None:
         self._applied, self._exact, self._duration = lru_cache(_REMEMBERED)(applied), exact, duration

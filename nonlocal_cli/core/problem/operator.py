@@ -26,6 +26,13 @@ class Side(NamedTuple):
     profile: ExteriorData | None
 
 
+def surveyed(field: Field, end: End[Rule], kernel: Kernel, domain: Domain, time: TimeSpan) -> ExteriorData:
+    beyond = [x for x in domain.breakpoints if end.direction * (x - end.place) > 0]
+    if beyond and field.constant is None:
+        field = Derived(field, [field], beyond)
+    return resolve_exterior(field, end.place, end.direction, kernel, domain.span, time.samples)
+
+
 @dataclass(frozen=True)
 class NonlocalOperator:
     """On a periodic domain, `kernel` is already wrapped."""
@@ -48,10 +55,7 @@ class NonlocalOperator:
         return sides
 
     def _resolved(self, field: Field, end: End[Rule]) -> ExteriorData:
-        beyond = [x for x in self.domain.breakpoints if end.direction * (x - end.place) > 0]
-        if beyond and field.constant is None:
-            field = Derived(field, [field], beyond)
-        return resolve_exterior(field, end.place, end.direction, self.kernel, self.domain.span, self.time.samples)
+        return surveyed(field, end, self.kernel, self.domain, self.time)
 
     @cached_property
     def exterior(self) -> list[ExteriorData]:
@@ -61,10 +65,6 @@ class NonlocalOperator:
     def reaching_kernel(self) -> Kernel:
         """The kernel, with as much of its tail as growing exterior data need."""
         return max((data.kernel for data in self.exterior), key=lambda kernel: kernel.reach, default=self.kernel)
-
-    def unresolved(self, size: float) -> float:
-        """The error in L u, for u of this size, from whatever the kernel and the exterior data left unresolved."""
-        return 2 * self.kernel.uncertainty * size + sum(data.uncertainty for data in self.exterior)
 
     def over_time(self, function: Callable[[float], Array]) -> Callable[[float], Array]:
         """A cheap stand-in for a function of t that depends on it only through the exterior data."""

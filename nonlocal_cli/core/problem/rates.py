@@ -7,7 +7,7 @@ import numpy as np
 
 from ..support.arrays import Array, merged
 from ..support.errors import InputError
-from .problem import Problem
+from .problem import ScalarProblem
 
 _ZOOMS, _ZOOM_POINTS = 12, 32  # each zoom gains a factor of 15, so these reach round-off
 _THINNING = 64  # of the probes, where only the walls make the rate vary
@@ -19,12 +19,12 @@ class Edge(NamedTuple):
     place: float
 
 
-def local_rate(problem: Problem, x: Array) -> Array:
+def local_rate(problem: ScalarProblem, x: Array) -> Array:
     """c(x) + ∫ ν, the factor on u(x) itself, for an integrable kernel. Its range is the essential spectrum."""
     return np.asarray(problem.equation.absorption(x) + problem.operator.departure_rate(x))
 
 
-def essential_edge(problem: Problem) -> Edge:
+def essential_edge(problem: ScalarProblem) -> Edge:
     """The bottom of the essential spectrum, and the x at which it is reached."""
     absorption, a, b = problem.equation.absorption, problem.domain.a, problem.domain.b
     if not problem.equation.kernel.integrable:
@@ -39,24 +39,13 @@ def essential_edge(problem: Problem) -> Edge:
     return Edge(float(values[lowest]), place)
 
 
-def damping(problem: Problem, u: Array, x: Array) -> Array:
-    """c − ∂r/∂u: the rate at which a small change of a steady u dies where it is."""
-    return np.asarray(problem.equation.absorption(x) - problem.equation.growth(u, x, 0.0))
-
-
-def far_damping(problem: Problem, u: Array, x: Array) -> float:
-    """The greatest damping at an open end, for u at the sorted points x."""
-    last = [end.nearest for end in problem.domain.open_ends]
-    return float(damping(problem, u[last], x[last]).max()) if last else 0.0
-
-
-def decay_length(problem: Problem) -> float:
+def decay_length(problem: ScalarProblem) -> float:
     """How far out the damping of a small u first outweighs diffusion, or 0. Nothing nearer shows what it does."""
     lengths = [0.0]
     for end in () if problem.equation.pure_diffusion else problem.domain.open_ends:
         with suppress(InputError):  # the data cannot be read that far out
             for x in end.place * 2.0 ** np.arange(_MOST_DOUBLINGS):
-                if damping(problem, np.zeros(1), np.array([x]))[0] > problem.equation.kernel.strength(abs(x)):
+                if problem.equation.damping(np.zeros(1), np.array([x]))[0] > problem.equation.kernel.strength(abs(x)):
                     lengths.append(abs(x))
                     break
     return max(lengths)

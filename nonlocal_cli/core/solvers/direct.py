@@ -59,20 +59,20 @@ def sparse_lu(matrix: Any) -> Function:
     return splu(matrix.tocsc(), permc_spec="NATURAL").solve
 
 
-def factorise(matrix: Any, diagonal: Array, scale: Array) -> Function:
-    """Of S (matrix + diagonal) S, where S is `scale`. The matrix is a dense array or a sparse one."""
+def factorise(matrix: Any, diagonal: Array, rows: Array, scale: Array) -> Function:
+    """Of matrix + diagonal, times `rows` on the left and `scale` on the right. It may be sparse."""
     with regular():
         if isinstance(matrix, np.ndarray):
             scaled = np.multiply(matrix, scale, dtype=diagonal.dtype)
-            scaled *= scale[:, None]
-            scaled[np.diag_indices(len(scale))] += diagonal * scale**2
+            scaled *= rows[:, None]
+            scaled[np.diag_indices(len(scale))] += diagonal * rows * scale
             return dense_lu(scaled)
         from scipy.sparse import diags_array
 
-        entries = (diags_array(scale) @ (matrix + diags_array(diagonal)) @ diags_array(scale)).tocoo()
-        half = int(np.abs(entries.row - entries.col).max())
+        entries = (diags_array(rows) @ (matrix + diags_array(diagonal)) @ diags_array(scale)).tocoo()
+        half = int(np.abs(entries.row - entries.col).max(initial=0))
         if half * len(scale) > _MOSTLY_FILLED * entries.nnz:
             return sparse_lu(entries)
-        rows = np.zeros((3 * half + 1, len(scale)), entries.dtype, order="F")
-        rows[2 * half + entries.row - entries.col, entries.col] = entries.data
-        return banded_lu(rows, half)
+        band = np.zeros((3 * half + 1, len(scale)), entries.dtype, order="F")
+        band[2 * half + entries.row - entries.col, entries.col] = entries.data
+        return banded_lu(band, half)

@@ -1,4 +1,4 @@
-"""Preconditioned Krylov solves of symmetric systems."""
+"""Preconditioned Krylov solves."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +10,7 @@ from ..support.arrays import Array, Function, peak
 _REDUCTION = 1e-13  # of the residual: about where round-off in an FFT stops it
 _MINRES_REDUCTION = 1e-15  # scipy measures it in the norm of the preconditioner, which flatters
 _MOST_ITERATIONS = 4000
+_MOST_VECTORS = 80  # of GMRES; callers correct what it leaves, which restarts it
 
 
 @dataclass(frozen=True)
@@ -68,3 +69,14 @@ def _minres(apply: Function, precondition: Function, rhs: Array) -> Iterate:
         callback=lambda _: steps.append(None),
     )
     return Iterate(x, len(steps))
+
+
+def solve_general(apply: Function, rhs: Array, reduction: float) -> Array:
+    """GMRES, for a system that is already preconditioned. The caller checks the true residual."""
+    from scipy.sparse.linalg import LinearOperator, gmres
+
+    scale = peak(rhs)
+    if not 0 < scale < np.inf:
+        return rhs
+    matrix = LinearOperator((len(rhs), len(rhs)), apply, dtype=rhs.dtype)
+    return np.asarray(scale * gmres(matrix, rhs / scale, rtol=reduction, restart=_MOST_VECTORS, maxiter=1)[0])

@@ -74,7 +74,7 @@ class _Direction:
 def _direction(system: System, u: Array, residual: Array, anchor: float) -> _Direction:
     jacobian = system.linearise(0.0, u)
     damping = peak(jacobian.damping)
-    anchored = bool(anchor and jacobian.damping.min() < 0 < jacobian.damping.max())
+    anchored = bool(anchor and system.may_slide(jacobian.damping))
     stand_in = _STAND_IN * system.radius if system.conservative and damping < _UNDAMPED * system.radius else 0.0
     try:
         solver = DefectCorrection(system, jacobian, stand_in + (anchor * damping if anchored else 0.0))

@@ -56,8 +56,7 @@ def _fastest_damping(system: System, t: float, u: Array) -> float:
 
 
 def fastest_rate(system: System, t: float, u: Array) -> float:
-    """A bound on the rate at which any disturbance dies."""
-    return system.radius / float(np.min(system.scaling)) + max(_fastest_damping(system, t, u), 0.0)
+    return system.linearise(t, u).fastest or _TINY
 
 
 def _rate_between(system: System, start: float, stop: float, events: Array) -> Rate:
@@ -112,6 +111,18 @@ class RungeKutta:
 
 def _held(u: Array) -> Function:
     return lambda times: u
+
+
+class Generations:
+    """u + rate takes the place of u, once in each unit of time."""
+
+    def __init__(self, system: System) -> None:
+        self._system = system
+
+    def advance(self, start: float, stop: float, u: Array) -> Iterator[Step]:
+        for t in range(round(start), round(stop)):
+            u = u + self._system.rate(float(t), u)
+            yield Step(t + 1.0, u, _held(u))
 
 
 class Adaptive:

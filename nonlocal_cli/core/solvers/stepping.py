@@ -7,9 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..support.arrays import Array, Function, merged, peak
+from ..support.arrays import Array, merged, peak
 from .exponential import Exponential
-from .steppers import SAME_TIME, Adaptive, RungeKutta, Stuck, fastest_rate
+from .radau import Rate
+from .steppers import SAME_TIME, Adaptive, Generations, RungeKutta, Stuck, fastest_rate
 from .system import System
 
 MOST_STEPS = 2_000_000
@@ -30,6 +31,7 @@ class Schedule:
     events: tuple[float, ...] = ()
     longest_step: float = math.inf
     dt: float | None = None
+    generations: bool = False
     smoothing: bool = False  # whether what is rough before the first save is gone by then
     report: Callable[[float], None] = lambda t: None
     most_steps: int = MOST_STEPS
@@ -48,11 +50,11 @@ class History:
     too_slow: bool = False
 
 
-def march(system: System, initial: Array, schedule: Schedule, tolerance: float, roughness_of: Function) -> History:
+def march(system: System, initial: Array, schedule: Schedule, tolerance: float, roughness_of: Rate) -> History:
     saves = schedule.saves
     kept = np.empty((len(saves), len(initial)))
     kept[0], count, steps, t, u = initial, 1, 0, 0.0, initial
-    roughness, size = roughness_of(0 * initial if schedule.smoothing else initial), peak(initial)
+    roughness, size = roughness_of(0.0, initial) * (0.0 if schedule.smoothing else 1.0), peak(initial)
     try:
         with np.errstate(all="ignore"):
             stepper = _stepper(system, schedule, tolerance)
@@ -65,11 +67,11 @@ def march(system: System, initial: Array, schedule: Schedule, tolerance: float, 
                     if reached > count:
                         kept[count:reached] = u if saves[count] >= t else within(saves[count:reached])
                         size = max(size, peak(kept[reached - 1]))
-                        for row in kept[count : reached : (reached - count) // _LOOKS + 1]:
-                            roughness = np.maximum(roughness, roughness_of(row))
+                        for save in range(count, reached, (reached - count) // _LOOKS + 1):
+                            roughness = np.maximum(roughness, roughness_of(float(saves[save]), kept[save]))
                         count = reached
                     if peak(u) < _RUNNING_AWAY * size and (count > 1 or not schedule.smoothing):
-                        roughness = np.maximum(roughness, roughness_of(u))
+                        roughness = np.maximum(roughness, roughness_of(t, u))
                     schedule.report(t)
                     if schedule.affordable_steps < MOST_STEPS and _is_too_slow(schedule, steps, t):
                         return History(kept[:count], roughness, steps, "Too slow.", too_slow=True)
@@ -92,11 +94,14 @@ def _is_too_slow(schedule: Schedule, steps: int, t: float) -> bool:
     return bool(steps - len(schedule.events) > schedule.affordable_steps * max(t / schedule.saves[-1], _TRIAL))
 
 
-def _stepper(system: System, schedule: Schedule, tolerance: float) -> RungeKutta | Exponential | Adaptive:
+def _stepper(system: System, schedule: Schedule, tolerance: float) -> Generations | RungeKutta | Exponential | Adaptive:
+    if schedule.generations:
+        return Generations(system)
     if schedule.dt:
         return RungeKutta(system, schedule.dt, schedule.events)
     if (
         system.linear
+        and system.symmetric
         and system.autonomous
         and fastest_rate(system, 0.0, 0 * system.weights) * schedule.saves[-1] > _LONG
     ):

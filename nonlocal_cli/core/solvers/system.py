@@ -34,6 +34,11 @@ class Linearisation(Protocol):
         """The diagonal: the rate at which a disturbance dies where it is."""
         ...
 
+    @property
+    def fastest(self) -> float:
+        """A bound on the rate at which any disturbance changes."""
+        ...
+
     def apply(self, v: Array) -> Array: ...
 
     def inverse(self, shift: Shift = 0.0) -> Inverse:
@@ -51,6 +56,11 @@ class System(Protocol):
 
     @property
     def linear(self) -> bool: ...
+
+    @property
+    def symmetric(self) -> bool:
+        """Whether its linearisation is, or all but, so that its modes are far from parallel."""
+        ...
 
     @property
     def conservative(self) -> bool:
@@ -102,6 +112,10 @@ class System(Protocol):
 
     def unresolved(self, size: float) -> float:
         """The error in the rate, for u of this size, from data that could not be resolved."""
+        ...
+
+    def may_slide(self, damping: Array) -> bool:
+        """Whether a state with this damping may be a front or a pattern that can move at no cost."""
         ...
 
     def translation(self, u: Array) -> Array:

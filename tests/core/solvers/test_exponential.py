@@ -26,7 +26,7 @@ def test_a_few_steps_agree_with_the_matrix_exponential_at_every_save(kernel, bou
     system = ReactionDiffusion(problem, UniformGrid(problem.domain, 100), Products.STEPPING)
     count, saves = len(system.weights), np.linspace(0, end, 200)
     start = np.random.default_rng(0).random(count)
-    history = march(system, start, Schedule(saves), 1e-10, lambda u: np.zeros(1))
+    history = march(system, start, Schedule(saves), 1e-10, lambda t, u: np.zeros(1))
 
     source = system.rate(0.0, np.zeros(count))
     matrix = np.column_stack([source - system.rate(0.0, column) for column in np.eye(count)])

@@ -54,7 +54,7 @@ def _converged(problem: Problem, plan: Plan, task: Task[T], count: int) -> Compu
     aim, misses, before = plan.tolerance / 2, 0, np.inf
     outcome: Outcome[T] | None = None
     resolved: list[Outcome[T]] = []  # each is judged by every later one, since errors in time fall unevenly
-    reach = problem.equation.kernel.reach / problem.domain.span
+    reach = problem.scales.reach / problem.domain.span
     while (resolved or (count <= _MOST and count * count * reach <= _MOST_WAVES)) and misses < _MOST_MISSES:
         outcome = task(Attempt(problem, FourierModes(problem.domain, count), outcome, aim))
         for candidate in resolved:
@@ -75,4 +75,6 @@ def _difference(coarse: Outcome[T], fine: Outcome[T]) -> float:
     if len(coarse.numbers):
         return peak(coarse.numbers - fine.numbers)
     rows = min(len(coarse.profiles), len(fine.profiles))
-    return peak(coarse.space.evaluate(coarse.profiles[:rows], fine.space.nodes) - fine.profiles[:rows])
+    return peak(
+        coarse.emphasised(coarse.space.evaluate(coarse.profiles[:rows], fine.space.nodes) - fine.profiles[:rows])
+    )

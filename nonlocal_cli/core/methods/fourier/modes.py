@@ -1,5 +1,7 @@
 """The space of trigonometric polynomials, held as their values at evenly spaced nodes."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from ...functions.fields import Field
@@ -11,6 +13,10 @@ from ..output import SampledOutput
 from ..panels.mesh import Mesh
 from ..space import DistinctNodes, Products
 from .multiplier import Multiplier
+
+if TYPE_CHECKING:
+    from ...model.model import Model
+    from ..calculus import Calculus
 
 _NODES_A_PANEL, _ORDER = 2, 16  # such a panel holds the shortest wave to 1e-11 of its own small size
 _SHORTEST = 4  # the shortest quarter of the waves show what is left out
@@ -43,6 +49,11 @@ class FourierModes(DistinctNodes):
 
     def operator(self, source: NonlocalOperator, products: Products) -> Multiplier:
         return Multiplier(source, self._count)
+
+    def calculus(self, model: "Model") -> "Calculus":
+        from .calculus import FourierCalculus
+
+        return FourierCalculus(self, len(model.components))
 
     def output(self, window: Domain, points: int) -> SampledOutput:
         return SampledOutput(self, window, points)

@@ -110,7 +110,7 @@ def _shortfall(level: Level[T], verdict: Verdict, truncation: float) -> str:
             "Heed any warning, and check `decay`"
         )
     if outcome.roundoff > verdict.error / _ROUNDOFF_SHARE or verdict.error < _ROUNDOFF * outcome.size:
-        if problem.operator.unresolved(outcome.size) > _WILD * problem.equation.kernel.absolute_mass * outcome.size:
+        if problem.unresolved(outcome.size) > _WILD * problem.scales.absolute_mass * outcome.size:
             return "the kernel's tail or the exterior data are too wild to integrate"
         return "round-off limits the accuracy"
     edges, roughest = level.layout.mesh.edges, int(np.argmax(outcome.roughness))

@@ -16,10 +16,10 @@ class TooLarge(SolveError):
 class Assembly:
     kernel_width: float
     most_entries: int = MOST_ENTRIES
-    _blocks: dict[tuple[int, float], Blocks] = field(default_factory=dict)
+    _blocks: dict[tuple[object, ...], Blocks] = field(default_factory=dict)
 
     def blocks(self, kernel: Kernel, order: int) -> Blocks:
-        return self._blocks.setdefault((order, kernel.reach), Blocks(kernel, order))
+        return self._blocks.setdefault((order, kernel.shape, kernel.factor, kernel.reach), Blocks(kernel, order))
 
     def require_room(self, entries: int) -> None:
         if entries > self.most_entries:

@@ -14,7 +14,7 @@ from ...kernels.kernel import Kernel
 from ...kernels.survey import ORDER
 from ...support.arrays import Array, in_chunks, run_starts
 from ...support.legendre import gauss, vandermonde
-from .tables import edge_table, own_table, pair_blocks, signs
+from .tables import edge_table, forward_table, own_table, pair_blocks, signs
 
 _CHUNK = 1024  # blocks at once, to bound the memory
 _SPARE_NODES = 4  # beyond those that a kernel of one panel's degree needs, as a pair may span three
@@ -72,6 +72,23 @@ class Blocks:
         return np.asarray(
             np.concatenate([blocks, blocks.transpose(0, 2, 1)])[np.where(first > second, which + len(blocks), which)]
         )
+
+    def whole(self, first: Array, second: Array, gap: Array) -> Array:
+        """The same, with the term in μ that it leaves out between neighbours."""
+        blocks, adjacent = self.between(first, second, gap), gap == 0
+        blocks[adjacent] += self.stiffness(np.minimum(first, second)[adjacent])[:, None, None] * np.outer(
+            signs(self.n), signs(self.n)
+        )
+        return blocks
+
+    def forward(self, widths: Array) -> Array:
+        """∬ ν(x − z) Pᵢ(x) Pⱼ(z) over z < x, within one panel."""
+        blocks, which = self._shared(self._forward, widths)
+        return np.asarray(blocks[which])
+
+    def _forward(self, widths: Array) -> Array:
+        moments = self.kernel.moments(np.zeros(len(widths)), widths, 2 * self.n) * widths[:, None]
+        return np.reshape(moments @ forward_table(self.n), (-1, self.n, self.n))
 
     def own(self, widths: Array) -> Array:
         """½ ∬ ν (u(x) − u(y)) (v(x) − v(y)) within one panel."""

@@ -52,7 +52,7 @@ class Conforming:
         """Scaled to a unit diagonal, since its entries span as many decades as the panels do."""
         weights = self._nodes.weights
         scale = 1 / np.sqrt(weights * (self._rates + np.abs(diagonal)))
-        solve = factorise(self._matrix, weights * (diagonal + self._springs), scale)
+        solve = factorise(self._matrix, weights * (diagonal + self._springs), scale, scale)
 
         def solve_for_values(rhs: Array) -> Array:
             self.iterations += 1

@@ -61,4 +61,5 @@ class ContinuousPanels:
         return Conforming(source, self.mesh, self._shared, self._assembly, products)
 
     def output(self, window: Domain, points: int) -> SampledOutput:
-        return SampledOutput(self, window, points)
+        shares = self._shared.summed(self._shared.shares * self.mesh.between(window.a, window.b)[:, None])
+        return SampledOutput(self, window, points, shares)

@@ -31,27 +31,34 @@ class _Edges(NamedTuple):
     stiffness: Array
 
 
+class Neighbours:
+    """Every pair of panels within the kernel's reach. `ways` is the direction from a row's panel to its column's."""
+
+    def __init__(self, mesh: Mesh, domain: Domain, reach: float, assembly: Assembly, order: int) -> None:
+        self.every, self.source = every, source = with_images(mesh, domain)
+        self.own = own = np.arange(len(mesh)) + (len(every) - len(mesh)) // 2
+        farthest = reach * (1 + WHOLE) + 8 * np.spacing(np.maximum(np.abs(mesh.edges[:-1]), np.abs(mesh.edges[1:])))
+        first = np.maximum(np.searchsorted(every.edges, every.edges[own] - farthest) - 1, 0)
+        stop = np.minimum(np.searchsorted(every.edges, every.edges[own + 1] + farthest, side="right"), len(every))
+        assembly.require_room(int((stop - first).sum()) * order**2)
+        self.rows, step = ragged_range(stop - first)
+        here, other = own[self.rows], first[self.rows] + step
+        self.columns, self.ways = source[other], np.sign(other - here)
+        left, right = np.minimum(here, other), np.maximum(here, other)
+        self.gaps = np.where(left == right, 2 * reach, every.distance(left + 1, right))
+
+
 class Interior:
     """The form among unknown panels, leaving out what they lose to the exterior."""
 
     def __init__(self, domain: Domain, mesh: Mesh, blocks: Blocks, assembly: Assembly, products: Products) -> None:
-        self._n, count = blocks.n, len(mesh)
-        every, source = with_images(mesh, domain)
-        own = np.arange(count) + (len(every) - count) // 2
-        reach = blocks.kernel.reach * (1 + WHOLE) + 8 * np.spacing(np.abs(every.edges).max())
-        first = np.maximum(np.searchsorted(every.edges, every.edges[own] - reach) - 1, 0)
-        stop = np.minimum(np.searchsorted(every.edges, every.edges[own + 1] + reach, side="right"), len(every))
-        assembly.require_room(int((stop - first).sum()) * self._n**2)
-        self._rows, step = ragged_range(stop - first)
-        other = first[self._rows] + step
-        self._columns, self._diagonal = source[other], np.flatnonzero(other == own[self._rows])
-        here = own[self._rows]
-        left, right = np.minimum(here, other), np.maximum(here, other)
-        gaps = np.where(left == right, 2 * blocks.kernel.reach, every.distance(left + 1, right))
+        self._n, count, near = blocks.n, len(mesh), Neighbours(mesh, domain, blocks.kernel.reach, assembly, blocks.n)
+        every, source, own, gaps, ways = near.every, near.source, near.own, near.gaps, near.ways
+        self._rows, self._columns, self._diagonal = near.rows, near.columns, np.flatnonzero(ways == 0)
         pairs = mesh.widths[self._rows], mesh.widths[self._columns], gaps
         data = blocks.between(*pairs)
-        data *= -np.where((other > here)[:, None], signs(self._n), 1.0)[:, :, None]
-        data *= np.where((other < here)[:, None], signs(self._n), 1.0)[:, None, :]
+        data *= -np.where((ways > 0)[:, None], signs(self._n), 1.0)[:, :, None]
+        data *= np.where((ways < 0)[:, None], signs(self._n), 1.0)[:, None, :]
         data[self._diagonal] = blocks.own(mesh.widths)
         self._edges = []
         for direction in (-1, 1):
@@ -70,7 +77,7 @@ class Interior:
                     )
         self._data = data
         # Time stepping applies the form thousands of times, which repays sorting its blocks into kinds.
-        roles = np.where(left == right, 2 * (1 + self._rows), np.where(other > here, 1, 0))  # no diagonal is shared
+        roles = np.where(ways == 0, 2 * (1 + self._rows), np.where(ways > 0, 1, 0))  # no diagonal is shared
         kinds = kinds_of(*pairs, roles) if products is Products.STEPPING else None
         self._product = BlockProduct(self._rows, self._columns, data, count, kinds)
 

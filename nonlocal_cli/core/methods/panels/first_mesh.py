@@ -73,15 +73,15 @@ class FittedPanels:
         widest = max(self._plan.widest, domain.span / _MOST_PANELS)
         halvings = np.ceil(np.log2(np.maximum(mesh.widths / widest, 1)))
         layout = Layout(_no_wider_than(mesh, mesh.widths / 2**halvings), order, breaks, corners, propagated)
-        if not problem.equation.kernel.integrable:
+        if not problem.scales.integrable:
             powers = self._powers(problem, layout)
             layout = replace(layout, corners=merged(list(powers)), powers=powers)
-        mesh = _with_layers(layout, problem)
+        mesh = _with_layers(layout, problem, self._plan.thinnest)
         return replace(layout, mesh=mesh.joined(Mesh.at(inside(self._plan.extra, domain.a, domain.b))))
 
     def _powers(self, problem: Problem, layout: Layout) -> dict[float, float]:
         """At each corner, the least power of the distance that u may hold, for ν ~ |y|^(−1−α)."""
-        domain, alpha = problem.domain, max(problem.equation.kernel.survey.head_power - 1, 0.0)
+        domain, alpha = problem.domain, problem.scales.least_order
         powers = dict.fromkeys(layout.corners.tolist(), alpha + 1)  # where the data kink
         powers |= {wall.place: alpha + _AT_WALL for wall in domain.walls}
         for field in self._plan.fields:
@@ -148,9 +148,9 @@ def _no_wider_than(mesh: Mesh, widest: Array | float) -> Mesh:
 
 def _propagated(problem: Problem, corners: Array, order: int) -> tuple[Array, ...]:
     """Each time the kernel acts, a break of its own passes a weaker copy of every corner along."""
-    domain, breaks = problem.domain, problem.equation.kernel.breaks
+    domain, breaks = problem.domain, problem.scales.breaks
     steps = merged(-breaks, breaks)
-    current = merged(corners, *(data.end + data.direction * data.breaks for data in problem.operator.exterior))
+    current = merged(corners, *(data.end + data.direction * data.breaks for data in problem.exterior))
     generations: list[Array] = []
     while len(generations) < order and 0 < len(current) * len(steps) <= _MOST_TRIED:
         moved = np.ravel(current[:, None] + steps)
@@ -162,10 +162,9 @@ def _propagated(problem: Problem, corners: Array, order: int) -> tuple[Array, ..
     return tuple(generations)
 
 
-def _with_layers(layout: Layout, problem: Problem) -> Mesh:
+def _with_layers(layout: Layout, problem: Problem, thinnest: float) -> Mesh:
     """Grade toward each corner down to the kernel's scale. A wide panel cannot even see that it has a thin layer."""
-    kernel, domain, mesh = problem.equation.kernel, problem.domain, layout.mesh
-    scale = kernel.width if kernel.singular else min(kernel.width, float(kernel.edges[1]))
+    domain, mesh, scale = problem.domain, layout.mesh, min(problem.scales.layer, thinnest, problem.domain.span)
     offsets = scale / GRADING ** np.arange(1, math.ceil(math.log(domain.span / scale, 1 / GRADING)) + 1)
     starts = merged(domain.bounds, layout.corners)
     room = np.diff(starts)

@@ -26,6 +26,7 @@ class Layout:
     corners: Array  # those, and the ends that the kernel cannot see past
     propagated: tuple[Array, ...]  # the corners, moved by one, two, … of the kernel's own breaks
     powers: Mapping[float, float] = field(default_factory=dict)  # u ~ distance^power there, if it is continuous
+    collar_cuts: int = 1  # of each panel beyond the ends, where a model computes with what is given there
 
     def refined(self, marked: Array, singular: Array) -> "Layout":
         """Cut each marked panel: at its strongest propagated break; graded if `singular` at a corner; or in half."""
@@ -58,7 +59,7 @@ class Layout:
         halved = np.arange(0 if self.powers else len(self.mesh))
         fractions = np.repeat([0.5, _DEEP, 1 - _DEEP], [len(halved), len(left), len(right)])
         mesh = self.mesh.cut(np.concatenate([halved, left, right]), fractions)
-        return replace(self, mesh=mesh, order=self.order + _MORE_DEGREES if self.powers else self.order)
+        return replace(self, mesh=mesh, order=self.order + (_MORE_DEGREES if self.powers else 0), collar_cuts=2)
 
     def extended_as(self, wider: "Layout") -> "Layout":
         """These panels, and beyond them those of the wider layout."""
@@ -80,7 +81,7 @@ class Layout:
 def narrowest(problem: Problem, x: Array) -> Array:
     """The least width of a continuous panel at x. Under |y|^(−1−α) with α > 1 a narrower one is so stiff that its
     round-off acts as a spring, which outweighs the pull of the nearest given end, or of the whole domain."""
-    alpha, domain = problem.equation.kernel.survey.head_power - 1, problem.domain
+    alpha, domain = problem.scales.highest_order, problem.domain
     if alpha <= 1:
         return np.zeros(len(x))
     held = np.min([np.full(len(x), domain.span), *(np.abs(x - end.place) for end in domain.given_ends)], axis=0)

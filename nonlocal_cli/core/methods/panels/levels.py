@@ -3,14 +3,15 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Generic
+from typing import Generic, Protocol
 
 import numpy as np
 
 from ...problem.boundary import Open
-from ...problem.problem import Problem
+from ...problem.problem import Problem, ScalarProblem
 from ...support.arrays import WHOLE, Array, inside, merged, peak
 from ..method import Attempt, Outcome, Plan, T, Task
+from ..space import Space
 from .assembly import Assembly, TooLarge
 from .continuous import ContinuousPanels
 from .discontinuous import DiscontinuousPanels
@@ -23,11 +24,15 @@ _NEAR_SHELLS = 4  # that double in any case, since they still see the shape of w
 _THINNING = 3  # every third node shows a smooth change well enough
 
 
+class Panels(Space, Protocol):
+    def coefficients(self, u: Array) -> Array: ...
+
+
 @dataclass(frozen=True)
 class Level(Generic[T]):
     problem: Problem  # with its open ends as far out as the mesh goes
     layout: Layout
-    space: DiscontinuousPanels | ContinuousPanels
+    space: Panels
     relevance: Relevance
     outcome: Outcome[T]
     obstacle: str = ""  # why its mesh could not be refined as far as needed
@@ -45,7 +50,7 @@ class Levels(Generic[T]):
         self, window: Problem, plan: Plan, task: Task[T], first_mesh: Callable[[Problem, Array], Layout]
     ) -> None:
         self.window, self.plan, self._task, self._first_mesh = window, plan, task, first_mesh
-        self._assembly = Assembly(window.equation.kernel.width, plan.most_entries)
+        self._assembly = Assembly(window.scales.width, plan.most_entries)
         self.aim = plan.tolerance / 2
 
     def lay_out(self, far: float) -> tuple[Problem, Layout]:
@@ -60,7 +65,7 @@ class Levels(Generic[T]):
 
     def _doublings(self, count: int) -> Array:
         """Under a heavy tail the matrix is dense and the far field long, so farther out shells grow fourfold."""
-        if self.window.equation.kernel.survey.tail != "algebraic" or count <= _NEAR_SHELLS:
+        if not self.window.scales.heavy_tailed or count <= _NEAR_SHELLS:
             return np.arange(1, count + 1)
         return np.append(np.arange(1, _NEAR_SHELLS), np.arange(_NEAR_SHELLS, count + 2, 2))
 
@@ -70,7 +75,7 @@ class Levels(Generic[T]):
         return replace(self.window, domain=replace(domain, a=a, b=b, left=left, right=right))
 
     def compute(self, problem: Problem, layout: Layout, previous: Level[T] | None, aim: float = 0.0) -> Level[T]:
-        if len(layout.mesh) * layout.order > MOST_UNKNOWNS:
+        if len(layout.mesh) * layout.order * len(problem.domains) > MOST_UNKNOWNS:
             raise TooLarge(f"the mesh would have over {MOST_UNKNOWNS:,} unknowns")
         relevance = Relevance(self.window, self.plan, layout)
         space = self._space(problem, layout, relevance)
@@ -80,11 +85,15 @@ class Levels(Generic[T]):
             outcome = replace(outcome, scale=max(reported, _FAINTEST_WINDOW * outcome.size))
         return Level(problem, layout, space, relevance, outcome)
 
-    def _space(self, problem: Problem, layout: Layout, relevance: Relevance) -> DiscontinuousPanels | ContinuousPanels:
+    def _space(self, problem: Problem, layout: Layout, relevance: Relevance) -> Panels:
         """A jump has infinite energy, or all but, under a kernel that is not integrable."""
-        if problem.equation.kernel.integrable:
-            return DiscontinuousPanels(problem.domain, layout.mesh, layout.order, layout.breaks, self._assembly)
         nearness = relevance.nearness(relevance.nearest.distance)
+        if not isinstance(problem, ScalarProblem):
+            from .broken import BrokenPanels
+
+            return BrokenPanels(problem.domain, layout, self._assembly, nearness)
+        if problem.scales.integrable:
+            return DiscontinuousPanels(problem.domain, layout.mesh, layout.order, layout.breaks, self._assembly)
         return ContinuousPanels(problem.domain, layout.mesh, layout.order, layout.breaks, self._assembly, nearness)
 
     def reported_points(self, outcome: Outcome[T]) -> Array:

@@ -83,6 +83,10 @@ class Mesh:
         few = coefficients.ndim == 2 or len(coefficients) < _MANY or not len(x)
         return in_chunks(one if few else many, x, _CHUNK).T
 
+    def between(self, a: float, b: float) -> Array:
+        """Whether each panel lies between two edges."""
+        return np.asarray((self._keys[:-1] >= a) & (self._keys[1:] <= b))
+
     def nearest(self, places: Array) -> Nearest:
         """Of the sorted places, which are edges."""
         if not len(places):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from ...problem.problem import Problem
+from ...problem.problem import Problem, ScalarProblem
 from ...support.errors import InputError
 from ..method import Computed, Plan, Size, T, Task, Traits, counted_unknowns
 from ..quadrature.grid import cell_count
@@ -65,18 +65,16 @@ class FixedPanels(_Panels):
         return counted_unknowns(self.h, span / self.h * self.nodes_per_cell, MOST_UNKNOWNS)
 
     def size(self, problem: Problem, saves: int) -> Size:
-        unknowns = self.unknowns(problem.domain.span)
-        band = min(unknowns, (2 * problem.equation.kernel.reach / self.h + 3) * self.nodes_per_cell)
+        unknowns = self.unknowns(problem.domain.span) * len(problem.domains)
+        band = min(unknowns, (2 * problem.scales.reach / self.h + 3) * self.nodes_per_cell)
         return Size(unknowns, int(_BYTES_AN_ENTRY * unknowns * band))
 
     def fitted_step(self, span: float) -> float:
         return span if self.h >= span else span / cell_count(span, self.h)
 
     def require_suitable(self, problem: Problem, moving_jump: str | None = None) -> None:
-        if self.degree == 0 and not problem.equation.kernel.integrable:
-            raise InputError(
-                "solver.degree", "this kernel is not integrable, so u must be continuous. Take at least 1."
-            )
+        if self.degree == 0 and not (isinstance(problem, ScalarProblem) and problem.scales.integrable):
+            raise InputError("solver.degree", "this problem needs values at both ends of a panel. Take at least 1.")
 
     def compute(self, problem: Problem, plan: Plan, task: Task[T]) -> Computed[T]:
         from .adapt import on_equal_panels
@@ -89,6 +87,9 @@ class FixedPanels(_Panels):
 
     def order(self, problem: Problem) -> float:
         return self.degree + 1
+
+    def first_node(self, problem: Problem) -> float:
+        return 0.0
 
     def with_step(self, h: float) -> "FixedPanels":
         return FixedPanels(h, self.degree)

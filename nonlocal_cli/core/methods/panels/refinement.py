@@ -43,8 +43,8 @@ class _Progress:
 
 
 def refine(levels: Levels[T], level: Level[T]) -> Level[T]:
-    span, singular = levels.window.domain.span, levels.window.equation.kernel.singular
-    slack = 1 if levels.window.equation.kernel.integrable else _SLACK
+    span, singular = levels.window.domain.span, levels.window.scales.singular
+    slack = 1 if levels.window.scales.integrable else _SLACK
     progress = _Progress(len(level.layout.mesh))
     for _ in range(_MOST_ROUNDS):
         outcome, widths = level.outcome, level.layout.mesh.widths
@@ -88,7 +88,7 @@ def _finer(levels: Levels[T], level: Level[T], too_rough: Array, marked: Array, 
         return level.relevance.beside(corner, distance)
 
     layered, handled = graded(layout, level.outcome.roughness, too_rough, _SLACK / 4 * allowed, weight, window)
-    singular = window.equation.kernel.singular | (layout.mesh.widths < TINY * window.domain.span)
+    singular = window.scales.singular | (layout.mesh.widths < TINY * window.domain.span)
     finer = layout.refined(marked & ~handled, _falls_algebraically(level) & singular)
     return replace(finer, mesh=finer.mesh.joined(layered.mesh))
 

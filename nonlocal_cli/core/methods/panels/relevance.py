@@ -28,7 +28,7 @@ class Relevance:
 
     @property
     def _alpha(self) -> float:
-        return max(self.window.equation.kernel.survey.head_power - 1, 0.0)
+        return self.window.scales.least_order
 
     @cached_property
     def corners(self) -> Array:
@@ -89,14 +89,14 @@ class Relevance:
 
     def of_numbers(self, widths: Array, size: float, aim: float) -> Array:
         """An eigenvalue errs by the energy of its mode's error, which is the square of that."""
-        rate = self.window.equation.kernel.strength(widths / self.layout.order) + size
+        rate = self.window.scales.strength(widths / self.layout.order) + size
         return np.asarray(np.sqrt(_MODE_SAFETY * aim * widths * rate / size))
 
     @cached_property
     def of_far_field(self) -> Array:
         """Under a heavy tail it reaches very far, and matters less with every step."""
         mesh, domain = self.layout.mesh, self.window.domain
-        if not domain.unbounded or self.window.equation.kernel.survey.tail != "algebraic":
+        if not domain.unbounded or not self.window.scales.heavy_tailed:
             return self.of_cut
         reported = max(peak(domain.bounds), peak(self.plan.watched), self.plan.extent)
         inner = np.minimum(np.abs(mesh.edges[:-1]), np.abs(mesh.edges[1:]))
@@ -106,6 +106,6 @@ class Relevance:
     def of_cut(self) -> Array:
         """Where the line is cut, a continuous u has a singularity that belongs to the cut alone."""
         weights = np.ones(len(self.layout.mesh))
-        if not self.window.equation.kernel.integrable and not self.plan.held_ends:
+        if not self.window.scales.integrable and not self.plan.held_ends:
             weights[[end.nearest for end in self.window.domain.open_ends]] = 0.0
         return weights

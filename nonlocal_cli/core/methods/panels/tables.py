@@ -39,6 +39,13 @@ def own_table(n: int) -> Array:
 
 
 @cache
+def forward_table(n: int) -> Array:
+    """∫ Pᵢ(s + τ) Pⱼ(s) ds over 0 < s < 1 − τ."""
+    tau, sigma = _grid(n)
+    return _table((1 - tau) * vandermonde((1 - tau) * sigma + tau, n), vandermonde((1 - tau) * sigma, n))
+
+
+@cache
 def edge_table(n: int) -> Array:
     """(1/τ²) ∫ (Pᵢ(s) Pⱼ(s) − Pᵢ(0) Pⱼ(0)) ds over 0 < s < τ."""
     tau, sigma = _grid(n)

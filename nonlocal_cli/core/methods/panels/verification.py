@@ -22,7 +22,7 @@ class Verdict(NamedTuple):
 
 def verify(levels: Levels[T], level: Level[T]) -> Verdict:
     outcome, layout = level.outcome, level.layout
-    richer = layout.enriched(levels.window.equation.kernel.singular)
+    richer = layout.enriched(levels.window.scales.singular)
     try:
         check = levels.compute(level.problem, richer, level, levels.aim / SHARPER)
     except TooLarge as large:
@@ -35,9 +35,10 @@ def verify(levels: Levels[T], level: Level[T]) -> Verdict:
     at_coarse, at_fine = vandermonde(fractions, layout.order).transpose(1, 0, 2), vandermonde(s, richer.order)
     gaps, bends = np.zeros((2, len(parent)))
     count, batch = min(len(outcome.profiles), len(check.outcome.profiles)), _CHUNK // fractions.size + 1
+    emphasis = outcome.emphasised(np.ones((count, 1)))[:, 0]
     for rows in (slice(first, min(first + batch, count)) for first in range(0, count, batch)):
         coarse, fine = (one.space.coefficients(one.outcome.profiles[rows]).transpose(1, 0, 2) for one in (level, check))
-        difference = coarse[parent] @ at_coarse - fine @ at_fine
+        difference = (coarse[parent] @ at_coarse - fine @ at_fine) * emphasis[rows, None]
         gaps = np.maximum(gaps, np.abs(difference).max(axis=(1, 2)))
         # An error that arises elsewhere is smooth here, and has no second differences.
         bends = np.maximum(bends, np.abs(np.diff(difference, 2)).max(axis=(1, 2)))
@@ -58,4 +59,4 @@ def _on_corners(level: Level[T], check: Level[T], count: int) -> Array:
     """The difference on each singular corner that is itself a reported point."""
     corners = level.relevance.corners
     coarse, fine = (one.space.evaluate(one.outcome.profiles[:count], corners) for one in (level, check))
-    return np.where(level.relevance.reported, np.abs(coarse - fine).max(axis=0), 0.0)
+    return np.where(level.relevance.reported, np.abs(level.outcome.emphasised(coarse - fine)).max(axis=0), 0.0)

@@ -39,9 +39,7 @@ def first_extent(levels: Levels[T]) -> float:
     window = levels.window
     if not window.domain.unbounded or levels.plan.held_ends:
         return 0.0
-    return max(
-        levels.plan.extent, _FIRST_REACH * min(window.equation.kernel.width, _WIDEST_KERNEL * window.domain.span)
-    )
+    return max(levels.plan.extent, _FIRST_REACH * min(window.scales.width, _WIDEST_KERNEL * window.domain.span))
 
 
 def widen(
@@ -82,7 +80,7 @@ def widen(
 
 def _strides_to_leap(levels: Levels[T], reached: Truncated[T], ratio: float) -> int:
     """Under a heavy tail the error falls as a power of the distance, which tells how far there is to go."""
-    if levels.window.equation.kernel.survey.tail != "algebraic" or not 0 < ratio < _SLOWEST_RATIO:
+    if not levels.window.scales.heavy_tailed or not 0 < ratio < _SLOWEST_RATIO:
         return 0
     needed = math.log(levels.aim / 2 * reached.level.outcome.size / reached.error, ratio)
     room = math.log(_FARTHEST * levels.window.domain.span / reached.level.problem.domain.span, levels.plan.stride)
@@ -104,13 +102,13 @@ def _remainder(change: float, ratio: float) -> float:
 def _change_in_window(levels: Levels[T], near: Level[T], far: Level[T]) -> float:
     x, rows = levels.reported_points(near.outcome), min(len(near.outcome.profiles), len(far.outcome.profiles))
     before, after = (level.space.evaluate(level.outcome.profiles[:rows], x) for level in (near, far))
-    return peak(before - after)
+    return peak(near.outcome.emphasised(before - after))
 
 
 def _unscreened(near: Level[T], far: Level[T]) -> bool:
     """Whether the cut is still on its way to the length at which damping takes over. Until then changes grow."""
     before, after = (
-        level.outcome.far_damping / float(level.problem.equation.kernel.strength(level.problem.domain.span))
+        level.outcome.far_damping / (float(level.problem.scales.strength(level.problem.domain.span)) or math.inf)
         for level in (near, far)
     )
     return 0 < _RISING * before < after < _SCREENED

@@ -32,15 +32,15 @@ def node_steps(domain: Domain, cells: int) -> Array:
 
 
 class UniformGrid(DistinctNodes):
-    def __init__(self, domain: Domain, cells: int, breaks: Array = EMPTY) -> None:
+    def __init__(self, domain: Domain, cells: int, breaks: Array = EMPTY, steps: Array | None = None) -> None:
         self.domain, self.cells, self.h, self.breaks = domain, cells, domain.span / cells, breaks
-        self.nodes = self.points = self._place_nodes()
+        self.nodes = self.points = self._place_nodes(node_steps(domain, cells) if steps is None else steps)
         self.weights = np.full(len(self.nodes), self.h)
         for end in () if domain.walls else domain.open_ends:
             self.weights[end.nearest] /= 2
 
-    def _place_nodes(self) -> Array:
-        domain, steps = self.domain, node_steps(self.domain, self.cells)
+    def _place_nodes(self, steps: Array) -> Array:
+        domain = self.domain
         nodes = (domain.a * (self.cells - steps) + domain.b * steps) / self.cells
         # A node that is meant to be 0.3 must be 0.3, or round-off decides which side of a jump there it is on.
         scale = peak(domain.bounds)

@@ -9,7 +9,7 @@ from .fft import fast_length
 
 
 class LocalConvolution:
-    """Σⱼ w₍|j|₎ uᵢ₋ⱼ with round-off that stays near the values that cause it.
+    """Σⱼ wⱼ uᵢ₋ⱼ, where w₀ is the middle one of the `taps`, with round-off that stays near the values that cause it.
 
     One long FFT spreads noise of 1e-16 · max|u| everywhere, and ahead of an invasion front that noise grows until
     it overruns the front. Here weights and values are both cut into short blocks (partitioned overlap-add).
@@ -18,9 +18,8 @@ class LocalConvolution:
     _BLOCKS = 12  # across the kernel's reach, so that it falls by only a factor of 30 or so over one
     _SHORT = 200  # weights; up to here a direct sum is quicker
 
-    def __init__(self, weights: Array) -> None:
-        self._band = len(weights) - 1
-        self._taps = np.concatenate([weights[:0:-1], weights])
+    def __init__(self, taps: Array) -> None:
+        self._band, self._taps = len(taps) // 2, taps
         self._block = fast_length(math.ceil(self._band / self._BLOCKS))
         self._spectra = self._transform(self._taps)
 

@@ -1,16 +1,19 @@
 """`quadrature` as a method."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
-from ...problem.problem import Problem
-from ...support.arrays import WHOLE
+from ...problem.domain import Domain
+from ...problem.problem import Problem, ScalarProblem
+from ...support.arrays import WHOLE, Array
 from ...support.errors import InputError
 from ..method import Attempt, Computed, Plan, Size, T, Task, Traits, counted_unknowns
 from .grid import UniformGrid, cell_count, node_steps
 
 _MOST_UNKNOWNS = 30_000_000
 _BYTES_AN_UNKNOWN = 300  # measured at 208, with room for an estimate
+_MOST_IN_A_MODEL, _BYTES_IN_A_MODEL = 500_000, 8000  # unknowns, and for each its share of the sparse factors
 
 
 @dataclass(frozen=True)
@@ -30,8 +33,9 @@ class Quadrature:
 
     def size(self, problem: Problem, saves: int) -> Size:
         self.unknowns(problem.domain.span)
-        unknowns = len(node_steps(problem.domain, cell_count(problem.domain.span, self.h)))
-        return Size(unknowns, unknowns * (_BYTES_AN_UNKNOWN + 8 * saves))
+        unknowns = len(node_steps(problem.domain, cell_count(problem.domain.span, self.h))) * len(problem.domains)
+        each = _BYTES_AN_UNKNOWN if isinstance(problem, ScalarProblem) else _BYTES_IN_A_MODEL
+        return Size(unknowns, unknowns * (each + 8 * saves))
 
     def fitted_step(self, span: float) -> float:
         return span / cell_count(span, self.h)
@@ -43,7 +47,8 @@ class Quadrature:
         """It takes any problem."""
 
     def compute(self, problem: Problem, plan: Plan, task: Task[T]) -> Computed[T]:
-        grid = UniformGrid(problem.domain, cell_count(problem.domain.span, self.h), problem.breaks_with(plan.fields))
+        kind = UniformGrid if isinstance(problem, ScalarProblem) else _for_models(problem, self.h)
+        grid = kind(problem.domain, cell_count(problem.domain.span, self.h), problem.breaks_with(plan.fields))
         return Computed(task(Attempt(problem, grid, None, plan.tolerance)), grid.h)
 
     def fixed(self) -> "Quadrature":
@@ -51,7 +56,17 @@ class Quadrature:
 
     def order(self, problem: Problem) -> float:
         """Against |y|^(−1−α), linear interpolation leaves only h^(2−α)."""
-        return min(2.0, 3 - problem.equation.kernel.survey.head_power)
+        return 2 - max(problem.scales.orders, default=0.0)
+
+    def first_node(self, problem: Problem) -> float:
+        return 0.5 if isinstance(problem, ScalarProblem) and problem.domain.walls else 0.0
 
     def with_step(self, h: float) -> "Quadrature":
         return Quadrature(h)
+
+
+def _for_models(problem: Problem, h: float) -> Callable[[Domain, int, Array], UniformGrid]:
+    from .vertices import VertexGrid
+
+    counted_unknowns(h, len(problem.domains) * problem.domain.span / h, _MOST_IN_A_MODEL)
+    return VertexGrid

@@ -35,7 +35,9 @@ class Toeplitz:
         if domain.walls:
             tails = np.pad(np.cumsum(self._w[:0:-1])[::-1], (0, count + 1 - len(self._w))) + loss / 2
             self._missing = np.sum([tails[:: -wall.direction] for wall in domain.walls], axis=0)
-        self._convolution = LocalConvolution(self._w) if products is Products.STEPPING else None
+        self._convolution = (
+            LocalConvolution(np.append(self._w[:0:-1], self._w)) if products is Products.STEPPING else None
+        )
         self.radius = peak(self._symbol)
         self.iterations = 0
 

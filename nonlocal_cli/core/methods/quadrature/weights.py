@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ...kernels.kernel import Kernel
+from ...kernels.two_sided import TwoSided
 from ...support.arrays import Array, in_chunks
 from ...support.legendre import gauss
 
@@ -26,6 +27,26 @@ def scheme_weights(kernel: Kernel, h: float, cells: int) -> Array:
     weights[2:] += rising[1:]
     weights[1] += kernel.moments(np.zeros(1), np.array([h]), 1, 2)[0, 0] / h**2
     return weights
+
+
+def half_hats(kernel: Kernel | None, h: float, count: int) -> Array:
+    """As `_half_hats`, with the first cell too. There a kernel that is not integrable acts by a second difference."""
+    halves, first = np.zeros((2, count)), (np.zeros(1), np.array([h]))
+    if kernel:
+        reached = min(count, math.ceil(kernel.reach / h))
+        halves[:, :reached] = _half_hats(kernel, h, reached)
+        power = 1 if kernel.integrable else 2
+        halves[1, 0] = kernel.moments(*first, 1, power)[0, 0] / h**power
+        halves[0, 0] = kernel.moments(*first, 1)[0, 0] - halves[1, 0] if kernel.integrable else 0.0
+    return halves
+
+
+def hat_weights(kernel: TwoSided, h: float, most: int) -> tuple[Array, Array]:
+    """∫ ν against the part of a hat to the left of its node, and to the right; for up to `most` steps either way."""
+    count = min(most + 1, math.ceil(max(side.reach for side in kernel.sides) / h))
+    ahead = half_hats(kernel.forward, h, count)
+    behind = ahead if kernel.even else half_hats(kernel.backward, h, count)
+    return np.concatenate([behind[1, ::-1], ahead[0], [0]]), np.concatenate([[0], behind[0, ::-1], ahead[1]])
 
 
 def _half_hats(kernel: Kernel, h: float, count: int) -> Array:

@@ -1,0 +1,35 @@
+"""Any problem on a space that its method chose."""
+
+from typing import TYPE_CHECKING, Protocol, cast
+
+from ..methods.space import Products, ScalarSpace, Space
+from ..problem.problem import Problem, ScalarProblem
+from ..solvers.system import System
+from ..support.arrays import Array
+from .reaction_diffusion import ReactionDiffusion
+
+if TYPE_CHECKING:
+    from ..methods.calculus import ModelSpace
+    from ..model.model import Model
+
+
+class Discretised(System, Protocol):
+    @property
+    def iterations(self) -> int: ...
+
+    def packed(self, rows: Array) -> Array:
+        """The unknowns, from a row of values at the nodes for each field."""
+        ...
+
+    def profiles(self, times: Array, states: Array) -> Array:
+        """And back, for the unknowns at each time."""
+        ...
+
+
+def discretised(problem: Problem, space: Space, products: Products, start: Array, units: Array) -> Discretised:
+    """Several fields are each divided by their unit, which should be near their size."""
+    if isinstance(problem, ScalarProblem):
+        return ReactionDiffusion(problem, cast(ScalarSpace, space), products)
+    from .coupled import Coupled
+
+    return Coupled(cast("Model", problem), cast("ModelSpace", space), products, start, units)

@@ -1,0 +1,109 @@
+"""Convolutions between values at the Gauss-Lobatto points of panels, by Galerkin's method."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...kernels.kernel import Kernel
+from ...kernels.two_sided import TwoSided
+from ...problem.domain import Domain
+from ...support.arrays import Array
+from ...support.legendre import from_lobatto, lobatto, vandermonde
+from ..calculus import Factor, Map, Matrix, compact, sparse
+from ..space import Products
+from .assembly import Assembly
+from .blocks import kinds_of
+from .couplings import Interior, Neighbours
+from .mesh import Mesh
+from .product import BlockProduct
+from .tables import signs
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """The panels of a domain and its collars. Which are `targets` and `sources`, and which collars are `read`."""
+
+    domain: Domain
+    mesh: Mesh
+    order: int
+    targets: Array
+    sources: Array
+    read: list[int]
+
+    def matrix(self, rows: Array, columns: Array, blocks: Array) -> Matrix:
+        """From blocks whose rows and columns count all the panels."""
+        n, kept = self.order, self.targets[rows] & self.sources[columns]
+        rows, columns = (
+            np.cumsum(chosen)[index[kept]] - 1 for chosen, index in ((self.targets, rows), (self.sources, columns))
+        )
+        shape = n * int(self.targets.sum()), n * int(self.sources.sum())
+        points = np.arange(n)
+        return compact(
+            sparse(blocks[kept], n * rows[:, None, None] + points[:, None], n * columns[:, None, None] + points, shape)
+        )
+
+    def remainders(self, kernel: TwoSided) -> list[tuple[int, float]]:
+        """Past each collar the operand keeps its last value: that value's index, and the mass that sees it."""
+        edges, found = self.mesh.edges, []
+        for direction in self.read:
+            side, last = kernel.toward(-direction), 0 if direction < 0 else -1
+            if side and (mass := side.beyond(abs(float(edges[last] - self.domain.bounds[last])))):
+                found.append((last, mass))
+        return found
+
+
+def arrivals(kernel: TwoSided, stretch: Stretch, assembly: Assembly) -> Map:
+    mesh, n = stretch.mesh, stretch.order
+    pairs = Neighbours(mesh, stretch.domain, max(side.reach for side in kernel.sides), assembly, n)
+    kept = stretch.targets[pairs.rows] & stretch.sources[pairs.columns]
+    rows, columns, gaps, ways = pairs.rows[kept], pairs.columns[kept], pairs.gaps[kept], pairs.ways[kept]
+    near, far = mesh.widths[rows], mesh.widths[columns]
+    data = np.zeros((len(rows), n, n))
+    for direction in (-1, 1):
+        if side := kernel.toward(direction):
+            blocks, apart, own = assembly.blocks(side, n), ways == -direction, ways == 0
+            turn = np.outer(signs(n), np.ones(n))
+            if apart.any():
+                data[apart] = blocks.whole(near[apart], far[apart], gaps[apart]) * (turn.T if direction > 0 else turn)
+            if own.any():
+                data[own] += blocks.forward(near[own]).transpose((0, 1, 2) if direction > 0 else (0, 2, 1))
+    to_values = vandermonde(lobatto(n)[0], n).T * (2 * np.arange(n) + 1)
+    data = to_values @ data @ from_lobatto(n).T / near[:, None, None]
+    places = (np.cumsum(stretch.targets)[rows] - 1, np.cumsum(stretch.sources)[columns] - 1)
+    count, remainders = int(stretch.targets.sum()), stretch.remainders(kernel)
+    product, zero = BlockProduct(*places, data, count, kinds_of(near, far, gaps, ways + 2)), np.zeros(count)
+
+    def apply(values: Array) -> Array:
+        result = product(values.reshape(-1, n), zero).ravel()
+        for last, mass in remainders:
+            result += mass * values[last]
+        return result
+
+    def factors() -> list[Factor]:
+        return [Factor(stretch.matrix(rows, columns, data))]
+
+    return Map(apply, factors, exact=not remainders)
+
+
+def even_dispersal(kernel: Kernel, stretch: Stretch, assembly: Assembly) -> Map:
+    """In the form of differences, which a kernel that is narrow or not integrable needs."""
+    mesh, n, change = stretch.mesh, stretch.order, from_lobatto(stretch.order)
+    form = Interior(stretch.domain, mesh, assembly.blocks(kernel, n), assembly, Products.STEPPING)
+    shares, remainders = mesh.widths[:, None] * lobatto(n)[1], stretch.remainders(TwoSided(kernel, kernel))
+
+    def apply(operand: Array) -> Array:
+        values = operand.reshape(-1, n)
+        coefficients = (values - values[:, :1]) @ change
+        coefficients[:, 0] += values[:, 0]
+        result = -(form.apply(coefficients) @ change.T) / shares
+        for last, mass in remainders:
+            result += mass * (operand[last] - values)
+        return np.ravel(result[stretch.targets])
+
+    def factors() -> list[Factor]:
+        far = sum(mass for _, mass in remainders) * shares[:, :, None] * np.eye(n)
+        whole, own = form.assembled(np.zeros(far.shape)), np.arange(len(mesh))
+        rows, blocks = np.append(whole.rows, own), np.concatenate([change @ whole.blocks @ change.T, far])
+        return [Factor(stretch.matrix(rows, np.append(whole.columns, own), -blocks / shares[rows, :, None]))]
+
+    return Map(apply, factors, exact=not (remainders and stretch.domain.unbounded))

@@ -1,0 +1,74 @@
+"""A model with its coefficients frozen: as if the fields were everywhere what they are at each point."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..support.arrays import EMPTY, Array
+from .expression import Data, Derivative, Expression, Nonlocal, Number, Pointwise, Switch, Unknown
+
+
+class _Dual(NamedTuple):
+    value: Any
+    slope: Any  # by wavenumber, field and point
+
+
+class Frozen:
+    """About the `state`, which has a row for each field at the points x. A kernel's symbol is only a rough one."""
+
+    def __init__(self, state: Array, x: Array, t: float, span: float, wavenumbers: Array = EMPTY) -> None:
+        self._state, self._x, self._t, self._span = state, x, t, span
+        self._k = wavenumbers[:, None, None]
+        self._known: dict[Expression, _Dual] = {}
+
+    def value(self, node: Expression) -> Array:
+        with np.errstate(all="ignore"):
+            return np.asarray(self.of(node).value + np.zeros(self._x.shape))
+
+    def response(self, rates: Sequence[Expression]) -> Array:
+        """Entry (k, i, j, p) is the rate of field i at point p, for a unit wave exp(ikx) in field j."""
+        shape = (len(self._k), *self._state.shape)
+        with np.errstate(all="ignore"):
+            return np.stack([_finite(np.broadcast_to(self.of(rate).slope, shape) + 0j) for rate in rates], axis=1)
+
+    def assume(self, node: Expression, value: Array) -> None:
+        self._known[node] = _Dual(value, 0.0)
+
+    def of(self, node: Expression) -> _Dual:
+        if node not in self._known:
+            self._known[node] = self._computed(node, [self.of(part) for part in node.inputs])
+        return self._known[node]
+
+    def _computed(self, node: Expression, inputs: list[_Dual]) -> _Dual:
+        match node:
+            case Number():
+                return _Dual(np.float64(node.value), 0.0)
+            case Data():
+                return _Dual(node.field(self._x, self._t), 0.0)
+            case Unknown():
+                return _Dual(
+                    self._state[node.index], np.eye(len(self._state))[:, [node.index]] if len(self._k) else 0.0
+                )
+            case Pointwise():
+                value = node.function.value(*(arguments := [part.value for part in inputs]))
+                slopes = node.function.slopes(value, *arguments) if len(self._k) else ()
+                return _Dual(value, sum(_finite(own * part.slope) for own, part in zip(slopes, inputs, strict=False)))
+            case Switch():
+                return _Dual(node.value(inputs[0].value), 0.0)
+        mean, symbol = self._factors(node)
+        return _Dual(mean * inputs[0].value, symbol * inputs[0].slope if len(self._k) else 0.0)
+
+    def _factors(self, node: Expression) -> tuple[float, Array]:
+        """On a constant, and on each wave."""
+        if isinstance(node, Derivative):
+            return 0.0, 1j * self._k
+        if not isinstance(node, Nonlocal):
+            return self._span, 0 * self._k
+        mean = 0.0 if node.dispersing else node.kernel.mass
+        sign = np.sign(sum(side.factor * side.survey.fit.integrals.sum() for side in node.kernel.sides)) or 1.0
+        return mean, mean - sign * np.where(self._k > 0, node.kernel.strength(1 / np.where(self._k, self._k, 1)), 0)
+
+
+def _finite(values: Any) -> Any:
+    return np.nan_to_num(values, posinf=0, neginf=0)

@@ -1,0 +1,200 @@
+"""From equations as they were written to a model: what each operator does at the ends, and what each field must be."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..functions.fields import jumps_at_seam, jumps_of
+from ..problem.boundary import Given, Open, Rule, Wall
+from ..support.arrays import peak
+from .collar import outside
+from .expression import NOUGHT, Beyond, Closure, Data, Derivative, Expression, Integral, Nonlocal, Switch
+from .frozen import Frozen
+from .model import Component, Model
+from .structure import (
+    DIFFUSIVE,
+    NONLINEAR,
+    added_order,
+    degree,
+    fields_in,
+    order,
+    orders,
+    terms_of,
+    unsmoothed,
+    with_terms,
+)
+
+_SIDES = (0, -1)
+_SHORT_WAVE = 1e8  # wavenumber times the domain, at which the highest derivative outweighs all else
+_NEGLIGIBLE = 1e-6  # relative: a speed or a diffusivity that is only what lower orders leave at that wavenumber
+
+
+def posed(written: Model) -> Model:
+    cut = written.with_rates([_Ends(written, index).bounded(rate) for index, rate in enumerate(written.rates)])
+    nodes = [node for rate in cut.rates for node in rate.walk()]
+    for node in nodes:
+        _require_sound(cut, node)
+    highest = [max(orders(node).get(index, 0) for node in nodes) for index in range(len(cut.components))]
+    components = []
+    for index, component in enumerate(cut.components):
+        inflow = _inflow(cut, index, highest)
+        entered = inflow or (False, False)
+        held = [
+            isinstance(r, Given) and (highest[index] >= DIFFUSIVE or entered[s]) for s, r in enumerate(component.rules)
+        ]
+        rate = _Ends(cut, index, entered).closed(component.rate)
+        components.append(
+            replace(component, rate=rate, continuous=highest[index] > 0, held=tuple(held), transported=bool(inflow))
+        )
+    _require_forward_diffusion(cut)
+    return replace(cut, components=tuple(components))
+
+
+class _Ends:
+    """For the rate of one field, which may be carried in through either end."""
+
+    def __init__(self, model: Model, index: int, inflow: tuple[bool, ...] = (False, False)) -> None:
+        self._model, self._index, self._inflow = model, index, inflow
+
+    def _walled(self, node: Expression, side: int) -> bool:
+        rules = (self._model.components[index].rules[side] for index in fields_in(node) or {self._index})
+        return any(isinstance(rule, Wall) for rule in rules)
+
+    def bounded(self, node: Expression, read_outside: bool = False, summed: bool = False) -> Expression:
+        """With what each convolution finds past the ends. It may be `read_outside` by another, or `summed` by one."""
+        if isinstance(node, Switch):
+            return replace(node, located=summed).rebuilt(lambda part: self.bounded(part, read_outside))
+        if not isinstance(node, Nonlocal):
+            summed = isinstance(node, Integral) or (summed and not isinstance(node, Derivative))
+            return node.rebuilt(lambda part: self.bounded(part, read_outside, summed))
+        domain, sides = self._model.domain, tuple(self._beyond(node.operand, side) for side in _SIDES)
+        reads = Beyond.VALUES in sides
+        endless = reads or read_outside or domain.periodic or (node.dispersing and Beyond.ZERO in sides)
+        placed = replace(node, sides=sides, cut=np.inf if endless or domain.unbounded else domain.span)
+        return placed.rebuilt(lambda part: self.bounded(part, read_outside or reads, not node.dispersing))
+
+    def _beyond(self, operand: Expression, side: int) -> Beyond:
+        if self._model.domain.periodic or self._walled(operand, side):
+            return Beyond.WALL
+        return Beyond.ZERO if outside(operand, self._model.domains, side) == NOUGHT else Beyond.VALUES
+
+    def closed(self, rate: Expression) -> Expression:
+        """With what each derivative does at the ends."""
+        return with_terms(rate, lambda term: self._closed(term, 0, is_term=True))
+
+    def _closed(self, node: Expression, above: int, is_term: bool = False) -> Expression:
+        if isinstance(node, Derivative):
+            node = replace(node, ends=tuple(self._closure(node, side, above, is_term) for side in _SIDES))
+        within = 0 if isinstance(node, Nonlocal | Integral) else above + added_order(node)
+        return node.rebuilt(lambda part: self._closed(part, within))
+
+    def _closure(self, node: Derivative, side: int, above: int, is_term: bool) -> Closure:
+        rule = self._model.components[self._index].rules[side]
+        if (is_term and isinstance(rule, Wall)) or (order(node.operand) and self._walled(node, side)):
+            return Closure.CLOSED
+        innermost = not order(node.operand) and orders(node)
+        outer = above or (self._inflow[side] and self._index in orders(node))
+        return Closure.OUTER if isinstance(rule, Open) and innermost and outer else Closure.FREE
+
+
+def _require_sound(model: Model, node: Expression) -> None:
+    if not isinstance(node, Derivative | Nonlocal):
+        return
+    if isinstance(node, Nonlocal) and not node.dispersing and not node.kernel.integrable:
+        raise node.refusal(
+            f"{node.family.name} is not integrable, so conv of it diverges. Write disperse({node.family.name}, …), "
+            "which takes off the departures."
+        )
+    if order(node) > DIFFUSIVE:
+        raise node.refusal(
+            "this makes a derivative above the second order, which is the limit. A kernel that is not integrable "
+            "counts as a second derivative."
+        )
+    if model.generations and added_order(node) and orders(node):
+        raise node.refusal(
+            "each generation would be rougher than the last. Use `rate` in place of `next`, or smooth by a conv first."
+        )
+    if order(node) == DIFFUSIVE and added_order(node):
+        _require_continuous(model, node)
+    if isinstance(node, Nonlocal):
+        for side in (side for side in _SIDES if node.sides[side] is Beyond.VALUES):
+            _require_flat_outside(model, node, side)
+
+
+def _require_continuous(model: Model, node: Derivative | Nonlocal) -> None:
+    """What is differentiated twice. Only the fields are built to be continuous."""
+    inner = [part for part in unsmoothed(node) if added_order(part) and not order(part.operand) and orders(part)]
+    a, b = model.domain.a, model.domain.b
+    for part in (part for first in inner for part in unsmoothed(first)):
+        field = part.field.at(model.time.duration / np.pi) if isinstance(part, Data) else None
+        if field and (
+            len(jumps_of(field, a, b, field.breaks(a, b))) or (model.domain.periodic and jumps_at_seam(field, a, b))
+        ):
+            raise node.refusal(
+                "what is differentiated twice must be continuous, but a coefficient in it jumps. Make that whole "
+                "product a field: for dxx(a*u), w = a*u has the rate a*dxx(w)."
+            )
+
+
+def _require_flat_outside(model: Model, node: Nonlocal, side: int) -> None:
+    is_given = isinstance(model.domain.ends[side].rule, Given)
+    for part in outside(node.operand, model.domains, side).walk() if is_given else ():
+        if isinstance(part, Derivative | Nonlocal) and added_order(part):
+            raise part.refusal(
+                "this is needed outside the domain, where it varies. Take it out of the convolution, as in "
+                "dx(conv(K, u))."
+            )
+
+
+def _inflow(model: Model, index: int, highest: list[int]) -> tuple[bool, ...] | None:
+    """For a field that is carried along with no diffusion: whether it enters at each end."""
+    component, span = model.components[index], model.domain.span
+    own = orders(component.rate)
+    if highest[index] != 1 and own.get(index) != 1:
+        return None
+    for term in (term for _, term in terms_of(component.rate)):
+        first_order = {
+            other for other, count in orders(term).items() if count == 1 and (other == index or highest[other] == 1)
+        }
+        if own.get(index, 0) < DIFFUSIVE and (first_order - {index} or (first_order and degree(term) == NONLINEAR)):
+            raise _first_derivative(term).refusal(
+                f"{component.name} is carried along with no diffusion, at a speed that the fields set, so it may "
+                f"form shocks. Add a small D*dxx({component.name}) to its rate."
+            )
+    if own.get(index) != 1:
+        return None
+    x = model.domain.bounds + np.array([1, -1]) * model.domain.nudge
+    x, k = np.append(x, model.looks), np.array([_SHORT_WAVE / span])
+    waves = Frozen(np.ones((len(highest), len(x))), x, model.time.duration / np.pi, span, k).response([component.rate])
+    speeds = -waves[0, 0, index].imag
+    inward = np.where(np.abs(speeds) > _NEGLIGIBLE * peak(speeds), np.sign(speeds), 0)[:2] * [1, -1]
+    if any(isinstance(rule, Wall) and sign for rule, sign in zip(component.rules, inward, strict=True)):
+        raise _first_derivative(component.rate).refusal(
+            f"with no diffusion, {component.name} would pile up or tear off at a `no-flux` wall. Add a small "
+            f"D*dxx({component.name}), or use a `dirichlet` boundary."
+        )
+    return tuple(bool(sign > 0) for sign in inward)
+
+
+def _first_derivative(node: Expression) -> Derivative:
+    return next(part for part in unsmoothed(node) if isinstance(part, Derivative))
+
+
+def _require_forward_diffusion(model: Model) -> None:
+    if not model.time.duration or not model.scales.diffuses_locally:
+        return
+    response = model.response(np.array([_SHORT_WAVE / model.domain.span]))[0]
+    growth = np.linalg.eigvals(response.transpose(2, 0, 1)).real
+    if growth.max() > _NEGLIGIBLE * peak(response):
+        steepest = max(
+            (part for rate in model.rates for part in unsmoothed(rate) if isinstance(part, Derivative)), key=order
+        )
+        raise steepest.refusal(
+            "the diffusion is negative, so short waves grow without bound and there is no solution. Check its sign."
+        )
+
+
+def joint_rule(components: list[Component], side: int) -> Rule:
+    """For the domain that the fields share."""
+    rules = [component.rules[side] for component in components]
+    return next((rule for rule in rules if isinstance(rule, Given)), rules[0])

@@ -1,0 +1,86 @@
+"""What can be said about a model without solving it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..case.setup import Setup, model_of
+from ..core.model.conservation import conserved, net_source, with_totals_of_start
+from ..core.model.model import Component, Model
+from ..core.model.structure import operators_in
+from ..core.support.arrays import Array, peak
+from ..core.support.errors import InputError
+
+_ABSENT = 1e-9  # of the largest weight in a total
+
+
+@dataclass(frozen=True, kw_only=True)
+class JumpFacts:
+    """Of a kernel, as far as the model's jumps can reach. Divergent moments are inf or NaN."""
+
+    mass: float
+    first_moment: float
+    second_moment: float
+    nonnegative: bool
+    even: bool
+
+
+def kernel_facts(model: Model) -> dict[str, JumpFacts]:
+    used = {node.family.name: node.kernel for node in sorted(operators_in(model.rates), key=lambda node: node.cut)}
+    return {
+        name: JumpFacts(
+            mass=kernel.mass,
+            first_moment=0.0 if kernel.even else kernel.moment(1),
+            second_moment=kernel.moment(2),
+            nonnegative=all(side.nonnegative for side in kernel.sides),
+            even=bool(kernel.even),
+        )
+        for name, kernel in used.items()
+    }
+
+
+def field_facts(model: Model) -> dict[str, str]:
+    return {component.name: _described(model, component) for component in model.components}
+
+
+def _described(model: Model, component: Component) -> str:
+    ends = [f"{place:g}" for place, held in zip(model.domain.bounds, component.held, strict=True) if held]
+    facts = ["continuous" if component.continuous else "may jump"]
+    facts += ["carried along with no diffusion"] if component.transported else []
+    return "; ".join(facts + ([f"takes its given value at x = {' and '.join(ends)}"] if ends else []))
+
+
+def totals(model: Model) -> Array:
+    return conserved(model) if not model.domain.unbounded else np.empty((0, len(model.components)))
+
+
+def _total(model: Model, combination: Array) -> str:
+    weights = combination / combination[np.argmax(np.abs(combination))]
+    parts = (f"{w:+.6g}·{own.name}" for w, own in zip(weights, model.components, strict=True) if abs(w) > _ABSENT)
+    return (
+        "∫("
+        + " ".join(parts).replace("+1·", "+").replace("-1·", "-").lstrip("+").replace(" +", " + ").replace(" -", " − ")
+        + ")"
+    )
+
+
+def with_fixed_totals(setup: Setup) -> tuple[Model, tuple[str, ...]]:
+    """A model with one steady state for each family of them, and a note that says which."""
+    model = model_of(setup)
+    combinations = totals(model)
+    for combination in combinations:
+        if mean := net_source(model, combination):
+            name = model.components[int(np.argmax(np.abs(combination)))].name
+            raise InputError(
+                f"fields.{name}.{'next' if model.generations else 'rate'}"
+                if setup.run.is_model
+                else "equation.forcing",
+                f"sources of mean size {abs(mean) / peak(combination):.12g} change {_total(model, combination)}, "
+                "and nothing takes that up, so there is no steady state. Balance them, or use `nonlocal evolve`.",
+            )
+    if not len(combinations):
+        return model, ()
+    listed = " and ".join(_total(model, combination) for combination in combinations)
+    return with_totals_of_start(model, combinations), (
+        f"The equations leave {listed} free, so it is that of the guess.",
+    )
