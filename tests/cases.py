@@ -42,6 +42,13 @@ def case(
     return Case(kernel=kernel, boundary=boundary or dirichlet(), grid={"L": L, "h": h}, equation=equation, **tables)
 
 
+def model(fields, kernels=None, boundary=None, L=2, h=None, **tables):
+    """A field may be given by its rate alone."""
+    fields = {name: field if isinstance(field, dict) else {"rate": field} for name, field in fields.items()}
+    grid = {"interval" if isinstance(L, list) else "L": L, "h": h}
+    return Case(fields=fields, kernels=kernels, boundary=boundary or dirichlet(), grid=grid, **tables)
+
+
 def shipped(name, *overrides):
     return load_case(next(CONFIGS.glob(f"*/{name}.toml")), overrides)
 

@@ -13,7 +13,7 @@ from .evolve_plan import FAINT, FRONT_STRIDE, NOISE
 
 _LENGTHS = 2.0 ** np.arange(30, -30, -0.5)  # of the domain, downward
 _SATURATED = 0.5  # of the most that a kernel can do: from there on, shorter waves are no different to it
-_AT_A_FRONT, _ELSEWHERE = 3, 12  # balancing lengths in a first panel; wider ones would leak errors ahead of a front
+_AT_A_FRONT, _ELSEWHERE = 3, 6  # balancing lengths in a first panel; wider ones would leak errors ahead of a front
 _MODES_A_LENGTH, _MOST_FIRST_MODES = 1.5, 256  # so that the waves that may grow are among them
 
 

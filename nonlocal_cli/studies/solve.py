@@ -118,7 +118,7 @@ def _model_search(setup: Setup, fields: list[Field]) -> _Search:
 
     model, notes = with_fixed_totals(setup)
     plan = replace(
-        plan_for(setup, fields if model is setup.problem and model.linear else fields + setup.starts),
+        plan_for(setup, fields if model.linear else fields + setup.starts),
         between_samples=True,
     )
     return _Search(model, for_model(setup, plan), [quantity.exact for quantity in setup.quantities], notes=notes)

@@ -37,6 +37,7 @@ _REMEMBERED = 16  # times: an implicit step comes back to those of its stages
 
 class Role(Enum):
     DIFFERENCE = auto()  # it does nothing to a constant
+    SMOOTHING = auto()  # it is bounded, and so seldom stiff
     OTHER = auto()
 
 
@@ -275,7 +276,7 @@ class Circuit:
         vanishing = [way for way, side in zip((-1, 1), node.sides, strict=True) if side is Beyond.ZERO]
         parts = [self._part(NOUGHT if s.direction in vanishing else node.operand, s) for s in sorted([_Site(), *read])]
         if not node.dispersing:
-            return self._mapped(self._calculus.convolution(node, site.direction), parts)
+            return self._mapped(self._calculus.convolution(node, site.direction), parts, Role.SMOOTHING)
         if site.direction == INSIDE:
             departures = self._calculus.dispersal(node)
         else:

@@ -66,13 +66,14 @@ class Coupled:
         return rows.reshape(-1, len(self._space.nodes))
 
     def _evaluated(self, t: float, u: Array) -> tuple[list[Any], Array]:
-        for state in (u, None):
-            with np.errstate(all="ignore"):
-                values = self._run(t, np.where(u == 0, _NUDGE, u) if state is None else state)
+        with np.errstate(all="ignore"):
+            values = self._run(t, u)
             rate = np.concatenate([values[slot] for slot in self._circuit.rates])
             if np.isfinite(rate.sum()):
-                break
-        return values, rate
+                return values, rate
+            values = self._run(t, np.where(u == 0, _NUDGE, u))
+        rate = np.concatenate([values[slot] for slot in self._circuit.rates])
+        return values, np.where(np.abs(rate) < _NUDGE**0.5, 0.0, rate)
 
     def rate(self, t: float, u: Array) -> Array:
         return self._evaluated(t, u)[1]

@@ -1,42 +1,24 @@
 """The exact linearisation of a circuit, by the chain rule through its steps."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ..methods.calculus import Map, Matrix
 from ..model.expression import ADD, MULTIPLY, SUBTRACT, Elementary
-from ..solvers.direct import factorise
 from ..solvers.krylov import solve_general
 from ..solvers.system import Inverse, Shift
-from ..support.arrays import Array, Function, peak
+from ..support.arrays import Array, peak
+from .assembly import Assembled, Assembler, Combination, Stage
 from .circuit import Circuit, Linear, Role
 
 _POWER_STEPS, _POWER_MARGIN = 20, 1.1  # so many bring the power method within this factor of the fastest rate
-_SMALL = 300  # unknowns, up to which no structure pays
+_MILD = 0.1  # of the shift: convolutions that are no stronger are left to the iteration of an implicit step
+_MILD_STEPS = 4  # of the power method, to judge that
 _FOR_STEPS, _FOR_SOLVES = 1e-2, 1e-9  # residuals that an inverse may leave: steps iterate in any case
 _GOOD_ENOUGH = 0.05  # what a preconditioner may leave, to serve a step by itself
-
-Combination = dict[int, Any]  # the change in a slot: a factor on the change in each field or map that it depends on
-Blocks = dict[Hashable, Matrix]  # the same as matrices, on each field and on the values within each factor
-
-
-class _Stage(NamedTuple):
-    slot: int
-    map: Map
-    inputs: list[Combination]
-    linear: Linear
-    fixed: bool  # whether its matrix is the same at every state and time
-
-
-class _Between(NamedTuple):
-    """The values within a factor, which are further unknowns."""
-
-    blocks: Blocks
-    places: Array
 
 
 class Shared:
@@ -46,8 +28,7 @@ class Shared:
         self.circuit, self.places, self.stepping, self.iterations = circuit, places, stepping, 0
         bounds = np.cumsum([0, *map(len, places)]).tolist()
         self.slices = [slice(*pair) for pair in pairwise(bounds)]
-        self.blocks: dict[int, Blocks] = {}
-        self.between: dict[Hashable, _Between] = {}
+        self.whole, self.stiff = Assembler(places), Assembler(places, Role.SMOOTHING)
 
 
 class Jacobian:
@@ -57,7 +38,7 @@ class Jacobian:
         self._shared, circuit = shared, shared.circuit
         changes: dict[int, Combination] = {index: {index: 1.0} for index in range(len(shared.slices))}
         varying: set[int] = set()
-        self._stages: list[_Stage] = []
+        self._stages: list[Stage] = []
         for slot, _, inputs, derivative in circuit.steps:
             arguments = [values[i] for i in inputs]
             if not varying.isdisjoint(inputs) or not _is_constant(derivative, inputs, circuit):
@@ -68,7 +49,7 @@ class Jacobian:
                 )
                 continue
             parts, changes[slot] = [changes.get(i, {}) for i in inputs], {slot: 1.0}
-            self._stages.append(_Stage(slot, derivative.at(arguments[0]), parts, derivative, slot not in varying))
+            self._stages.append(Stage(slot, derivative.at(arguments[0]), parts, derivative, slot not in varying))
         self._rates = [changes.get(slot, {}) for slot in circuit.rates]
 
     def apply(self, v: Array) -> Array:
@@ -103,71 +84,32 @@ class Jacobian:
         return _POWER_MARGIN * float(np.sqrt(sizes[-1] * sizes[-2]))  # in pairs, for fields that drive each other
 
     @cached_property
-    def _assembled(self) -> tuple[Matrix, Array, Array]:
-        """Bordered by the values within factors, and in the order of position; that order; and the sums of rows."""
-        from scipy.sparse import block_array, csr_array, eye_array
+    def _smoothing(self) -> float:
+        """About the size of the part that passes through convolutions."""
+        vector, sizes = 1 + np.random.default_rng(0).standard_normal(self._shared.slices[-1].stop), [0.0]
+        for _ in range(_MILD_STEPS * any(stage.linear.role is Role.SMOOTHING for stage in self._stages)):
+            vector = vector / (peak(vector) or 1.0)
+            vector = self._product(vector) - self._product(vector, Role.SMOOTHING)
+            sizes.append(peak(vector))
+        return max(sizes)
 
-        shared = self._shared
-        known: dict[int, Blocks] = {
-            index: {index: eye_array(len(own), format="csr")} for index, own in enumerate(shared.places)
-        }
-        for stage in self._stages:
-            known[stage.slot] = shared.blocks.get(stage.slot) or self._through(stage, known)
-            if stage.fixed:
-                shared.blocks[stage.slot] = known[stage.slot]
-        places: dict[Hashable, Array] = dict(enumerate(shared.places))
-        places |= {key: own.places for key, own in shared.between.items()}
-        rows = [_as_blocks({slot: -factor for slot, factor in rate.items()}, known) for rate in self._rates]
-        rows += [own.blocks | {key: -eye_array(len(own.places), format="csr")} for key, own in shared.between.items()]
-        table = [
-            [row[key] if key in row else csr_array((len(own), len(other))) for key, other in places.items()]
-            for row, own in zip(rows, places.values(), strict=True)
-        ]
-        order = np.argsort(np.concatenate(list(places.values())), kind="stable")
-        dense = sum(block.size for row in table for block in row if isinstance(block, np.ndarray))
-        if len(order) <= _SMALL or 4 * dense > len(order) ** 2:
-            matrix: Matrix = np.block([[b if isinstance(b, np.ndarray) else b.toarray() for b in row] for row in table])
-            return matrix, np.arange(len(order)), np.abs(matrix).sum(axis=1)
-        matrix = block_array([[csr_array(block) for block in row] for row in table], format="csr")[order][:, order]
-        return matrix, order, np.ravel(abs(matrix).sum(axis=1))
+    @cached_property
+    def _whole(self) -> Assembled:
+        return self._shared.whole(self._stages, self._rates)
 
-    def _through(self, stage: _Stage, known: dict[int, Blocks]) -> Blocks:
-        from scipy.sparse import csr_array
-
-        operands, bounds = [_as_blocks(part, known) for part in stage.inputs], np.cumsum([0, *stage.linear.sizes])
-
-        def times(matrix: Matrix) -> Blocks:
-            total: Blocks = {}
-            for blocks, first, stop in zip(operands, bounds, bounds[1:], strict=False):
-                part = matrix[:, first:stop] if blocks and len(operands) > 1 else matrix
-                _add(total, {key: part @ block for key, block in blocks.items()})
-            return total
-
-        result: Blocks = {}
-        for number, (left, right, places) in enumerate(stage.map.factors):
-            if right is not None:
-                self._shared.between[stage.slot, number] = _Between(times(right), places)
-            _add(result, times(left) if right is None else {(stage.slot, number): csr_array(left)})
-        return result
-
-    def _direct(self, shift: Shift) -> Function:
-        matrix, order, sums = self._assembled
-        count = self._shared.slices[-1].stop
-        diagonal = np.pad(shift + np.zeros(count), (0, len(order) - count))[order]
-        rows = 1 / np.where(sums + np.abs(diagonal) > 0, sums + np.abs(diagonal), 1.0)
-        solve, back = factorise(matrix, diagonal, rows, np.ones(len(order))), np.argsort(order)[:count]
-
-        def solve_for_fields(rhs: Array) -> Array:
-            self._shared.iterations += 1
-            bordered = np.zeros(len(order), np.result_type(rhs, diagonal))
-            bordered[back] = rhs
-            return np.asarray(solve(rows * bordered)[back])
-
-        return solve_for_fields
+    @cached_property
+    def _stiff(self) -> Assembled:
+        return self._shared.stiff(self._stages, self._rates)
 
     def inverse(self, shift: Shift = 0.0) -> Inverse:
-        near = self._direct(shift)
-        if all(stage.map.exact for stage in self._stages):
+        mild = self._shared.stepping and 0 < self._smoothing < _MILD * np.min(np.abs(shift))
+        direct = (self._stiff if mild else self._whole).solver(shift)
+
+        def near(rhs: Array) -> Array:
+            self._shared.iterations += 1
+            return direct(rhs)
+
+        if all(stage.map.exact or (mild and stage.linear.role is Role.SMOOTHING) for stage in self._stages):
             return Inverse(near, cheap=True)
         stepping, suffices = self._shared.stepping, list[bool]()
 
@@ -209,25 +151,3 @@ def _chained(slopes: Sequence[Any], inputs: list[Combination]) -> Combination:
 
 def _combined(combination: Combination, known: dict[int, Any], size: int) -> Array:
     return np.asarray(sum((factor * known[source] for source, factor in combination.items()), np.zeros(size)))
-
-
-def _as_blocks(combination: Combination, known: dict[int, Blocks]) -> Blocks:
-    total: Blocks = {}
-    for source, factor in combination.items():
-        _add(total, {key: _scaled(block, factor) for key, block in known[source].items()})
-    return total
-
-
-def _scaled(block: Matrix, rows: Any) -> Matrix:
-    if not np.ndim(rows):
-        return block * float(rows)
-    if isinstance(block, np.ndarray):
-        return block * rows[:, None]
-    scaled = block.tocsr(copy=True)
-    scaled.data *= np.repeat(rows, np.diff(scaled.indptr))
-    return scaled
-
-
-def _add(total: Blocks, more: Blocks) -> None:
-    for key, block in more.items():
-        total[key] = total[key] + block if key in total else block

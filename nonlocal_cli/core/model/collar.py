@@ -44,6 +44,8 @@ def outside(node: Expression, domains: Sequence[Domain], side: int) -> Expressio
     """With each field's value past that end. Where that follows the field itself, a unit stands in for the field."""
     if isinstance(node, Integral):
         return ONE
+    if isinstance(node, Nonlocal):  # out there it still feels the inside, even if its operand is nought
+        return replace(node, inputs=(outside(node.operand, domains, side),))
     if not isinstance(node, Unknown):
         return node.rebuilt(lambda part: outside(part, domains, side))
     rule, place, direction = domains[node.index].ends[side]

@@ -1,13 +1,15 @@
 """Totals that a model cannot change. Each leaves a family of steady states, from which the guess then chooses."""
 
 from collections.abc import Iterator
+from functools import reduce
+from operator import add
 
 import numpy as np
 
 from ..functions.fields import Derived
 from ..functions.piecewise import resolve_field
 from ..support.arrays import Array, peak
-from .expression import NOUGHT, Beyond, Closure, Derivative, Expression, Integral, Nonlocal, Unknown, given, number
+from .expression import NOUGHT, Beyond, Closure, Derivative, Expression, Integral, Nonlocal, Unknown, number
 from .frozen import Frozen
 from .model import Model
 from .structure import data_in, fields_in, terms_of
@@ -71,11 +73,11 @@ def with_totals_of_start(model: Model, combinations: Array) -> Model:
     """The same steady states, but only those with the start's totals: a term that is nought there pulls toward them."""
     span, rates = model.domain.span, model.rates
     pull = (float(model.scales.strength(span / np.pi)) or peak(model.growth()) or 1.0) / span
+    means = [
+        resolve_field(own.start, model.domain.bounds, _TIGHT_FIT).integrals.sum() / span for own in model.components
+    ]
     for combination in combinations.tolist():
-        parts = (
-            number(c) * (given(own.start) - Unknown(index=i))
-            for i, (c, own) in enumerate(zip(combination, model.components, strict=True))
-        )
-        lacking = Integral((sum(parts, start=NOUGHT + NOUGHT),))
+        parts = (number(weight) * (number(means[i]) - Unknown(index=i)) for i, weight in enumerate(combination))
+        lacking = Integral((reduce(add, parts),))
         rates = [rate + number(pull * weight) * lacking for rate, weight in zip(rates, combination, strict=True)]
     return model.with_rates(rates)

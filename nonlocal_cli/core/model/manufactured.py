@@ -10,7 +10,7 @@ from ..functions.fields import Accuracy, Constant, Derived, Field
 from ..functions.piecewise import Piecewise, resolve_field
 from ..problem.defining_integral import DefiningIntegral
 from ..problem.manufactured import History, continued
-from ..support.arrays import EPS, Array, merged
+from ..support.arrays import EPS, Array, merged, peak
 from ..support.errors import InputError
 from .expression import Beyond, Data, Derivative, Expression, Nonlocal, Number, Pointwise, Switch, Unknown
 from .model import Model
@@ -29,7 +29,8 @@ def manufactured_source(model: Model, exact: Sequence[Field], index: int) -> Fie
         return Derived(lambda x, _, accuracy: -rate(x, t, accuracy), [rate])
 
     at_start, changes = lacking(0.0), any(field.varies_in_time for field in (*everywhere, *model.data))
-    history = History(lacking, exact[index], model.time.duration)
+    noise = peak(at_start.noise(model.looks)) / (peak(at_start(model.looks)) or 1.0) if changes else 0.0
+    history = History(lacking, exact[index], model.time.duration, noise)
     source = Derived(history, [at_start, exact[index]]) if changes else at_start
     source.key, source.varies_in_time = exact[index].key, changes
     return source
@@ -94,7 +95,7 @@ class _Slope(Derived):
         self._slopes: Piecewise | None = None
 
     def _fit(self, x: Array) -> Piecewise:
-        while x.min() < self._edges[0] or x.max() > self._edges[-1]:
+        while x.size and (x.min() < self._edges[0] or x.max() > self._edges[-1]):
             span, self._slopes = np.ptp(self._edges), None
             self._edges = merged(
                 self._edges, self._edges[0] - span if x.min() < self._edges[0] else self._edges[-1] + span

@@ -52,7 +52,11 @@ def terms_of(node: Expression, factor: float = 1.0) -> Iterator[Term]:
 
 def with_terms(node: Expression, change: Callable[[Expression], Expression]) -> Expression:
     """The same sum, with each of those terms changed."""
-    return change(node) if _summands(node) is None else node.rebuilt(lambda part: with_terms(part, change))
+    summands = _summands(node)
+    if summands is None:
+        return change(node)
+    parts = [part for _, part in summands]
+    return node.rebuilt(lambda part: with_terms(part, change) if any(part is own for own in parts) else part)
 
 
 def fields_in(node: Expression) -> set[int]:

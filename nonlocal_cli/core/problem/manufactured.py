@@ -80,7 +80,8 @@ def continued(domain: Domain, exact: Field, duration: float) -> Field:
 class History:
     """u_t + applied(t). Once a time stepper keeps asking for the same points, the second term is interpolated in t."""
 
-    def __init__(self, applied: Callable[[float], Field], exact: Field, duration: float) -> None:
+    def __init__(self, applied: Callable[[float], Field], exact: Field, duration: float, noise: float = 0.0) -> None:
+        self._tolerance = max(_TOLERANCE, noise)
         self._applied, self._exact, self._duration = lru_cache(_REMEMBERED)(applied), exact, duration
         self._events = exact.events(duration)
         self._start(EMPTY, Accuracy.OVERALL)
@@ -88,7 +89,9 @@ class History:
     def _start(self, x: Array, accuracy: Accuracy) -> None:
         self._x, self._calls = x, 0
         self._u = Timeline(lambda t: self._exact(x, t, accuracy), self._duration, self._events)
-        self._operator = Timeline(lambda t: self._applied(t)(x, t, accuracy), self._duration, self._events, _TOLERANCE)
+        self._operator = Timeline(
+            lambda t: self._applied(t)(x, t, accuracy), self._duration, self._events, self._tolerance
+        )
 
     def __call__(self, x: Array, t: float, accuracy: Accuracy) -> Array:
         if not np.array_equal(x, self._x):

@@ -9,7 +9,7 @@ from ...kernels.two_sided import TwoSided
 from ...problem.domain import Domain
 from ...support.arrays import Array
 from ...support.legendre import from_lobatto, lobatto, vandermonde
-from ..calculus import Factor, Map, Matrix, compact, sparse
+from ..calculus import Factor, Map, Matrix, as_map, compact, sparse
 from ..space import Products
 from .assembly import Assembly
 from .blocks import kinds_of
@@ -17,6 +17,9 @@ from .couplings import Interior, Neighbours
 from .mesh import Mesh
 from .product import BlockProduct
 from .tables import signs
+
+_SMALL = 300_000  # entries, up to which one plain product is quicker than sorting blocks or taking differences
+_BROAD = 1 / 100  # of the domain: then a plain product loses no more than four digits to cancelling
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ class Stretch:
         edges, found = self.mesh.edges, []
         for direction in self.read:
             side, last = kernel.toward(-direction), 0 if direction < 0 else -1
-            if side and (mass := side.beyond(abs(float(edges[last] - self.domain.bounds[last])))):
+            if side and side.endless and (mass := side.beyond(abs(float(edges[last] - self.domain.bounds[last])))):
                 found.append((last, mass))
         return found
 
@@ -69,6 +72,8 @@ def arrivals(kernel: TwoSided, stretch: Stretch, assembly: Assembly) -> Map:
                 data[own] += blocks.forward(near[own]).transpose((0, 1, 2) if direction > 0 else (0, 2, 1))
     to_values = vandermonde(lobatto(n)[0], n).T * (2 * np.arange(n) + 1)
     data = to_values @ data @ from_lobatto(n).T / near[:, None, None]
+    if data.size <= _SMALL and not stretch.remainders(kernel):
+        return as_map(stretch.matrix(rows, columns, data))
     places = (np.cumsum(stretch.targets)[rows] - 1, np.cumsum(stretch.sources)[columns] - 1)
     count, remainders = int(stretch.targets.sum()), stretch.remainders(kernel)
     product, zero = BlockProduct(*places, data, count, kinds_of(near, far, gaps, ways + 2)), np.zeros(count)
@@ -106,4 +111,7 @@ def even_dispersal(kernel: Kernel, stretch: Stretch, assembly: Assembly) -> Map:
         rows, blocks = np.append(whole.rows, own), np.concatenate([change @ whole.blocks @ change.T, far])
         return [Factor(stretch.matrix(rows, np.append(whole.columns, own), -blocks / shares[rows, :, None]))]
 
+    broad = kernel.integrable and kernel.width > _BROAD * stretch.domain.span
+    if broad and not remainders and form.entries <= _SMALL:
+        return as_map(factors()[0].left)
     return Map(apply, factors, exact=not (remainders and stretch.domain.unbounded))

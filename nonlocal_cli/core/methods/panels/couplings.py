@@ -75,7 +75,7 @@ class Interior:
                     self._edges.append(
                         _Edges(direction, panels, neighbours, blocks.stiffness(np.minimum(widths, beside)))
                     )
-        self._data = data
+        self._data, self.entries = data, data.size
         # Time stepping applies the form thousands of times, which repays sorting its blocks into kinds.
         roles = np.where(ways == 0, 2 * (1 + self._rows), np.where(ways > 0, 1, 0))  # no diagonal is shared
         kinds = kinds_of(*pairs, roles) if products is Products.STEPPING else None

@@ -60,7 +60,8 @@ class FittedPanels:
         domain, known = problem.domain, problem.breaks_with(self._plan.fields)
         order = next(order for most, order in _ORDERS if len(known) < most)
         edges, breaks = self._fits.over(shells, known, order)
-        breaks = inside(breaks, domain.a, domain.b)
+        breaks, stiff = inside(breaks, domain.a, domain.b), problem.scales.highest_order > 1
+        breaks = without_near_twins(breaks, _ROUNDOFF * self._window.domain.span) if stiff else breaks  # no slivers
         gaps = np.diff(edges, prepend=-np.inf, append=np.inf)
         edges = edges[
             np.isin(edges, merged(shells, breaks)) | (np.minimum(gaps[:-1], gaps[1:]) >= narrowest(self._window, edges))
@@ -68,6 +69,7 @@ class FittedPanels:
         corners = merged(breaks, [end.place for end in domain.ends if not isinstance(end.rule, Open)])
         propagated = _propagated(problem, corners, order)
         early = merged(*(places for places in propagated[:_EARLY_GENERATIONS] if len(places) <= _MOST_EARLY), EMPTY)
+        early = early[np.abs(early - _snap(early, edges)) >= narrowest(self._window, early)]
         mesh = Mesh.at(merged(edges, _apart(without_near_twins(early, 10 * _ROUNDOFF * domain.span), edges)))
         # Halving keeps panels equal all over the mesh, so that they share their blocks.
         widest = max(self._plan.widest, domain.span / _MOST_PANELS)
