@@ -18,12 +18,13 @@ PICTURES = {
     "bistable": ("evolve", "evolution"),
     "mixing": ("evolve", "evolution"),
     "patch": ("eigen", "principal"),
-}
+} | dict.fromkeys(("competition", "bump", "gray-scott", "stream", "aggregation", "merton"), ("evolve", "evolution"))
 INTRODUCTION = """# Case file
 
 <!-- Generated from nonlocal_cli/case/schema.py by `make docs`. -->
 
-A case is a TOML file. It needs `[kernel]`, `[boundary]` and `[grid]`.
+A case is a TOML file. It needs `[boundary]` and `[grid]`, and either `[kernel]` or the `[fields.NAME]` of a
+[model](models.md).
 
 - An unknown key, or one that the chosen `type` does not use, is an error. Type names may be in any letter case.
 - Where a number is expected, a [formula](formulas.md) in the parameters and `L` will do: `h = "1/64"`.
@@ -49,14 +50,17 @@ def key_table(model, names):
 
 
 def reference():
-    parts = [INTRODUCTION, key_table(Spec, ["title", "parameters"])]
+    parts = [INTRODUCTION, key_table(Spec, ["title", "parameters", "data", "kernels"])]
     for table, field in Spec.model_fields.items():
-        models = models_in(field.annotation)
+        models = [] if table == "kernels" else models_in(field.annotation)
         common = (
             [name for name in models[0].model_fields if all(name in m.model_fields for m in models)] if models else []
         )
         if models:
-            parts += [f"## `[{table}]`", "" if len(models) > 1 else inspect.getdoc(models[0])]
+            parts += [
+                f"## `[{table}{'.NAME' * (table == 'fields')}]`",
+                "" if len(models) > 1 else inspect.getdoc(models[0]),
+            ]
             parts.append(key_table(models[0], [name for name in common if name != "type"]))
         for model in models if len(models) > 1 else ():
             own = [name for name in model.model_fields if name not in common]

@@ -124,15 +124,24 @@ def fft_unit():
     return best(lambda: scipy.fft.irfft(scipy.fft.rfft(values)), 15)
 
 
+def whole_command(study, path, unit, name, limit):
+    """With its plots."""
+    with tempfile.TemporaryDirectory() as out:
+        seconds = min(command(COMMAND, study, path, "-o", out)[0] for _ in range(2))
+        facts = json.loads(Path(out, "summary.json").read_text("utf-8"))
+    detail = f"{facts['unknowns']:,} unknowns, estimate {facts['error_estimate']:.0e}"
+    return row(f"`{study}`: {facts['title']}", seconds / unit, name, limit, f"{seconds:.1f} s, " * (unit != 1) + detail)
+
+
 def demanding():
-    """Whole commands, with their plots. The first line of each file names its command."""
+    """The first line of each file names its command."""
     for path in sorted(Path(__file__).with_name("demanding").glob("*.toml")):
-        study = path.read_text("utf-8").split()[3]
-        with tempfile.TemporaryDirectory() as out:
-            seconds = min(command(COMMAND, study, path, "-o", out)[0] for _ in range(2))
-            facts = json.loads(Path(out, "summary.json").read_text("utf-8"))
-        detail = f"{seconds:.1f} s, {facts['unknowns']:,} unknowns, estimate {facts['error_estimate']:.0e}"
-        yield row(f"`{study}`: {facts['title']}", seconds / fft_unit(), "units", 60, detail)
+        yield whole_command(path.read_text("utf-8").split()[3], path, fft_unit(), "units", 60)
+
+
+def models():
+    for name in ("competition", "bump", "gray-scott", "stream", "aggregation", "merton"):
+        yield whole_command("evolve", path_of(name), 1, "s", 10)
 
 
 def invasion():
@@ -204,6 +213,7 @@ if __name__ == "__main__":
         *spectral(),
         *fractional(),
         *demanding(),
+        *models(),
         *invasion(),
         *quadrature(),
     ]

@@ -39,13 +39,13 @@ class Assembled(NamedTuple):
     matrix: Matrix
     order: Array
     sums: Array
-    count: int  # of the unknowns proper
+    unknowns: int  # without the border
 
     def solver(self, shift: Shift) -> Function:
         order = self.order
-        diagonal = np.pad(shift + np.zeros(self.count), (0, len(order) - self.count))[order]
+        diagonal = np.pad(shift + np.zeros(self.unknowns), (0, len(order) - self.unknowns))[order]
         sizes = self.sums + np.abs(diagonal)
-        rows, back = 1 / np.where(sizes > 0, sizes, 1.0), np.argsort(order)[: self.count]
+        rows, back = 1 / np.where(sizes > 0, sizes, 1.0), np.argsort(order)[: self.unknowns]
         solve = factorise(self.matrix, diagonal, rows, np.ones(len(order)))
 
         def solve_for_fields(rhs: Array) -> Array:

@@ -266,8 +266,8 @@ def test_generations_against_a_nystrom_map(h, bound):
     assert found.t.tolist() == [0, 4, 7] and found.final(x) == approx(u, abs=bound)
 
 
-@pytest.mark.parametrize("h", [None, 0.1])
-@pytest.mark.parametrize("boundary", [PERIODIC, REAL_LINE])
+@pytest.mark.parametrize("h", [None, 0.2])
+@pytest.mark.parametrize("boundary", [PERIODIC, dirichlet()])
 @pytest.mark.parametrize(
     ("equation", "end", "speed"),
     [
