@@ -38,6 +38,8 @@ def validate(tables: Mapping[str, Any], folder: Path) -> tuple[Spec, list[Scope]
         mistakes = [explain(fault, Spec) for fault in error.errors(include_url=False)]
         # A key that is only misspelt is not missing as well.
         mistakes = [m for m in mistakes if not _is_offered(m, mistakes)]
+    if "fields" in raw:  # then the fault in such a table is that it is there at all
+        mistakes = [m for m in mistakes if m.key.partition(".")[0] not in ("kernel", "equation")]
     reported = {mistake.key for mistake in mistakes}
     mistakes += [m for m in conflicts(raw, scopes, reported) if m.key not in reported and not _is_offered(m, mistakes)]
     if mistakes:

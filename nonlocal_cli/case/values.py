@@ -165,6 +165,9 @@ def _equation(value: Any, info: ValidationInfo) -> str:
     for step in program.steps:
         if step.operation in CONVOLUTIONS and step.text not in context.kernels:
             advice = nearest(step.text, context.kernels) or f"Define it under [kernels.{step.text}]."
+            advice = (
+                f"The kernel comes first: {step.operation}(K, {step.text})." if step.text in context.fields else advice
+            )
             listed = f" Kernels here: {', '.join(context.kernels)}." if context.kernels else ""
             raise program.error_at(step.position, f"unknown kernel '{step.text}'. {advice}{listed}")
         if step.operation in ("dy", "dyy"):

@@ -155,7 +155,7 @@ def _facts_of(row: SweepRow, solution: Solution) -> dict[str, Any]:
 
 def _row_from(facts: dict[str, Any], arrays: Mapping[str, Array]) -> SweepRow:
     row, solution = facts["row"], _solution_from(facts["solution"], arrays)
-    fields = facts.get("fields") or [{"name": "u", "probes": [probe.u for probe in solution.probes], "integral": None}]
+    fields = facts.get("fields", [])
     profiles = {
         own["name"]: Profile(arrays[_key("u", i)], arrays.get(_key("exact", i)), tuple(own["probes"]), own["integral"])
         for i, own in enumerate(fields)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..case.setup import Setup, model_of
-from ..core.model.conservation import conserved, net_source, with_totals_of_start
+from ..core.model.conservation import conserved, net_source, totals_of_start, with_totals_of_start
+from ..core.model.frozen import Frozen
 from ..core.model.model import Component, Model
 from ..core.model.structure import operators_in
 from ..core.support.arrays import Array, peak
@@ -50,8 +51,14 @@ def _described(model: Model, component: Component) -> str:
     return "; ".join(facts + ([f"takes its given value at x = {' and '.join(ends)}"] if ends else []))
 
 
-def totals(model: Model) -> Array:
-    return conserved(model) if not model.domain.unbounded else np.empty((0, len(model.components)))
+def _free_totals(model: Model) -> Array:
+    """On an unbounded domain sources may leave to infinity, and then they and not the guess set the total."""
+    combinations = conserved(model)
+    if not model.domain.unbounded or not len(combinations):
+        return combinations
+    rest, totals = Frozen(0 * model.start, model.looks, 0.0, model.domain.span), totals_of_start(model)
+    unforced = not any(np.nan_to_num(rest.value(rate)).any() for rate in model.rates)
+    return combinations if unforced and np.isfinite(totals).all() and totals.any() else combinations[:0]
 
 
 def _total(model: Model, combination: Array) -> str:
@@ -67,9 +74,9 @@ def _total(model: Model, combination: Array) -> str:
 def with_fixed_totals(setup: Setup) -> tuple[Model, tuple[str, ...]]:
     """A model with one steady state for each family of them, and a note that says which."""
     model = model_of(setup)
-    combinations = totals(model)
+    combinations = _free_totals(model)
     for combination in combinations:
-        if mean := net_source(model, combination):
+        if not model.domain.unbounded and (mean := net_source(model, combination)):
             name = model.components[int(np.argmax(np.abs(combination)))].name
             raise InputError(
                 f"fields.{name}.{'next' if model.generations else 'rate'}"

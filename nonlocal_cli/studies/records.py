@@ -98,6 +98,15 @@ class Solution(Outline):
     is_model: bool = False
     _curves: dict[str, Curves] | None = field(default=None, repr=False, compare=False)
 
+    def __post_init__(self) -> None:
+        if not vars(self).get("profiles"):
+            vars(self)["profiles"] = {"u": Profile(self.u, self.exact, tuple(probe.u for probe in self.probes), None)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An early pickle has no `profiles`."""
+        vars(self).update(state)
+        self.__post_init__()
+
     @property
     def fields(self) -> dict[str, Array]:
         return {name: profile.values for name, profile in self.profiles.items()}

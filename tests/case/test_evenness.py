@@ -135,7 +135,7 @@ def test_an_even_kernel_is_the_mirror_image():
     assert found(0) == approx(5, abs=1e-9)
 
 
-@pytest.mark.parametrize("value", [False, "yes", 1])
-def test_no_kernel_is_uneven(value):
+@pytest.mark.parametrize("value", ["yes", 1])
+def test_even_is_true_or_false(value):
     with pytest.raises(InputError, match=r"kernel\.even: .*true"):
         case(formula("exp(-y)", even=value))

@@ -26,6 +26,7 @@ def evolving(rate, initial="exp(-x^2)", **tables):
         (lambda: model({"u": "conv(Seed, u)"}, {"Seeds": K["K"]}), "fields.u.rate", ["column 6", "'Seeds'"]),
         (lambda: model({"u": "K*u"}, K), "fields.u.rate", ["conv(K, e)"]),
         (lambda: model({"u": "conv(u)"}, K), "fields.u.rate", ["conv(K, e)"]),
+        (lambda: model({"u": "conv(u, K)"}, K), "fields.u.rate", ["conv(K, u)"]),
         (lambda: model({"u": "dy(u)"}), "fields.u.rate", ["one dimension"]),
         (lambda: model({"u": "1 + conv(F, u)"}, {"F": fractional(1)}), "fields.u.rate", ["column 10", "disperse(F"]),
         (lambda: model({"u": "u + dx(dxx(u))"}), "fields.u.rate", ["column 5", "second order"]),
@@ -71,6 +72,7 @@ def test_a_mistake_names_its_key_and_the_way_out(build, key, words):
         (lambda: evolving("-dx(u)", boundary=NO_FLUX), "wall"),
         (lambda: evolving("-dx(u)", "abs(x) < 1"), "jump that moves"),
         (lambda: evolving("-dxx(u)"), "negative"),
+        (lambda: evolving("2*dxx(conv(K, u)) - 0.01*dxx(u)", boundary=PERIODIC), "negative"),
         (lambda: model({"u": {"next": "u", "initial": 1}}, time={"end": 2.5}), "whole number"),
     ],
 )

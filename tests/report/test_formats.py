@@ -60,6 +60,7 @@ FACTS = {
     "row": {"parameters": {"a": 1.5}, "L": 3.0, "h": 0.3, "requested_h": 0.31},
     "solution": COMMON | {"error_estimate_l2": 0.05, "growth": [7.0, 8.0], "time": 9.0},
 }
+INTEGRALS = {"integrals": {"u": None}}
 ARRAYS = {"x": [-1.0, 1.0], "u": [2.0, 3.0], "exact": [4.0, 5.0]}
 ESTIMATED = {"x": ARRAYS["x"], "u": ARRAYS["u"]}
 
@@ -73,7 +74,11 @@ def loaded(out, facts, arrays):
 def test_a_row_is_written_with_the_keys_of_format_1(tmp_path):
     Checkpoint(tmp_path, "f").save(7, ROW)
     with np.load(tmp_path / ".nonlocal/sweep-f/7.npz") as stored:
-        assert json.loads(str(stored["facts"])) == FACTS | {"estimator": 2}
+        assert json.loads(str(stored["facts"])) == FACTS | {
+            "estimator": 2,
+            "model": False,
+            "fields": [{"name": "u", "probes": [6.0], "integral": None}],
+        }
         assert {name: stored[name].tolist() for name in stored if name != "facts"} == ARRAYS
 
 
@@ -120,8 +125,11 @@ def test_a_later_format_is_refused_and_kept(cli):
 
 def test_a_summary_has_its_keys_even_without_a_result():
     head = {"format": 1, "version": __version__}
-    assert json.loads(json_text(summary_of(SOLUTION))) == head | COMMON | {"failure": None, "a1": 7.0, "a2": 8.0}
-    empty = dict.fromkeys(COMMON) | {"probes": [], "failure": "Why."}
+    assert (
+        json.loads(json_text(summary_of(SOLUTION)))
+        == head | COMMON | {"failure": None, "a1": 7.0, "a2": 8.0} | INTEGRALS
+    )
+    empty = dict.fromkeys(COMMON) | {"probes": [], "failure": "Why.", "integrals": None}
     assert json.loads(json_text(summary_of(None, "Why."))) == head | empty
 
 
@@ -133,4 +141,4 @@ def test_the_summary_of_a_sweep_has_its_keys():
     assert summary["orders"] == [{"parameters": {"a": 1.5}, "L": 3.0, "order": 1.9, "h": [0.6, 0.3]}]
     shared = {key: COMMON[key] for key in ("L", "h", "unknowns", "error_linf", "error_l2", "seconds", "probes")}
     own = {"a": 1.5, "order": 2.1, "reference": "exact", "file": "solutions/001_a=1.5_L=3_h=0.3.csv"}
-    assert summary["runs"] == [shared | own]
+    assert summary["runs"] == [shared | own | INTEGRALS]

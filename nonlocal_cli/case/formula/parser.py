@@ -43,6 +43,10 @@ _HINTS = {
     "\\": "Write plain text, not LaTeX: exp(-x^2)/2.",
     "!": "Write gamma(n + 1) for a factorial.",
 } | dict.fromkeys("[]{}", "Use round brackets.")
+_NO_FUNCTIONS = {
+    "dt": "A `rate` is itself the time derivative. For a product, write dt*(...).",
+    "u": "For a product, write u*(...). To read u elsewhere, convolve it with a kernel that has a `shift`.",
+}
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 # How tightly each operator binds, loosest first.
 _LOOSEST, _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER = range(9)
@@ -193,6 +197,7 @@ class _Parser:
             advice = (
                 nearest(name, [*FUNCTIONS, *ALIASES, *OPERATORS, "noise"]) if len(name) >= SHORTEST_TELLING_WORD else ""
             )
+            advice = _NO_FUNCTIONS.get(name, advice)
             _fail(
                 self._text,
                 token.position,

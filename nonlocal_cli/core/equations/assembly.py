@@ -12,6 +12,7 @@ from ..support.arrays import Array, Function
 from .circuit import Linear, Role
 
 _SMALL = 300  # unknowns, up to which no structure pays
+_PAST = 1.01  # coarse steps
 _FULL = 1 / 4  # of its entries, from which the matrix is quicker as a dense one
 
 Combination = dict[int, Any]  # the change in a slot: a factor on the change in each field or map that it depends on
@@ -59,7 +60,7 @@ class Assembled(NamedTuple):
 class Assembler:
     """It leaves out the maps in one role, and keeps those parts that never change. `places` are by field."""
 
-    def __init__(self, places: Sequence[Array], skipped: Role | None = None) -> None:
+    def __init__(self, places: Sequence[Array], skipped: Role = Role.PLAIN) -> None:
         self._places, self._skipped = places, skipped
         self._fixed: dict[int, Blocks] = {}
         self._between: dict[Hashable, _Between] = {}
@@ -69,7 +70,7 @@ class Assembler:
 
         known: dict[int, Blocks] = {i: {i: eye_array(len(own), format="csr")} for i, own in enumerate(self._places)}
         for stage in stages:
-            skipped = stage.linear.role is self._skipped
+            skipped = stage.linear.role & self._skipped
             known[stage.slot] = {} if skipped else self._fixed.get(stage.slot) or self._through(stage, known)
             if stage.fixed:
                 self._fixed[stage.slot] = known[stage.slot]
@@ -102,10 +103,16 @@ class Assembler:
             return total
 
         result: Blocks = {}
-        for number, (left, right, places) in enumerate(stage.map.factors):
-            if right is not None:
-                self._between[stage.slot, number] = _Between(times(right), places)
-            _add(result, times(left) if right is None else {(stage.slot, number): csr_array(left)})
+        for number, (left, right, places, middle) in enumerate(stage.map.factors):
+            gathered, key = (stage.slot, number, "gathered"), (stage.slot, number)
+            if middle is not None:
+                # Both are eliminated only past the last node that they touch. Any sooner would fill the factors.
+                step = _PAST * (places[1] - places[0]) if len(places) > 1 else np.inf
+                self._between[gathered] = _Between(times(right), places + step)
+                self._between[key] = _Between({gathered: middle}, places + step)
+            elif right is not None:
+                self._between[key] = _Between(times(right), places)
+            _add(result, times(left) if right is None else {key: csr_array(left)})
         return result
 
 

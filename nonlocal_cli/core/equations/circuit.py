@@ -1,7 +1,7 @@
 """A model's trees on a space, as one list of steps. What does not depend on the fields is done once, or once a time."""
 
 from collections.abc import Callable, Sequence
-from enum import Enum, auto
+from enum import Flag, auto
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -35,10 +35,10 @@ from ..support.arrays import Array
 _REMEMBERED = 16  # times: an implicit step comes back to those of its stages
 
 
-class Role(Enum):
+class Role(Flag):
+    PLAIN = 0
     DIFFERENCE = auto()  # it does nothing to a constant
-    SMOOTHING = auto()  # it is bounded, and so seldom stiff
-    OTHER = auto()
+    NONLOCAL = auto()  # it is dear to factorise, and seldom stiff
 
 
 class Linear(NamedTuple):
@@ -153,7 +153,7 @@ class Circuit:
     def _pointwise(self, function: Elementary, *inputs: int) -> int:
         return self._step(function.value, inputs, function)
 
-    def _mapped(self, linear: Map, parts: Sequence[tuple[int, int]], role: Role = Role.OTHER) -> int:
+    def _mapped(self, linear: Map, parts: Sequence[tuple[int, int]], role: Role = Role.PLAIN) -> int:
         """Each part is a slot and its size."""
         slots = tuple(self._filled(slot, size) for slot, size in parts)
         joined = linear.apply if len(slots) == 1 else lambda *inputs: linear.apply(np.concatenate(inputs))
@@ -261,7 +261,7 @@ class Circuit:
         operand, calculus = self._slot(node.operand, site), self._calculus
         if not node.located or site.direction != INSIDE:
             return self._pointwise(Elementary(node.value, lambda *_: (0.0,)), operand)
-        slope = Linear(partial(calculus.located_slope, node), (self._size,), Role.OTHER, fixed=False)
+        slope = Linear(partial(calculus.located_slope, node), (self._size,), Role.PLAIN, fixed=False)
         return self._step(partial(calculus.located, node), (self._filled(operand, self._size),), slope)
 
     def _derivative(self, node: Derivative) -> int:
@@ -276,7 +276,7 @@ class Circuit:
         vanishing = [way for way, side in zip((-1, 1), node.sides, strict=True) if side is Beyond.ZERO]
         parts = [self._part(NOUGHT if s.direction in vanishing else node.operand, s) for s in sorted([_Site(), *read])]
         if not node.dispersing:
-            return self._mapped(self._calculus.convolution(node, site.direction), parts, Role.SMOOTHING)
+            return self._mapped(self._calculus.convolution(node, site.direction), parts, Role.NONLOCAL)
         if site.direction == INSIDE:
             departures = self._calculus.dispersal(node)
         else:
@@ -285,6 +285,8 @@ class Circuit:
             }
             departures = node.kernel.leaving(self._calculus.collar(site.direction), walls)
         if isinstance(departures, Map):
-            return self._mapped(departures, parts, Role.DIFFERENCE)
+            return self._mapped(departures, parts, Role.DIFFERENCE | Role.NONLOCAL)
         leaving = self._pointwise(MULTIPLY, self._new(departures), self._slot(node.operand, site))
-        return self._pointwise(SUBTRACT, self._mapped(self._calculus.convolution(node, site.direction), parts), leaving)
+        return self._pointwise(
+            SUBTRACT, self._mapped(self._calculus.convolution(node, site.direction), parts, Role.NONLOCAL), leaving
+        )

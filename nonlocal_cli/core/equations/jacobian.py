@@ -16,6 +16,7 @@ from .circuit import Circuit, Linear, Role
 
 _POWER_STEPS, _POWER_MARGIN = 20, 1.1  # so many bring the power method within this factor of the fastest rate
 _MILD = 0.1  # of the shift: convolutions that are no stronger are left to the iteration of an implicit step
+_MODERATE, _MANY = 3, 700  # up to this, and with so many unknowns, GMRES takes them up for less than factors cost
 _MILD_STEPS = 4  # of the power method, to judge that
 _FOR_STEPS, _FOR_SOLVES = 1e-2, 1e-9  # residuals that an inverse may leave: steps iterate in any case
 _GOOD_ENOUGH = 0.05  # what a preconditioner may leave, to serve a step by itself
@@ -28,7 +29,7 @@ class Shared:
         self.circuit, self.places, self.stepping, self.iterations = circuit, places, stepping, 0
         bounds = np.cumsum([0, *map(len, places)]).tolist()
         self.slices = [slice(*pair) for pair in pairwise(bounds)]
-        self.whole, self.stiff = Assembler(places), Assembler(places, Role.SMOOTHING)
+        self.whole, self.stiff = Assembler(places), Assembler(places, Role.NONLOCAL)
 
 
 class Jacobian:
@@ -55,12 +56,12 @@ class Jacobian:
     def apply(self, v: Array) -> Array:
         return np.asarray(self.apply(v.real) + 1j * self.apply(v.imag)) if np.iscomplexobj(v) else self._product(v)
 
-    def _product(self, v: Array, skipped: Role | None = None) -> Array:
+    def _product(self, v: Array, skipped: Role = Role.PLAIN) -> Array:
         slices = self._shared.slices
         known: dict[int, Any] = {index: v[own] for index, own in enumerate(slices)}
         for slot, linear_map, inputs, linear, _ in self._stages:
             parts = [_combined(part, known, size) for part, size in zip(inputs, linear.sizes, strict=True)]
-            known[slot] = 0.0 if linear.role is skipped else linear_map.apply(np.concatenate(parts))
+            known[slot] = 0.0 if linear.role & skipped else linear_map.apply(np.concatenate(parts))
         return -np.concatenate(
             [_combined(rate, known, own.stop - own.start) for rate, own in zip(self._rates, slices, strict=True)]
         )
@@ -84,12 +85,12 @@ class Jacobian:
         return _POWER_MARGIN * float(np.sqrt(sizes[-1] * sizes[-2]))  # in pairs, for fields that drive each other
 
     @cached_property
-    def _smoothing(self) -> float:
+    def _nonlocal(self) -> float:
         """About the size of the part that passes through convolutions."""
         vector, sizes = 1 + np.random.default_rng(0).standard_normal(self._shared.slices[-1].stop), [0.0]
-        for _ in range(_MILD_STEPS * any(stage.linear.role is Role.SMOOTHING for stage in self._stages)):
+        for _ in range(_MILD_STEPS * any(Role.NONLOCAL in stage.linear.role for stage in self._stages)):
             vector = vector / (peak(vector) or 1.0)
-            vector = self._product(vector) - self._product(vector, Role.SMOOTHING)
+            vector = self._product(vector) - self._product(vector, Role.NONLOCAL)
             sizes.append(peak(vector))
         return max(sizes)
 
@@ -102,14 +103,18 @@ class Jacobian:
         return self._shared.stiff(self._stages, self._rates)
 
     def inverse(self, shift: Shift = 0.0) -> Inverse:
-        mild = self._shared.stepping and 0 < self._smoothing < _MILD * np.min(np.abs(shift))
-        direct = (self._stiff if mild else self._whole).solver(shift)
+        share = self._nonlocal / np.min(np.abs(shift)) if self._shared.stepping and self._nonlocal else np.inf
+        mild, moderate = share < _MILD, share < _MODERATE and self._shared.slices[-1].stop > _MANY
+        direct = (self._stiff if mild or moderate else self._whole).solver(shift)
 
         def near(rhs: Array) -> Array:
             self._shared.iterations += 1
             return direct(rhs)
 
-        if all(stage.map.exact or (mild and stage.linear.role is Role.SMOOTHING) for stage in self._stages):
+        if all(
+            mild or (stage.map.exact and not moderate) if Role.NONLOCAL in stage.linear.role else stage.map.exact
+            for stage in self._stages
+        ):
             return Inverse(near, cheap=True)
         stepping, suffices = self._shared.stepping, list[bool]()
 

@@ -21,11 +21,12 @@ Matrix = Any  # a numpy array or a sparse one
 
 
 class Factor(NamedTuple):
-    """left @ right, which would be dense if it were multiplied out. The values between the two lie at `places`."""
+    """left @ middle @ right, which would be dense if it were multiplied out. The values between lie at `places`."""
 
     left: Matrix
     right: Matrix | None = None
     places: Array = EMPTY
+    middle: Matrix | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,8 @@ import numpy as np
 
 from ..functions.fields import Derived
 from ..functions.piecewise import resolve_field
+from ..problem.boundary import Open
+from ..problem.moments import line_moments
 from ..support.arrays import Array, peak
 from .expression import NOUGHT, Beyond, Closure, Derivative, Expression, Integral, Nonlocal, Unknown, number
 from .frozen import Frozen
@@ -20,13 +22,24 @@ _BALANCED, _TIGHT_FIT = 1e-10, 1e-14  # relative: a mean source that counts as z
 
 def _net(model: Model, rate: Expression) -> Iterator[Expression]:
     """Terms that have the same integral as the rate."""
-    periodic = model.domain.periodic
+    # Nothing is lost round a ring, or to a far field that dies away.
+    endless = [
+        model.domain.periodic
+        or all(isinstance(own.rules[side], Open) and own.rules[side] != Open(0.0) for own in model.components)
+        for side in (0, -1)
+    ]
     for factor, term in terms_of(rate):
-        if isinstance(term, Derivative) and (periodic or set(term.ends) == {Closure.CLOSED}):
+        if isinstance(term, Derivative) and all(
+            free or end is Closure.CLOSED for free, end in zip(endless, term.ends, strict=True)
+        ):
             continue
-        if isinstance(term, Nonlocal) and set(term.sides) == {Beyond.WALL} and term.dispersing:
+        if (
+            isinstance(term, Nonlocal)
+            and term.dispersing
+            and all(free or side is Beyond.WALL for free, side in zip(endless, term.sides, strict=True))
+        ):
             continue
-        if isinstance(term, Nonlocal) and periodic:
+        if isinstance(term, Nonlocal) and all(endless):
             factor, term = factor * term.kernel.mass, term.operand
         yield number(factor) * term
 
@@ -69,15 +82,17 @@ def net_source(model: Model, combination: Array) -> float:
     return mean if abs(mean) > _BALANCED * max(size, peak(fit.sizes)) + peak(source.noise(model.looks)) else 0.0
 
 
+def totals_of_start(model: Model) -> Array:
+    return np.array([line_moments(own.start, model.domain).values[0] for own in model.components])
+
+
 def with_totals_of_start(model: Model, combinations: Array) -> Model:
     """The same steady states, but only those with the start's totals: a term that is nought there pulls toward them."""
     span, rates = model.domain.span, model.rates
     pull = (float(model.scales.strength(span / np.pi)) or peak(model.growth()) or 1.0) / span
-    means = [
-        resolve_field(own.start, model.domain.bounds, _TIGHT_FIT).integrals.sum() / span for own in model.components
-    ]
-    for combination in combinations.tolist():
-        parts = (number(weight) * (number(means[i]) - Unknown(index=i)) for i, weight in enumerate(combination))
-        lacking = Integral((reduce(add, parts),))
+    totals = totals_of_start(model)
+    for combination in combinations:
+        parts = (number(weight) * Unknown(index=index) for index, weight in enumerate(combination))
+        lacking = number(combination @ totals) - Integral((reduce(add, parts),))
         rates = [rate + number(pull * weight) * lacking for rate, weight in zip(rates, combination, strict=True)]
     return model.with_rates(rates)

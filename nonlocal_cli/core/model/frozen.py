@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..kernels.survey import NEAREST
 from ..support.arrays import EMPTY, Array
 from .expression import Data, Derivative, Expression, Nonlocal, Number, Pointwise, Switch, Unknown
 
@@ -65,9 +66,14 @@ class Frozen:
             return 0.0, 1j * self._k
         if not isinstance(node, Nonlocal):
             return self._span, 0 * self._k
-        mean = 0.0 if node.dispersing else node.kernel.mass
-        sign = np.sign(sum(side.factor * side.survey.fit.integrals.sum() for side in node.kernel.sides)) or 1.0
-        return mean, mean - sign * np.where(self._k > 0, node.kernel.strength(1 / np.where(self._k, self._k, 1)), 0)
+        kernel = node.kernel
+        strength = np.where(self._k > 0, kernel.strength(1 / np.where(self._k, self._k, 1)), 0)
+        if node.dispersing:
+            return 0.0, -np.sign(sum(side.factor * side.survey.fit.integrals.sum() for side in kernel.sides)) * strength
+        # It must fall to nothing on short waves. What cancels in the mass acts at about the kernel's own length.
+        passed = np.maximum(1 - strength / kernel.strength(NEAREST), 0)
+        cancelled = sum(side.absolute_mass for side in kernel.sides) / 2 - abs(kernel.mass)
+        return kernel.mass, passed * (kernel.mass + cancelled * (1 - passed))
 
 
 def _finite(values: Any) -> Any:

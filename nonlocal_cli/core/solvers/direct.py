@@ -12,6 +12,7 @@ from ..support.threads import one_thread
 
 _TINY = 160  # up to this size an explicit inverse costs less than importing scipy
 _WORTH_THREADS = 1500  # unknowns; below this, waking BLAS threads costs more than they save
+_LEAST_PIVOT = 1e-3  # of its column: swapping for every larger one would undo the order, and fill the factors
 _MOSTLY_FILLED = 3  # a band is used unless it holds this many times the entries
 
 
@@ -21,7 +22,7 @@ def regular() -> Iterator[None]:
         yield
     except (np.linalg.LinAlgError, RuntimeError, RuntimeWarning):
         raise SolveError(
-            "The operator is singular. Run `nonlocal check`, and check `absorption` and `decay`."
+            "The operator is singular. Run `nonlocal check`, and check any `absorption` and `decay`."
         ) from None
 
 
@@ -56,7 +57,7 @@ def sparse_lu(matrix: Any) -> Function:
     """For a band with corners, whose natural order is the best."""
     from scipy.sparse.linalg import splu
 
-    return splu(matrix.tocsc(), permc_spec="NATURAL").solve
+    return splu(matrix.tocsc(), permc_spec="NATURAL", diag_pivot_thresh=_LEAST_PIVOT).solve
 
 
 def factorise(matrix: Any, diagonal: Array, rows: Array, scale: Array) -> Function:

@@ -55,6 +55,7 @@ def march(system: System, initial: Array, schedule: Schedule, tolerance: float, 
     kept = np.empty((len(saves), len(initial)))
     kept[0], count, steps, t, u = initial, 1, 0, 0.0, initial
     roughness, size = roughness_of(0.0, initial) * (0.0 if schedule.smoothing else 1.0), peak(initial)
+    sound = t, u  # the last state that was not running away
     try:
         with np.errstate(all="ignore"):
             stepper = _stepper(system, schedule, tolerance)
@@ -70,12 +71,15 @@ def march(system: System, initial: Array, schedule: Schedule, tolerance: float, 
                         for save in range(count, reached, (reached - count) // _LOOKS + 1):
                             roughness = np.maximum(roughness, roughness_of(float(saves[save]), kept[save]))
                         count = reached
-                    if peak(u) < _RUNNING_AWAY * size and (count > 1 or not schedule.smoothing):
-                        roughness = np.maximum(roughness, roughness_of(t, u))
+                    if peak(u) < _RUNNING_AWAY * size:
+                        sound = t, u
+                        if count > 1 or not schedule.smoothing:
+                            roughness = np.maximum(roughness, roughness_of(t, u))
                     schedule.report(t)
                     if schedule.affordable_steps < MOST_STEPS and _is_too_slow(schedule, steps, t):
                         return History(kept[:count], roughness, steps, "Too slow.", too_slow=True)
     except Stuck:
+        roughness = np.maximum(roughness, roughness_of(*sound))  # perhaps only the mesh is to blame
         if count > 1 and saves[count - 1] > t * (1 - _AT_BLOW_UP):
             count -= 1
         return History(kept[:count], roughness, steps, _diagnosis(t, u, peak(kept[:count]), steps))

@@ -290,3 +290,24 @@ def test_a_manufactured_evolution(h):
     field = {"rate": "dxx(u) - u*conv(K, u)", "exact": exact, "manufactured": True}
     found = evolve(model({"u": field}, {"K": GAUSSIAN}, dirichlet(exact), 1, h, time={"end": 1})).final
     assert found.error_linf < (2e-5 if h else 1e-6)
+
+
+@BOTH
+def test_a_density_on_the_whole_line_keeps_its_mass(h, bound):
+    found = solve(model({"p": {"rate": "dxx(p) + dx(x*p)", "guess": "exp(-x^2)/sqrt(pi)"}}, None, REAL_LINE, 8, h))
+    assert_matches(found, bound, p=lambda x: np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi))
+
+
+@pytest.mark.parametrize("term", ["dxx(conv(K, u))", "conv(K, dxx(u))", "dx(conv(K, dx(u)))"])
+def test_a_smoothed_second_derivative_is_no_diffusion(term):
+    field = {"rate": f"dxx(u) - 3*{term}", "initial": "cos(x)"}
+    found = evolve(model({"u": field}, {"K": EXPONENTIAL}, PERIODIC, "pi", time={"end": 1})).final
+    assert_matches(found, 1e-6, u=lambda x: np.exp(0.5) * np.cos(x))
+
+
+def test_a_first_mesh_too_coarse_to_reach_a_save_is_refined():
+    """Adhesion, after Armstrong, Painter and Sherratt (2006)."""
+    field = {"rate": "dxx(u) - 3*dx(u*conv(A, u))", "initial": "1 + 0.1*cos(2*pi*x/5)"}
+    kernels = {"A": formula("-sign(y)", support=1, even=False)}
+    few, many = (evolve(model({"u": field}, kernels, PERIODIC, 2.5, time={"end": 2, "saves": n})) for n in (2, 41))
+    assert few.u[-1] == approx(many.u[-1], abs=2e-5)

@@ -57,11 +57,13 @@ def _converged(problem: Problem, plan: Plan, task: Task[T], count: int) -> Compu
     reach = problem.scales.reach / problem.domain.span
     while (resolved or (count <= _MOST and count * count * reach <= _MOST_WAVES)) and misses < _MOST_MISSES:
         outcome = task(Attempt(problem, FourierModes(problem.domain, count), outcome, aim))
+        roughness, count = peak(outcome.roughness) / (1.0 if len(outcome.numbers) else outcome.size or 1.0), 2 * count
+        if roughness > plan.tolerance**0.5:  # then the earlier ones only seemed smooth, as symmetric data may make them
+            resolved.clear()
         for candidate in resolved:
             error = SAFETY * _difference(candidate, outcome) + candidate.roundoff
             if error <= plan.tolerance * candidate.size:
                 return Computed(candidate, None, error)
-        roughness, count = peak(outcome.roughness) / (1.0 if len(outcome.numbers) else outcome.size or 1.0), 2 * count
         if resolved or roughness <= (aim**0.5 if len(outcome.numbers) else aim):  # an eigenvalue errs by the square
             misses, aim = max(len(resolved) - 1, 0), aim / SHARPER
             resolved.append(outcome)
@@ -74,6 +76,8 @@ def _converged(problem: Problem, plan: Plan, task: Task[T], count: int) -> Compu
 def _difference(coarse: Outcome[T], fine: Outcome[T]) -> float:
     if len(coarse.numbers):
         return peak(coarse.numbers - fine.numbers)
+    if len(fine.profiles) > len(coarse.profiles):  # it was the modes, and not the equation, that stopped the run
+        return coarse.size
     rows = min(len(coarse.profiles), len(fine.profiles))
     return peak(
         coarse.emphasised(coarse.space.evaluate(coarse.profiles[:rows], fine.space.nodes) - fine.profiles[:rows])

@@ -30,6 +30,8 @@ def verify(levels: Levels[T], level: Level[T]) -> Verdict:
         return Verdict(SAFETY * guess, outcome.roughness, f"the error could not be verified, since {large}")
     if len(outcome.numbers):
         return Verdict(SAFETY * peak(outcome.numbers - check.outcome.numbers), outcome.roughness)
+    if len(check.outcome.profiles) > len(outcome.profiles):  # it was the mesh that stopped the run
+        return Verdict(outcome.size, outcome.roughness)
     s = np.concatenate([[0.0], gauss(richer.order)[0], [1.0]])
     parent, fractions = richer.mesh.within(layout.mesh, s)
     at_coarse, at_fine = vandermonde(fractions, layout.order).transpose(1, 0, 2), vandermonde(s, richer.order)

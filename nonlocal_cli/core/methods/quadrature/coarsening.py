@@ -1,6 +1,6 @@
 """A convolution on a uniform grid as a few sparse factors: the longer its jumps, the coarser the grid that holds them.
 
-It is right to a few percent at every wavelength, which is what a preconditioner needs.
+It is right to within a quarter or so at every wavelength, which is what a preconditioner needs.
 """
 
 import math
@@ -10,14 +10,15 @@ import numpy as np
 from ...support.arrays import Array
 from ..calculus import Factor, Matrix, sparse
 
-_NEAR = 16  # steps of a grid, up to which it holds the jumps itself
+_NEAR = 4  # steps of a grid, up to which it holds the jumps itself; the factors grow with its square
+_SHORT = 65  # taps, which need no coarser grid
 _COARSER = 4  # from one grid to the next
 
 
 def coarsened(taps: Array, x: Array, periodic: bool) -> list[Factor]:
     """Of Σⱼ wⱼ uᵢ₋ⱼ at the nodes x, where w₀ is the middle one of the `taps`."""
     count, offsets = len(x), np.arange(len(taps)) - len(taps) // 2
-    limit = _NEAR if len(taps) > 4 * _NEAR else len(taps)
+    limit = _NEAR if len(taps) > _SHORT else len(taps)
     near = np.abs(offsets) <= limit
     factors = [Factor(_toeplitz(taps[near], offsets[near], count, periodic))]
     while limit < offsets[-1]:
@@ -33,7 +34,7 @@ def coarsened(taps: Array, x: Array, periodic: bool) -> list[Factor]:
         lumped = np.bincount(np.ravel(steps - steps.min()), np.ravel(shares * taps[ring]))
         spread = _toeplitz(lumped, np.arange(len(lumped)) + steps.min(), size, periodic)
         places = x[0] + (x[1] - x[0]) * stride * np.arange(size)
-        factors.append(Factor(finer @ spread, finer.T.tocsr() / stride, places))
+        factors.append(Factor(finer, finer.T.tocsr() / stride, places, spread))
     return factors
 
 

@@ -104,7 +104,7 @@ class Line:
         def factors() -> list[Factor]:
             near, *rings = coarsened(taps, self._x, periodic)
             found = [Factor(near.left[self._targets] @ mean)]
-            found += [Factor(ring.left[self._targets], ring.right @ mean, ring.places) for ring in rings]
+            found += [ring._replace(left=ring.left[self._targets], right=ring.right @ mean) for ring in rings]
             return found if self._target != INSIDE else _with_true_sums(found, apply, self._inner)
 
         return Map(apply, factors, exact=False)
@@ -138,5 +138,5 @@ def _with_true_sums(factors: list[Factor], apply: Function, inner: Array) -> lis
     first, *rings = factors
     ones = np.zeros(first.left.shape[1])
     ones[inner] = 1
-    lacking = apply(ones) - first.left @ ones - sum(ring.left @ (ring.right @ ones) for ring in rings)
+    lacking = apply(ones) - first.left @ ones - sum(ring.left @ (ring.middle @ (ring.right @ ones)) for ring in rings)
     return [Factor(first.left + sparse(lacking, np.arange(len(inner)), inner, first.left.shape)), *rings]
