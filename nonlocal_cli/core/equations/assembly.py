@@ -13,6 +13,7 @@ from .circuit import Linear, Role
 
 _SMALL = 300  # unknowns, up to which no structure pays
 _PAST = 1.01  # coarse steps
+_LEAST_PIVOT = 1e-9  # of its column, if there is a border: swapping with a long row of that fills the factors
 _FULL = 1 / 4  # of its entries, from which the matrix is quicker as a dense one
 
 Combination = dict[int, Any]  # the change in a slot: a factor on the change in each field or map that it depends on
@@ -47,7 +48,9 @@ class Assembled(NamedTuple):
         diagonal = np.pad(shift + np.zeros(self.unknowns), (0, len(order) - self.unknowns))[order]
         sizes = self.sums + np.abs(diagonal)
         rows, back = 1 / np.where(sizes > 0, sizes, 1.0), np.argsort(order)[: self.unknowns]
-        solve = factorise(self.matrix, diagonal, rows, np.ones(len(order)))
+        solve = factorise(
+            self.matrix, diagonal, rows, np.ones(len(order)), _LEAST_PIVOT if len(order) > self.unknowns else 1.0
+        )
 
         def solve_for_fields(rhs: Array) -> Array:
             bordered = np.zeros(len(order), np.result_type(rhs, diagonal))

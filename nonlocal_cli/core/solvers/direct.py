@@ -12,7 +12,6 @@ from ..support.threads import one_thread
 
 _TINY = 160  # up to this size an explicit inverse costs less than importing scipy
 _WORTH_THREADS = 1500  # unknowns; below this, waking BLAS threads costs more than they save
-_LEAST_PIVOT = 1e-3  # of its column: swapping for every larger one would undo the order, and fill the factors
 _MOSTLY_FILLED = 3  # a band is used unless it holds this many times the entries
 
 
@@ -53,14 +52,14 @@ def banded_lu(rows: Array, half: int) -> Function:
     return lambda rhs: solve(factors, half, half, rhs, pivots)[0]
 
 
-def sparse_lu(matrix: Any) -> Function:
-    """For a band with corners, whose natural order is the best."""
+def sparse_lu(matrix: Any, least_pivot: float = 1.0) -> Function:
+    """For a band with corners, whose natural order is the best. Rows swap below that share of a column."""
     from scipy.sparse.linalg import splu
 
-    return splu(matrix.tocsc(), permc_spec="NATURAL", diag_pivot_thresh=_LEAST_PIVOT).solve
+    return splu(matrix.tocsc(), permc_spec="NATURAL", diag_pivot_thresh=least_pivot).solve
 
 
-def factorise(matrix: Any, diagonal: Array, rows: Array, scale: Array) -> Function:
+def factorise(matrix: Any, diagonal: Array, rows: Array, scale: Array, least_pivot: float = 1.0) -> Function:
     """Of matrix + diagonal, times `rows` on the left and `scale` on the right. It may be sparse."""
     with regular():
         if isinstance(matrix, np.ndarray):
@@ -73,7 +72,7 @@ def factorise(matrix: Any, diagonal: Array, rows: Array, scale: Array) -> Functi
         entries = (diags_array(rows) @ (matrix + diags_array(diagonal)) @ diags_array(scale)).tocoo()
         half = int(np.abs(entries.row - entries.col).max(initial=0))
         if half * len(scale) > _MOSTLY_FILLED * entries.nnz:
-            return sparse_lu(entries)
+            return sparse_lu(entries, least_pivot)
         band = np.zeros((3 * half + 1, len(scale)), entries.dtype, order="F")
         band[2 * half + entries.row - entries.col, entries.col] = entries.data
         return banded_lu(band, half)
