@@ -145,7 +145,7 @@ def respelt(text: str, alias: Alias | None) -> str:
     if alias and alias.field:
         text = re.sub(r"\bequation\.(forcing|absorption|reaction)\b", f"fields.{alias.field}.rate", text)
         text = re.sub(r"\b(equation|time)\.(?=guess|exact|initial)", f"fields.{alias.field}.", text)
-        text = text.replace("`absorption`", f"a term −c·{alias.field}")
+        text = text.replace("`absorption`", f"absorption (a term −c·{alias.field})")
     if alias and alias.kernel:
         text = re.sub(r"^kernel$|\bkernel(?=\.[a-z])|(?<=\[)kernel(?=\])", f"kernels.{alias.kernel}", text)
     return text

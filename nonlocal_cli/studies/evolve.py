@@ -120,7 +120,7 @@ def _evolved(setup: Setup, options: _Options, plan: Plan, schedule: Schedule) ->
     if interrupted:
         raise Interrupted(f"{failure or UNVERIFIED} {kept}", result)
     if failure:
-        degenerate = computed.adaptive and setup.problem.scales.diffuses_locally and not setup.problem.linear
+        degenerate = computed.adaptive and not isinstance(setup, ScalarSetup) and model_of(setup).diffuses_nonlinearly
         raise SolveError(f"{failure} {_DEGENERATE * degenerate}{kept}", result)
     if computed.shortfall:
         raise SolveError(shortfall_message(computed, plan.tolerance), result)

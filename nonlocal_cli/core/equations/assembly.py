@@ -14,6 +14,7 @@ from .circuit import Linear, Role
 _SMALL = 300  # unknowns, up to which no structure pays
 _PAST = 1.01  # coarse steps
 _LEAST_PIVOT = 1e-9  # of its column, if there is a border: swapping with a long row of that fills the factors
+_THIN_BORDER = 8  # rows, as integrals make, which fill little however they swap
 _FULL = 1 / 4  # of its entries, from which the matrix is quicker as a dense one
 
 Combination = dict[int, Any]  # the change in a slot: a factor on the change in each field or map that it depends on
@@ -49,7 +50,11 @@ class Assembled(NamedTuple):
         sizes = self.sums + np.abs(diagonal)
         rows, back = 1 / np.where(sizes > 0, sizes, 1.0), np.argsort(order)[: self.unknowns]
         solve = factorise(
-            self.matrix, diagonal, rows, np.ones(len(order)), _LEAST_PIVOT if len(order) > self.unknowns else 1.0
+            self.matrix,
+            diagonal,
+            rows,
+            np.ones(len(order)),
+            _LEAST_PIVOT if len(order) > self.unknowns + _THIN_BORDER else 1.0,
         )
 
         def solve_for_fields(rhs: Array) -> Array:

@@ -17,6 +17,7 @@ from .circuit import Circuit, Linear, Role
 _POWER_STEPS, _POWER_MARGIN = 20, 1.1  # so many bring the power method within this factor of the fastest rate
 _MILD = 0.1  # of the shift: convolutions that are no stronger are left to the iteration of an implicit step
 _MODERATE, _MANY = 3, 700  # up to this, and with so many unknowns, GMRES takes them up for less than factors cost
+_CHEAP = 5000  # unknowns, up to which further runs of GMRES cost little
 _MILD_STEPS = 4  # of the power method, to judge that
 _FOR_STEPS, _FOR_SOLVES = 1e-2, 1e-9  # residuals that an inverse may leave: steps iterate in any case
 _GOOD_ENOUGH = 0.05  # what a preconditioner may leave, to serve a step by itself
@@ -132,7 +133,7 @@ class Jacobian:
                 else solve_general(preconditioned, first, _FOR_STEPS if stepping else _FOR_SOLVES)
             )
 
-        return Inverse(solve, cheap=True)
+        return Inverse(solve, cheap=self._shared.slices[-1].stop <= _CHEAP)
 
 
 def _is_constant(derivative: Elementary | Linear, inputs: tuple[int, ...], circuit: Circuit) -> bool:

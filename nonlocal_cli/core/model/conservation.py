@@ -1,7 +1,8 @@
 """Totals that a model cannot change. Each leaves a family of steady states, from which the guess then chooses."""
 
 from collections.abc import Iterator
-from functools import reduce
+from dataclasses import replace
+from functools import partial, reduce
 from operator import add
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..support.arrays import Array, peak
 from .expression import NOUGHT, Beyond, Closure, Derivative, Expression, Integral, Nonlocal, Unknown, number
 from .frozen import Frozen
 from .model import Model
-from .structure import data_in, fields_in, terms_of
+from .structure import data_in, fields_in, terms_of, with_terms
 
 _CANCELLED = 1e-11  # of the terms: what round-off leaves of a sum that is zero
 _BALANCED, _TIGHT_FIT = 1e-10, 1e-14  # relative: a mean source that counts as zero, and the fit that finds it
@@ -86,9 +87,20 @@ def totals_of_start(model: Model) -> Array:
     return np.array([line_moments(own.start, model.domain).values[0] for own in model.components])
 
 
+def _sealed(model: Model, node: Expression, is_term: bool = True) -> Expression:
+    """With no flux where the line is cut. The far field's slope would let some in, which a drift magnifies."""
+    if not isinstance(node, Derivative):
+        return node.rebuilt(partial(_sealed, model, is_term=False)) if not is_term else node
+    closure = Closure.CLOSED if is_term else Closure.FREE
+    ends = (
+        closure if isinstance(end.rule, Open) else own for end, own in zip(model.domain.ends, node.ends, strict=True)
+    )
+    return replace(node, ends=tuple(ends)).rebuilt(partial(_sealed, model, is_term=False))
+
+
 def with_totals_of_start(model: Model, combinations: Array) -> Model:
     """The same steady states, but only those with the start's totals: a term that is nought there pulls toward them."""
-    span, rates = model.domain.span, model.rates
+    span, rates = model.domain.span, [with_terms(rate, partial(_sealed, model)) for rate in model.rates]
     pull = (float(model.scales.strength(span / np.pi)) or peak(model.growth()) or 1.0) / span
     totals = totals_of_start(model)
     for combination in combinations:

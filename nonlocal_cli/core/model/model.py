@@ -16,7 +16,7 @@ from ..support.arrays import GOLDEN_SECTION, Array, peak
 from .collar import Collar, collar_of
 from .expression import Derivative, Expression, Switch
 from .frozen import Frozen
-from .structure import DIFFUSIVE, NONLINEAR, data_in, degree, operators_in, order
+from .structure import DIFFUSIVE, NONLINEAR, data_in, degree, operators_in, order, terms_of
 
 _LOOKS = 64  # points at which the start is sampled
 _STIR = 0.05  # of a field's size, added so that a coefficient that vanishes with it still shows
@@ -59,6 +59,11 @@ class Model(Problem):
     @cached_property
     def linear(self) -> bool:
         return all(degree(rate) < NONLINEAR for rate in self.rates)
+
+    @property
+    def diffuses_nonlinearly(self) -> bool:
+        terms = (term for rate in self.rates for _, term in terms_of(rate))
+        return any(order(term) == DIFFUSIVE and degree(term) == NONLINEAR for term in terms)
 
     @property
     def switches(self) -> bool:

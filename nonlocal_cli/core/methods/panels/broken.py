@@ -106,5 +106,9 @@ class PanelCalculus(LocalCalculus):
         stopped, free = kernel.parted(*walls)
         total, ones = np.full(len(self.weights), free.mass), np.ones(len(self.weights))
         if stopped.sides:
-            total += arrivals(stopped.mirrored, self._stretch(None, INSIDE), self._assembly).apply(ones)
+            rates = arrivals(stopped.mirrored, self._stretch(None, INSIDE), self._assembly).apply(ones)
+            # Weighted with the points' weights, these give the exact integral against any polynomial.
+            change = from_lobatto(self._order)
+            moments = rates.reshape(-1, self._order) @ change / (2 * np.arange(self._order) + 1)
+            total += np.ravel(moments @ change.T / lobatto(self._order)[1])
         return total
