@@ -278,15 +278,10 @@ class Circuit:
         if not node.dispersing:
             return self._mapped(self._calculus.convolution(node, site.direction), parts, Role.NONLOCAL)
         if site.direction == INSIDE:
-            departures = self._calculus.dispersal(node)
-        else:
-            walls = {
-                end.direction: end.place for end in self._model.domain.ends if node.sides[end.nearest] is Beyond.WALL
-            }
-            departures = node.kernel.leaving(self._calculus.collar(site.direction), walls)
-        if isinstance(departures, Map):
-            return self._mapped(departures, parts, Role.DIFFERENCE | Role.NONLOCAL)
-        leaving = self._pointwise(MULTIPLY, self._new(departures), self._slot(node.operand, site))
+            return self._mapped(self._calculus.dispersal(node), parts, Role.DIFFERENCE | Role.NONLOCAL)
+        walls = {end.direction: end.place for end in self._model.domain.ends if node.sides[end.nearest] is Beyond.WALL}
+        departures = self._new(node.kernel.leaving(self._calculus.collar(site.direction), walls))
+        arrivals = self._mapped(self._calculus.convolution(node, site.direction), parts, Role.NONLOCAL)
         return self._pointwise(
-            SUBTRACT, self._mapped(self._calculus.convolution(node, site.direction), parts, Role.NONLOCAL), leaving
+            SUBTRACT, arrivals, self._pointwise(MULTIPLY, departures, self._slot(node.operand, site))
         )

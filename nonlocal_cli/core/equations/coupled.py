@@ -107,8 +107,7 @@ class Coupled:
         return self._model.unresolved(size * largest) / largest
 
     def may_slide(self, damping: Array) -> bool:
-        uniform = not self._model.data and not self._model.domain.given_ends
-        return uniform or bool(damping.min() < 0 < damping.max())
+        return not self._model.data or bool(damping.min() < 0 < damping.max())
 
     def translation(self, u: Array) -> Array:
         slopes = []

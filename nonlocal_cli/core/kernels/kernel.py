@@ -17,7 +17,7 @@ from .survey import BARELY_CONVERGENT, FARTHEST, NEAREST, ORDER, SAME_POWER, sur
 _HEAD = 1 / 1024  # of an interval that starts at the singularity: so short that a Taylor series does not cancel
 _TAYLOR_TERMS = 16
 _HIGHEST_POWER = 4  # of w in a moment
-_ZERO_MASS = 1e-12  # of the absolute mass: what is left when the signs cancel
+ZERO_MASS = 1e-12  # of the absolute mass: what is left when the signs cancel
 _BULK = 0.9  # of the mass, within the width
 _FAINT = 1e-13  # of the operator's strength: a tail that changes no reported digit
 _FAINT_SEARCH = np.geomspace(1e-3, 1, 400)  # of the reach, in steps of under 2%
@@ -50,7 +50,7 @@ class Kernel:
 
     def _mass_to_normalize(self) -> float:
         mass = self.moment(0)
-        if not self.integrable or abs(mass) < _ZERO_MASS * self.absolute_mass:
+        if not self.integrable or abs(mass) < ZERO_MASS * self.absolute_mass:
             raise InputError(
                 "kernel.normalize",
                 f"the kernel's mass is {'zero' if self.integrable else 'infinite'}, so it cannot be rescaled to 1. "

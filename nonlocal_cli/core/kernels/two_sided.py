@@ -10,12 +10,11 @@ import numpy as np
 from ..functions.fields import Accuracy, Field
 from ..support.arrays import EPS, Array, inside, merged
 from ..support.errors import InputError
-from .kernel import Kernel
+from .kernel import ZERO_MASS, Kernel
 from .survey import NEAREST, ZeroKernel
 from .wrapping import wrapped, wrapped_side
 
-_ZERO_MASS = 1e-12  # of the absolute mass: what is left when the signs cancel
-_LOST_MASS = 1e-13  # likewise: more than round-off
+_LOST_MASS = 1e-13  # of the absolute mass: more than round-off
 _CLOSE, _KINK = 1e-6, 1e-9  # of a kernel's width and its peak: over so short a step a smooth top changes far less
 
 
@@ -113,7 +112,7 @@ class Recipe:
     @cached_property
     def _mass_to_normalize(self) -> float:
         whole = self._centred(self.support, 1.0)
-        if not whole.integrable or abs(whole.mass) < _ZERO_MASS * sum(side.absolute_mass for side in whole.sides):
+        if not whole.integrable or abs(whole.mass) < ZERO_MASS * sum(side.absolute_mass for side in whole.sides):
             raise InputError(
                 "kernel.normalize", "the kernel's mass is zero or infinite. Remove `normalize` and use `strength`."
             )

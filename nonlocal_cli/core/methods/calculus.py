@@ -15,7 +15,7 @@ from .space import Space
 
 INSIDE = 0  # as opposed to the collar in the direction −1 or 1
 RIM = np.array([0.0, 1e-5, 2e-5])  # of the domain: distances past an open end at which the far field's slope is read
-_FULL = 1 / 4  # of its entries, from which a matrix is quicker as a dense one
+FULL = 1 / 4  # of its entries, from which a matrix is quicker as a dense one
 
 Matrix = Any  # a numpy array or a sparse one
 
@@ -46,6 +46,17 @@ def as_map(matrix: Matrix) -> Map:
     return Map(matrix.dot, lambda: [Factor(matrix)])
 
 
+def less_departures(arrivals: Map, rates: Array, first: int) -> Map:
+    """The values inside start at the index `first` of the operand."""
+    own = first + np.arange(len(rates))
+
+    def factors() -> list[Factor]:
+        near, *others = arrivals.factors
+        return [Factor(near.left - sparse(rates, own - first, own, near.left.shape)), *others]
+
+    return Map(lambda e: arrivals.apply(e) - rates * e[first : first + len(rates)], factors, arrivals.exact)
+
+
 def sparse(values: Any, rows: Any, columns: Any, shape: tuple[int, int]) -> Matrix:
     """The three broadcast together, and entries at the same place add up."""
     from scipy.sparse import coo_array
@@ -55,7 +66,7 @@ def sparse(values: Any, rows: Any, columns: Any, shape: tuple[int, int]) -> Matr
 
 
 def compact(matrix: Matrix) -> Matrix:
-    return matrix.toarray() if matrix.nnz > _FULL * np.prod(matrix.shape) else matrix
+    return matrix.toarray() if matrix.nnz > FULL * np.prod(matrix.shape) else matrix
 
 
 class Calculus(Protocol):
@@ -87,8 +98,8 @@ class Calculus(Protocol):
         """The arrivals, `INSIDE` or on a collar."""
         ...
 
-    def dispersal(self, node: Nonlocal) -> Map | Array:
-        """Arrivals less departures as one map; or else the rate of departure at which `convolution` keeps the mass."""
+    def dispersal(self, node: Nonlocal) -> Map:
+        """Arrivals less departures, inside."""
         ...
 
     def located(self, switch: Switch, operand: Array) -> Array:

@@ -12,7 +12,7 @@ from ..problem.domain import Domain
 from ..problem.exterior import ExteriorData
 from ..problem.problem import Problem
 from ..problem.scales import Scales
-from ..support.arrays import GOLDEN_SECTION, Array, peak
+from ..support.arrays import GOLDEN_SECTION, Array, merged, peak
 from .collar import Collar, collar_of
 from .expression import Derivative, Expression, Switch
 from .frozen import Frozen
@@ -88,7 +88,11 @@ class Model(Problem):
 
     @cached_property
     def looks(self) -> Array:
-        return self.domain.a + self.domain.span * (np.arange(_LOOKS) + GOLDEN_SECTION) / _LOOKS
+        """Evenly spread, and at the peak of each start, however narrow."""
+        a, b = self.domain.a, self.domain.b
+        probed = [(own.start, own.start.probes(a, b)) for own in self.components if own.start.constant is None]
+        peaks = [x[np.argmax(np.abs(start(x)))] for start, x in probed]
+        return merged(a + (b - a) * (np.arange(_LOOKS) + GOLDEN_SECTION) / _LOOKS, peaks)
 
     @cached_property
     def start(self) -> Array:

@@ -178,3 +178,8 @@ def test_the_estimate_is_honest(seed):
         found = error.result
         assert found.error_estimate < 1e-6  # only the last digits may be out of reach
     assert found.error_linf <= 3 * found.error_estimate
+
+
+def test_the_integral_stops_at_the_window():
+    found = solve(case(fractional(1), REAL_LINE, 2, forcing="2/(1 + x^2)^2", absorption=1))
+    assert found.integrals["u"] == approx(2 * np.arctan(2), abs=1e-10)

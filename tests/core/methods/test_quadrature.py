@@ -165,7 +165,7 @@ def test_a_divergent_exterior_is_refused(kernel, value):
 def test_the_local_product_keeps_tiny_values():
     weights, u = np.exp(-0.05 * np.arange(1000)), np.exp(-0.02 * np.arange(9000))
     truth = np.convolve(u, np.concatenate([weights[:0:-1], weights]), "same")
-    assert LocalConvolution(weights)(u) == approx(truth, rel=1e-11, abs=0)
+    assert LocalConvolution(np.append(weights[:0:-1], weights))(u) == approx(truth, rel=1e-11, abs=0)
 
 
 @pytest.mark.parametrize("size", [1000, 2**18, 3**12, 2 * 131_101])

@@ -276,7 +276,7 @@ def test_generations_against_a_nystrom_map(h, bound):
     ],
 )
 def test_round_off_does_not_overrun_a_front(equation, end, speed, boundary, h):
-    field, time = equation | {"initial": "exp(-x^2)"}, {"end": end, "saves": 5}
+    field, time = equation | {"initial": "abs(x) < 0.5"}, {"end": end, "saves": 5}
     found = evolve(
         model({"u": field}, {"K": {"type": "gaussian"}}, boundary, 110, h, time=time, solver={"tolerance": 1e-4})
     )
@@ -311,3 +311,26 @@ def test_a_first_mesh_too_coarse_to_reach_a_save_is_refined():
     kernels = {"A": formula("-sign(y)", support=1, even=False)}
     few, many = (evolve(model({"u": field}, kernels, PERIODIC, 2.5, time={"end": 2, "saves": n})) for n in (2, 41))
     assert few.u[-1] == approx(many.u[-1], abs=2e-5)
+
+
+def test_a_jump_drifts_round_a_ring():
+    found = solve(
+        model({"u": "(abs(x) < 0.5) - u", "v": "conv(K, u) - v"}, {"K": GAUSSIAN | {"shift": 0.8}}, PERIODIC, 1)
+    )
+    centres = 0.8 + 2 * np.arange(-4, 4)[:, None]
+    assert_matches(found, 1e-10, v=lambda x: (ndtr(2 * (x - centres) + 1) - ndtr(2 * (x - centres) - 1)).sum(axis=0))
+
+
+@BOTH
+def test_a_fixed_point_of_generations(h, bound):
+    found = solve(model({"u": {"next": "1 + conv(K, u)"}}, {"K": ONE_SIDED}, L=[0, 2], h=h))
+    assert_matches(found, bound, u=lambda x: 1 + x)
+
+
+def test_a_jump_that_is_carried_along_has_an_honest_estimate_or_none():
+    field = {"rate": "-dx(u)", "initial": "abs(x) < 0.503"}
+    found = evolve(
+        model({"u": field}, None, PERIODIC, 2, 0.05, time={"end": 0.77, "saves": 2}, solver={"tolerance": 1e-4})
+    ).final
+    assert abs(found.u).max() < 1.5
+    assert found.error_estimate is None or abs(found.u - (abs(found.x - 0.77) < 0.503)).max() < 3 * found.error_estimate

@@ -12,7 +12,7 @@ from ...model.model import Model
 from ...problem.domain import Domain
 from ...support.arrays import EPS, Array, merged
 from ...support.legendre import from_lobatto, lobatto
-from ..calculus import INSIDE, Map
+from ..calculus import INSIDE, Map, less_departures
 from ..output import SampledOutput
 from .assembly import Assembly
 from .convolution import Stretch, arrivals, even_dispersal
@@ -98,7 +98,7 @@ class PanelCalculus(LocalCalculus):
     def convolution(self, node: Nonlocal, target: int) -> Map:
         return arrivals(reaching(node, self._model.collars), self._stretch(node, target), self._assembly)
 
-    def dispersal(self, node: Nonlocal) -> Map | Array:
+    def dispersal(self, node: Nonlocal) -> Map:
         kernel = reaching(node, self._model.collars)
         if kernel.even:
             return even_dispersal(kernel.even, self._stretch(node, INSIDE), self._assembly)
@@ -111,4 +111,7 @@ class PanelCalculus(LocalCalculus):
             change = from_lobatto(self._order)
             moments = rates.reshape(-1, self._order) @ change / (2 * np.arange(self._order) + 1)
             total += np.ravel(moments @ change.T / lobatto(self._order)[1])
-        return total
+        stretch = self._stretch(node, INSIDE)
+        return less_departures(
+            arrivals(kernel, stretch, self._assembly), total, self._order * int(stretch.targets.argmax())
+        )

@@ -11,7 +11,7 @@ from ...model.expression import Beyond, Nonlocal
 from ...model.model import Model
 from ...problem.domain import Domain
 from ...support.arrays import EMPTY, EPS, Array
-from ..calculus import INSIDE, Map
+from ..calculus import INSIDE, Map, less_departures
 from ..output import NodalOutput
 from ..panels.local import LocalCalculus
 from ..panels.mesh import Mesh
@@ -49,7 +49,6 @@ class GridCalculus(LocalCalculus):
         super().__init__(grid.domain, grid.mesh, 2, grid.breaks)
         self._grid, self._model = grid, model
         self._collars = {way: grid_collar(collar, grid.domain.span, grid.h) for way, collar in model.collars.items()}
-        self._known: dict[tuple[Nonlocal, int], Map] = {}
 
     def numbering(self, continuous: bool) -> Array:
         return super().numbering(continuous=True)
@@ -60,19 +59,22 @@ class GridCalculus(LocalCalculus):
         distances[0] = 16 * EPS * max(abs(end), self._domain.span)
         return np.asarray(end + direction * distances[::direction])
 
-    def convolution(self, node: Nonlocal, target: int) -> Map:
-        if (node, target) not in self._known:
-            read = [way for way, collar in self._model.collars.items() if node in collar.data]
-            # Half hats at a wall would be more exact for one node, and would lose the mass.
-            loose = [node.dispersing and side is Beyond.WALL for side in node.sides]
-            line = Line(self._grid, self._collars, read, target)
-            self._known[node, target] = line.convolution(reaching(node, self._model.collars), loose)
-        return self._known[node, target]
+    def _read(self, node: Nonlocal) -> list[int]:
+        return [way for way, collar in self._model.collars.items() if node in collar.data]
 
-    def dispersal(self, node: Nonlocal) -> Array:
-        if node.kernel.even:
-            read = (self._collars[way].size for way, collar in self._model.collars.items() if node in collar.data)
-            return self.convolution(node, INSIDE).apply(np.ones(len(self.weights) + sum(read)))
+    def convolution(self, node: Nonlocal, target: int) -> Map:
+        # Half hats at a wall would be more exact for one node, and would lose the mass.
+        loose = [node.dispersing and side is Beyond.WALL for side in node.sides]
+        line = Line(self._grid, self._collars, self._read(node), target)
+        return line.convolution(reaching(node, self._model.collars), loose)
+
+    def dispersal(self, node: Nonlocal) -> Map:
+        arrivals, sizes = self.convolution(node, INSIDE), {way: self._collars[way].size for way in self._read(node)}
+        ones = np.ones(len(self.weights) + sum(sizes.values()))
+        rates = arrivals.apply(ones) if node.kernel.even else self._departures(node)
+        return less_departures(arrivals, rates, sizes.get(-1, 0))
+
+    def _departures(self, node: Nonlocal) -> Array:
         stopped, free = node.kernel.parted(*(side is Beyond.WALL and not self._domain.periodic for side in node.sides))
         total, ones = np.full(len(self.weights), free.mass), np.ones(len(self.weights))
         if stopped.sides:
