@@ -8,7 +8,7 @@ from ..functions.fields import jumps_at_seam, jumps_of
 from ..problem.boundary import Given, Open, Rule, Wall
 from ..support.arrays import peak
 from .collar import outside
-from .expression import NOUGHT, Beyond, Closure, Data, Derivative, Expression, Integral, Nonlocal, Switch
+from .expression import NOUGHT, Beyond, Closure, Data, Derivative, Expression, Integral, Nonlocal, Pointwise, Switch
 from .frozen import Frozen
 from .model import Component, Model
 from .structure import (
@@ -43,6 +43,7 @@ def posed(written: Model) -> Model:
             isinstance(r, Given) and (highest[index] >= DIFFUSIVE or entered[s]) for s, r in enumerate(component.rules)
         ]
         rate = _Ends(cut, index, entered).closed(component.rate)
+        rate = _with_located_steps(rate) if orders(rate).get(index, 0) >= DIFFUSIVE else rate
         components.append(
             replace(component, rate=rate, continuous=highest[index] > 0, held=tuple(held), transported=bool(inflow))
         )
@@ -95,6 +96,13 @@ class _Ends:
         innermost = not order(node.operand) and orders(node)
         outer = above or (self._inflow[side] and self._index in orders(node))
         return Closure.OUTER if isinstance(rule, Open) and innermost and outer else Closure.FREE
+
+
+def _with_located_steps(node: Expression) -> Expression:
+    """A field that diffuses feels only the integrals of its rate, as a convolution does of its operand."""
+    if isinstance(node, Switch):
+        return replace(node, located=True)
+    return node.rebuilt(_with_located_steps) if isinstance(node, Pointwise) else node
 
 
 def _require_sound(model: Model, node: Expression) -> None:

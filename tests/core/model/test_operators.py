@@ -334,3 +334,17 @@ def test_a_jump_that_is_carried_along_has_an_honest_estimate_or_none():
     ).final
     assert abs(found.u).max() < 1.5
     assert found.error_estimate is None or abs(found.u - (abs(found.x - 0.77) < 0.503)).max() < 3 * found.error_estimate
+
+
+@pytest.mark.parametrize(("h", "bound"), [(None, 1e-7), (0.01, 3e-4)])
+def test_a_threshold_beside_diffusion(h, bound):
+    """McKean's standing pulse, whose half-width a has 1 − exp(−2a) = 2 · threshold."""
+    field, half = {"rate": "dxx(u) - u + heaviside(u - 0.3)", "guess": "0.37*exp(-x^2)"}, -np.log(0.4) / 2
+    found = solve(
+        model({"u": field}, None, dirichlet(f"{float(np.sinh(half))!r}*exp(-abs(x))"), 2, h, solver={"tolerance": 1e-7})
+    )
+    assert_matches(
+        found,
+        bound,
+        u=lambda x: np.where(abs(x) < half, 1 - np.exp(-half) * np.cosh(x), np.sinh(half) * np.exp(-abs(x))),
+    )
