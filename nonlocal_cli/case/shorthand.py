@@ -1,5 +1,6 @@
 """[kernel] with [equation] is short for a model of one field. A model that has such a short form is run as that."""
 
+import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -11,7 +12,7 @@ from . import schema
 from .case import Alias, Run
 from .formula.parser import parse
 from .formula.program import CONSTANTS, OPERATORS, FormulaError, Program
-from .kernels import is_even
+from .kernels import is_even, recipe_of
 from .values import MANUFACTURED
 
 _EVOLVING_TOLERANCE = 1e-6  # patterns and fronts amplify errors, so ten digits would often be out of reach
@@ -99,6 +100,8 @@ def _short(run: Run, evolving: bool) -> Run | None:
     kernel = spec.kernels[step.text]
     if not is_even(kernel, run) or not run.number(spreading[0].factor + "1") > 0:
         return None
+    if boundary.type == "no-flux" and _has_wild_tail(kernel, run):
+        return None
     sources, absorption, reaction = [], [], []
     for factor, index in (term for term in terms if term not in spreading):
         if "u" not in rate.holds[index]:
@@ -132,6 +135,17 @@ def _short(run: Run, evolving: bool) -> Run | None:
     return replace(
         run, spec=spec.model_copy(update=changes | {"kernels": {}, "fields": {}}), alias=Alias(name, step.text)
     )
+
+
+def _has_wild_tail(kernel: schema.AnyKernel, run: Run) -> bool:
+    """The short form integrates the whole kernel, and a model only what lies between its walls."""
+    try:
+        return (
+            isinstance(kernel, schema.FormulaKernel)
+            and recipe_of(kernel, run).within(math.inf).sides[0].uncertainty > 0
+        )
+    except InputError:
+        return True
 
 
 def alias_of(run: Run) -> Alias | None:

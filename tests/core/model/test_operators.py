@@ -348,3 +348,9 @@ def test_a_threshold_beside_diffusion(h, bound):
         bound,
         u=lambda x: np.where(abs(x) < half, 1 - np.exp(-half) * np.cosh(x), np.sinh(half) * np.exp(-abs(x))),
     )
+
+
+def test_between_walls_one_field_needs_no_tail_either():
+    """Under ν = y² on (−1, 1), disperse takes x to −(4/3) x − (2 x² + 2/3) x."""
+    found = solve(model({"u": "disperse(K, u) + 3*x + 2*x^3 - u"}, {"K": formula("y^2")}, NO_FLUX, 1))
+    assert_matches(found, 1e-10, u=lambda x: x)
