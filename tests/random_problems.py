@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nonlocal_cli import Case
+from nonlocal_cli import Case, SolveError, solve
 
 
 def kernel(rng):
@@ -94,3 +94,12 @@ def singular_problem(seed):
         grid={"L": round(rng.uniform(1, 3), 2)},
         solver={"tolerance": 10.0 ** -int(rng.integers(4, 9))},
     )
+
+
+def assert_honest(case, worst_shortfall):
+    try:
+        found = solve(case)
+    except SolveError as error:
+        found = error.result
+        assert found.error_estimate < worst_shortfall  # only the last digits may be out of reach
+    assert found.error_linf <= 3 * found.error_estimate

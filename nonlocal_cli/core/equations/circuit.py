@@ -272,7 +272,7 @@ class Circuit:
         return self._mapped(self._calculus.derivative(node.ends), parts, Role.DIFFERENCE)
 
     def _nonlocal(self, node: Nonlocal, site: _Site) -> int:
-        read = [_Site(way) for way, collar in self._model.collars.items() if node in collar.data]
+        read = [_Site(way) for way in self._model.read_by(node)]
         vanishing = [way for way, side in zip((-1, 1), node.sides, strict=True) if side is Beyond.ZERO]
         parts = [self._part(NOUGHT if s.direction in vanishing else node.operand, s) for s in sorted([_Site(), *read])]
         if not node.dispersing:

@@ -16,9 +16,9 @@ from .circuit import Circuit, Linear, Role
 
 _POWER_STEPS, _POWER_MARGIN = 20, 1.1  # so many bring the power method within this factor of the fastest rate
 _MILD = 0.1  # of the shift: convolutions that are no stronger are left to the iteration of an implicit step
+_MILD_STEPS = 4  # of the power method, to judge that
 _MODERATE, _MANY = 3, 700  # up to this, and with so many unknowns, GMRES takes them up for less than factors cost
 _CHEAP = 5000  # unknowns, up to which further runs of GMRES cost little
-_MILD_STEPS = 4  # of the power method, to judge that
 _FOR_STEPS, _FOR_SOLVES = 1e-2, 1e-9  # residuals that an inverse may leave: steps iterate in any case
 _GOOD_ENOUGH = 0.05  # what a preconditioner may leave, to serve a step by itself
 
@@ -30,6 +30,7 @@ class Shared:
         self.circuit, self.places, self.stepping, self.iterations = circuit, places, stepping, 0
         bounds = np.cumsum([0, *map(len, places)]).tolist()
         self.slices = [slice(*pair) for pair in pairwise(bounds)]
+        self.size = sum(map(len, places))
         self.whole, self.stiff = Assembler(places), Assembler(places, Role.NONLOCAL)
 
 
@@ -70,7 +71,7 @@ class Jacobian:
     @cached_property
     def damping(self) -> Array:
         """For a uniform change in each field by itself, leaving out what only spreads it."""
-        result = np.zeros(self._shared.slices[-1].stop)
+        result = np.zeros(self._shared.size)
         for own in self._shared.slices:
             uniform = np.zeros(len(result))
             uniform[own] = 1
@@ -79,7 +80,7 @@ class Jacobian:
 
     @cached_property
     def fastest(self) -> float:
-        vector, sizes = np.random.default_rng(0).standard_normal(self._shared.slices[-1].stop), []
+        vector, sizes = np.random.default_rng(0).standard_normal(self._shared.size), []
         for _ in range(_POWER_STEPS):
             vector = self.apply(vector / (np.linalg.norm(vector) or 1.0))
             sizes.append(float(np.linalg.norm(vector)))
@@ -88,7 +89,7 @@ class Jacobian:
     @cached_property
     def _nonlocal(self) -> float:
         """About the size of the part that passes through convolutions."""
-        vector, sizes = 1 + np.random.default_rng(0).standard_normal(self._shared.slices[-1].stop), [0.0]
+        vector, sizes = 1 + np.random.default_rng(0).standard_normal(self._shared.size), [0.0]
         for _ in range(_MILD_STEPS * any(Role.NONLOCAL in stage.linear.role for stage in self._stages)):
             vector = vector / (peak(vector) or 1.0)
             vector = self._product(vector) - self._product(vector, Role.NONLOCAL)
@@ -105,7 +106,7 @@ class Jacobian:
 
     def inverse(self, shift: Shift = 0.0) -> Inverse:
         share = self._nonlocal / np.min(np.abs(shift)) if self._shared.stepping and self._nonlocal else np.inf
-        mild, moderate = share < _MILD, share < _MODERATE and self._shared.slices[-1].stop > _MANY
+        mild, moderate = share < _MILD, share < _MODERATE and self._shared.size > _MANY
         direct = (self._stiff if mild or moderate else self._whole).solver(shift)
 
         def near(rhs: Array) -> Array:
@@ -133,7 +134,7 @@ class Jacobian:
                 else solve_general(preconditioned, first, _FOR_STEPS if stepping else _FOR_SOLVES)
             )
 
-        return Inverse(solve, cheap=self._shared.slices[-1].stop <= _CHEAP)
+        return Inverse(solve, cheap=self._shared.size <= _CHEAP)
 
 
 def _is_constant(derivative: Elementary | Linear, inputs: tuple[int, ...], circuit: Circuit) -> bool:

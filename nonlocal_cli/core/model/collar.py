@@ -13,7 +13,7 @@ from ..problem.exterior import HORIZON, ExteriorData
 from ..problem.operator import surveyed
 from ..problem.problem import Problem
 from ..support.arrays import EMPTY, Array, inside, merged
-from .expression import NOUGHT, ONE, Beyond, Expression, Integral, Nonlocal, Unknown, given, number
+from .expression import NOUGHT, ONE, Beyond, Expression, Integral, Nonlocal, Unknown, given
 from .frozen import Frozen
 from .structure import data_in, operators_in
 
@@ -84,7 +84,7 @@ def _as_field(values: Expression, node: Nonlocal) -> Field:
 
     if parts := data_in([values]):
         return Derived(frozen, parts)
-    return ZERO if values == number(0) else Constant(float(frozen(np.array([np.inf]), 0.0)[0]))
+    return ZERO if values == NOUGHT else Constant(float(frozen(np.array([np.inf]), 0.0)[0]))
 
 
 def _accounted(data: ExteriorData, node: Nonlocal) -> ExteriorData:

@@ -14,7 +14,7 @@ from ..problem.problem import Problem
 from ..problem.scales import Scales
 from ..support.arrays import GOLDEN_SECTION, Array, merged, peak
 from .collar import Collar, collar_of
-from .expression import Derivative, Expression, Switch
+from .expression import Derivative, Expression, Nonlocal, Switch
 from .frozen import Frozen
 from .structure import DIFFUSIVE, NONLINEAR, data_in, degree, operators_in, order, terms_of
 
@@ -74,6 +74,10 @@ class Model(Problem):
         """By direction, for the ends past which some convolution reaches."""
         found = {end.direction: collar_of(self, self.rates, end) for end in self.domain.ends}
         return {direction: collar for direction, collar in found.items() if collar}
+
+    def read_by(self, node: Nonlocal) -> list[int]:
+        """The directions of the collars that this operator reads."""
+        return [direction for direction, collar in self.collars.items() if node in collar.data]
 
     @property
     def exterior(self) -> Sequence[ExteriorData]:

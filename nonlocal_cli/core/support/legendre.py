@@ -1,6 +1,7 @@
 """Legendre polynomials and Gauss rules on the unit interval (0, 1)."""
 
 import math
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -64,10 +65,10 @@ def to_coefficients(count: int) -> Array:
     return np.linalg.inv(to_values(count))
 
 
-def coefficients_of(values: Array) -> Array:
-    """Coefficients from values along the last axis. Taking out the mean first keeps a constant exactly flat."""
+def coefficients_of(values: Array, change: Callable[[int], Array] = to_coefficients) -> Array:
+    """From values along the last axis, at the nodes of that `change`. Taking out the first keeps a constant flat."""
     level = values[..., :1]
-    coefficients: Array = (values - level) @ to_coefficients(values.shape[-1])
+    coefficients: Array = (values - level) @ change(values.shape[-1])
     coefficients[..., :1] += level
     return coefficients
 

@@ -21,7 +21,7 @@ from cases import (
 from pytest import approx
 from scipy.special import betainc, hyp1f1
 
-from nonlocal_cli import InputError, SolveError, eigen, evolve, solve, sweep
+from nonlocal_cli import InputError, eigen, evolve, solve, sweep
 
 # Tuck (1964): on (-1, 1), with no flux, this kernel multiplies the n-th Legendre polynomial by 2(1 + 1/2 + … + 1/n).
 SLENDER = formula("1/y", support=2)
@@ -172,12 +172,7 @@ def test_rk4_is_refused_with_a_way_out():
 
 @pytest.mark.parametrize("seed", [seed for seed in range(26) if seed not in (4, 16)])  # those take ten seconds each
 def test_the_estimate_is_honest(seed):
-    try:
-        found = solve(random_problems.singular_problem(seed))
-    except SolveError as error:
-        found = error.result
-        assert found.error_estimate < 1e-6  # only the last digits may be out of reach
-    assert found.error_linf <= 3 * found.error_estimate
+    random_problems.assert_honest(random_problems.singular_problem(seed), 1e-6)
 
 
 def test_the_integral_stops_at_the_window():

@@ -16,12 +16,7 @@ def assert_accurate(found, unknowns=2000, tolerance=1e-10):
 
 @pytest.mark.parametrize("seed", range(110))
 def test_the_estimate_is_honest(seed):
-    try:
-        found = solve(random_problems.problem(seed))
-    except SolveError as error:
-        found = error.result
-        assert found.error_estimate < 1e-7  # only the last digits may be out of reach
-    assert found.error_linf <= 3 * found.error_estimate
+    random_problems.assert_honest(random_problems.problem(seed), 1e-7)
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from ...model.expression import Beyond, Nonlocal
 from ...model.model import Model
 from ...problem.domain import Domain
 from ...support.arrays import EPS, Array, merged
-from ...support.legendre import from_lobatto, lobatto
+from ...support.legendre import coefficients_of, from_lobatto, lobatto
 from ..calculus import INSIDE, Map, less_departures
 from ..output import SampledOutput
 from .assembly import Assembly
@@ -42,10 +42,7 @@ class BrokenPanels:
         return values
 
     def coefficients(self, u: Array) -> Array:
-        values = u.reshape(*u.shape[:-1], -1, self.order)
-        coefficients: Array = (values - values[..., :1]) @ from_lobatto(self.order)
-        coefficients[..., 0] += values[..., 0]
-        return coefficients
+        return coefficients_of(u.reshape(*u.shape[:-1], -1, self.order), from_lobatto)
 
     def sample(self, field: Field) -> Array:
         return field(self._local.points_for(field))
@@ -88,7 +85,7 @@ class PanelCalculus(LocalCalculus):
         return np.ravel(x)
 
     def _stretch(self, node: Nonlocal | None, target: int) -> Stretch:
-        read = [direction for direction in self._collars if node in self._model.collars[direction].data]
+        read = self._model.read_by(node) if node else []
         mesh, parts = self._mesh, {INSIDE: self._mesh}
         for direction in {*read, target} - {INSIDE}:
             mesh, parts[direction] = mesh.joined(self._collars[direction]), self._collars[direction]

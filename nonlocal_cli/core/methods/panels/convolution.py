@@ -8,7 +8,7 @@ from ...kernels.kernel import Kernel
 from ...kernels.two_sided import TwoSided
 from ...problem.domain import Domain
 from ...support.arrays import Array
-from ...support.legendre import from_lobatto, lobatto, vandermonde
+from ...support.legendre import coefficients_of, from_lobatto, lobatto, vandermonde
 from ..calculus import Factor, Map, Matrix, as_map, compact, sparse
 from ..space import Products
 from .assembly import Assembly
@@ -72,10 +72,11 @@ def arrivals(kernel: TwoSided, stretch: Stretch, assembly: Assembly) -> Map:
                 data[own] += blocks.forward(near[own]).transpose((0, 1, 2) if direction > 0 else (0, 2, 1))
     to_values = vandermonde(lobatto(n)[0], n).T * (2 * np.arange(n) + 1)
     data = to_values @ data @ from_lobatto(n).T / near[:, None, None]
-    if data.size <= _SMALL and not stretch.remainders(kernel):
+    remainders = stretch.remainders(kernel)
+    if data.size <= _SMALL and not remainders:
         return as_map(stretch.matrix(rows, columns, data))
     places = (np.cumsum(stretch.targets)[rows] - 1, np.cumsum(stretch.sources)[columns] - 1)
-    count, remainders = int(stretch.targets.sum()), stretch.remainders(kernel)
+    count = int(stretch.targets.sum())
     product, zero = BlockProduct(*places, data, count, kinds_of(near, far, gaps, ways + 2)), np.zeros(count)
 
     def apply(values: Array) -> Array:
@@ -98,9 +99,7 @@ def even_dispersal(kernel: Kernel, stretch: Stretch, assembly: Assembly) -> Map:
 
     def apply(operand: Array) -> Array:
         values = operand.reshape(-1, n)
-        coefficients = (values - values[:, :1]) @ change
-        coefficients[:, 0] += values[:, 0]
-        result = -(form.apply(coefficients) @ change.T) / shares
+        result = -(form.apply(coefficients_of(values, from_lobatto)) @ change.T) / shares
         for last, mass in remainders:
             result += mass * (operand[last] - values)
         return np.ravel(result[stretch.targets])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...support.arrays import Array
-from ...support.legendre import from_lobatto, lobatto
+from ...support.legendre import coefficients_of, from_lobatto, lobatto
 from .mesh import Mesh
 
 
@@ -25,11 +25,7 @@ class SharedNodes:
         return total
 
     def coefficients(self, u: Array) -> Array:
-        """Taking out the first value keeps a constant exactly flat."""
-        values = u[..., self.index]
-        coefficients: Array = (values - values[..., :1]) @ from_lobatto(self.order)
-        coefficients[..., 0] += values[..., 0]
-        return coefficients
+        return coefficients_of(u[..., self.index], from_lobatto)
 
     def from_moments(self, moments: Array) -> Array:
         """Nodal values whose weighted sums have these moments against each panel's Legendre polynomials."""

@@ -59,17 +59,17 @@ class GridCalculus(LocalCalculus):
         distances[0] = 16 * EPS * max(abs(end), self._domain.span)
         return np.asarray(end + direction * distances[::direction])
 
-    def _read(self, node: Nonlocal) -> list[int]:
-        return [way for way, collar in self._model.collars.items() if node in collar.data]
-
     def convolution(self, node: Nonlocal, target: int) -> Map:
         # Half hats at a wall would be more exact for one node, and would lose the mass.
         loose = [node.dispersing and side is Beyond.WALL for side in node.sides]
-        line = Line(self._grid, self._collars, self._read(node), target)
+        line = Line(self._grid, self._collars, self._model.read_by(node), target)
         return line.convolution(reaching(node, self._model.collars), loose)
 
     def dispersal(self, node: Nonlocal) -> Map:
-        arrivals, sizes = self.convolution(node, INSIDE), {way: self._collars[way].size for way in self._read(node)}
+        arrivals, sizes = (
+            self.convolution(node, INSIDE),
+            {way: self._collars[way].size for way in self._model.read_by(node)},
+        )
         ones = np.ones(len(self.weights) + sum(sizes.values()))
         rates = arrivals.apply(ones) if node.kernel.even else self._departures(node)
         return less_departures(arrivals, rates, sizes.get(-1, 0))
