@@ -11,7 +11,7 @@ from ..core.kernels.wrapping import wrapped
 from ..core.problem.domain import Domain
 from ..core.problem.equation import Equation
 from ..core.problem.manufactured import manufactured_forcing
-from ..core.problem.problem import ScalarProblem
+from ..core.problem.problem import Problem, ScalarProblem
 from ..core.problem.timespan import STEADY, TimeSpan
 from ..core.support.arrays import Array, inside, merged, peak
 from ..core.support.errors import InputError
@@ -154,11 +154,15 @@ def _require_data(problem: ScalarProblem, exact: Field | None, probes: Array) ->
     for field in (problem.equation.forcing, problem.equation.absorption, exact):
         if isinstance(field, DataField):
             field.require(problem.domain.a, problem.domain.b)
-    tables = [
-        (rule.value, end, side) for rule, end, side in problem.domain.given_ends if isinstance(rule.value, DataField)
-    ]
+    require_exterior_data(problem, probes)
+
+
+def require_exterior_data(problem: Problem, probes: Array) -> None:
+    """Files must cover what the kernels feel, and the probes."""
+    ends = [end for domain in problem.domains for end in domain.given_ends]
+    tables = [(rule.value, end, side) for rule, end, side in ends if isinstance(rule.value, DataField)]
     for table, end, direction in tables:
-        farthest = max([problem.equation.kernel.felt_within, *(direction * (probes - end))])
+        farthest = max([0.0, *(kernel.felt_within for kernel in problem.scales.kernels), *(direction * (probes - end))])
         table.require(*sorted([end, end + direction * farthest]))
         table.strict = False  # the integrals look a little farther, where no value can matter
 

@@ -23,9 +23,9 @@ from ..core.support.arrays import EMPTY, Array, merged
 from ..core.support.errors import InputError
 from . import schema
 from .boundaries import domain_of, has_flux, require_probes_inside, with_flux
-from .build import exact_of, short_start
+from .build import exact_of, require_exterior_data, short_start
 from .case import Alias, Run
-from .fields import CallableField, DataField, FormulaField, field_of, required_arguments
+from .fields import CallableField, FormulaField, field_of, required_arguments
 from .kernels import recipe_of
 from .reactions import reaction_of
 from .setup import Quantity, Setup, step_between_looks
@@ -62,7 +62,7 @@ def set_up_model(run: Run, evolving: bool) -> Setup:
     )
     model = model.with_rates([rate + given(_source(run, model, fields, i)) for i, rate in enumerate(model.rates)])
     model = replace(model, time=_time_span(run, model)) if evolving else model
-    _require_exterior_data(model)
+    require_exterior_data(model, probes)
     return Setup(run, model, tuple(field.quantity for field in fields), probes)
 
 
@@ -182,13 +182,3 @@ def _time_span(run: Run, model: Model) -> TimeSpan:
     return TimeSpan(
         duration, tuple(events.tolist()), step_between_looks(run, opaque) if changing else math.inf, crossings
     )
-
-
-def _require_exterior_data(model: Model) -> None:
-    """Name the whole range that a data file must cover, before some routine trips over one point of it."""
-    ends = [end for domain in model.domains for end in domain.given_ends]
-    tables = [(rule.value, place, direction) for rule, place, direction in ends if isinstance(rule.value, DataField)]
-    for table, place, direction in tables:
-        felt = max((kernel.felt_within for kernel in model.scales.kernels), default=0.0)
-        table.require(*sorted([place, place + direction * felt]))
-        table.strict = False  # the integrals look a little farther, where no value can matter

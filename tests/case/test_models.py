@@ -188,3 +188,9 @@ def test_a_measured_kernel_keeps_its_drift(tmp_path, text, keys, mass, mean):
 def test_the_mirrored_warning_names_the_kernel_and_the_key():
     (notice,) = solve(model({"u": "conv(W, 1) - u"}, {"W": formula("exp(-(y - 1)^2)")})).warnings
     assert "kernels.W.formula" in notice.message and "even = false" in notice.message
+
+
+def test_a_probe_beyond_the_exterior_data_is_refused(tmp_path):
+    (tmp_path / "g.csv").write_text("-9,0\n9,1\n")
+    with pytest.raises(InputError, match=r"boundary\.value.*beyond"):
+        solve(model({"u": "dxx(u)"}, None, dirichlet({"file": tmp_path / "g.csv"}), output={"probes": [20]}))
