@@ -20,7 +20,7 @@ install: .venv/.installed
 	touch $@
 
 .venv/.dev: .venv/.installed
-	$(BIN)/pip install --quiet --no-compile --editable '.[dev,cluster]'
+	$(BIN)/pip install --quiet --no-compile --editable '.[dev,cluster,maps]'
 	touch $@
 
 figures: $(FIGURES)
@@ -43,7 +43,7 @@ docs: figures methods
 # The tests again, with every dependency at the lowest version that pyproject.toml allows.
 oldest:
 	$(PYTHON) -m venv --clear build/oldest
-	build/oldest/bin/pip install --quiet --editable '.[dev]' $$($(PYTHON) tests/oldest_versions.py)
+	build/oldest/bin/pip install --quiet --editable '.[dev,maps]' $$($(PYTHON) tests/oldest_versions.py)
 	build/oldest/bin/pytest -n 2 --dist worksteal
 
 clean:

@@ -44,6 +44,8 @@ def imported_by(path):
                 "core.solvers",
                 "core.methods.space",
                 "core.methods.calculus",
+                "core.methods.plane.space",
+                "core.methods.plane.operator",
             ],
         ),
         ("case", ["core"]),

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..core.functions.fields import Field, Glued
+from ..core.functions.plane import spelt
 from ..core.problem.boundary import Given, Open, Periodic, Rule, Wall
 from ..core.problem.domain import Domain
 from ..core.support.arrays import Array
@@ -14,6 +15,11 @@ from .values import MANUFACTURED, Source
 
 
 def domain_of(run: Run, boundary: schema.AnyBoundary, table: str = "boundary") -> Domain:
+    if run.box:
+        from .region import region_of
+
+        assert not isinstance(boundary, schema.Mixed)
+        return region_of(run, _rule(run, boundary, table))
     L = run.scope["L"]
     a, b = (run.number(end) for end in run.spec.grid.interval or (-L, L))
     breakpoints = tuple(run.number(point) for point in run.spec.grid.breakpoints)
@@ -29,13 +35,20 @@ def domain_of(run: Run, boundary: schema.AnyBoundary, table: str = "boundary") -
 
 def _rule(
     run: Run,
-    section: schema.Dirichlet | schema.FarField | schema.NeumannSide | schema.NoFlux | schema.Periodic,
+    section: schema.Dirichlet
+    | schema.FarField
+    | schema.NeumannSide
+    | schema.NoFlux
+    | schema.Periodic
+    | schema.WholePlane,
     table: str,
 ) -> Rule:
     if isinstance(section, schema.NoFlux):
         return Wall()
     if isinstance(section, schema.Periodic):
         return Periodic()
+    if isinstance(section, schema.WholePlane):
+        return Open(0.0)
     if isinstance(section, schema.Dirichlet):
         return Given(field_of(section.value, run.names, f"{table}.value"))
     decay = field_of(section.decay, run.names, f"{table}.decay")
@@ -91,8 +104,18 @@ def with_flux(run: Run, boundary: schema.AnyBoundary, table: str, domain: Domain
     return Glued(left, middle, right, -np.inf if left is middle else -half, np.inf if right is middle else half)
 
 
+def probes_of(run: Run) -> Array:
+    points = [
+        complex(*map(run.number, own)) if isinstance(own, list) else run.number(own) for own in run.spec.output.probes
+    ]
+    return np.array(points, complex if run.box else float)
+
+
 def require_probes_inside(domain: Domain, probes: Array) -> None:
-    for wall in domain.walls:
+    if np.iscomplexobj(probes) and domain.walls and len(outside := probes[~domain.contains(probes)]):
+        place = spelt(outside[0].item())
+        raise InputError("output.probes", f"with no flux, u does not exist at {place}. Move the probes inside.")
+    for wall in domain.walls if np.isrealobj(probes) else ():
         if (wall.direction * (probes - wall.place) > 0).any():
             raise InputError(
                 "output.probes", f"with no flux, u does not exist beyond x = {wall.place:g}. Move the probes inside."

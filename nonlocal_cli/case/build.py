@@ -6,17 +6,19 @@ from functools import partial
 import numpy as np
 
 from ..core.functions.fields import Constant, Field
+from ..core.functions.plane import grid_of
 from ..core.kernels.kernel import Kernel
 from ..core.kernels.wrapping import wrapped
 from ..core.problem.domain import Domain
 from ..core.problem.equation import Equation
 from ..core.problem.manufactured import manufactured_forcing
 from ..core.problem.problem import Problem, ScalarProblem
+from ..core.problem.region import Region
 from ..core.problem.timespan import STEADY, TimeSpan
 from ..core.support.arrays import Array, inside, merged, peak
 from ..core.support.errors import InputError
 from . import schema
-from .boundaries import domain_of, require_probes_inside, side_table, with_flux
+from .boundaries import domain_of, probes_of, require_probes_inside, side_table, with_flux
 from .case import Run
 from .fields import DataField, field_of, required_arguments
 from .formula.crossings import crossing_times
@@ -37,25 +39,21 @@ def set_up(run: Run, evolving: bool = False) -> Setup:
 
 def set_up_scalar(run: Run, evolving: bool = False) -> ScalarSetup:
     spec, boundary = run.spec, run.boundaries["u"]
-    equation, kernel, domain = spec.equation, kernel_of(run), domain_of(run, boundary)
-    problem = ScalarProblem(
-        domain,
-        TimeSpan(run.number(spec.time.end)) if spec.time and evolving else STEADY,
-        equation=Equation(
-            wrapped(kernel, domain.span) if domain.periodic else kernel,
-            absorption=field_of(equation.absorption, run.names, "equation.absorption"),
-            reaction=reaction_of(equation.reaction, run.names),
-        ),
-    )
+    equation, domain = spec.equation, domain_of(run, boundary)
+    problem, kernel = _unforced(run, domain, TimeSpan(run.number(spec.time.end)) if spec.time and evolving else STEADY)
     exact = exact_of(run, boundary, domain, equation.exact, "equation.exact")
-    made = manufactured_forcing(problem, exact) if exact else Constant(0.0)
+    made = (
+        manufactured_forcing(problem, exact)
+        if exact and (not run.box or equation.forcing == MANUFACTURED)
+        else Constant(0.0)
+    )
     middle = made if equation.forcing == MANUFACTURED else field_of(equation.forcing, run.names, "equation.forcing")
     problem = problem.with_forcing(with_flux(run, boundary, "boundary", domain, middle, made))
     if evolving:
         duration, events = problem.time.duration, tuple(_events(run, problem).tolist())
         time = TimeSpan(duration, events, _longest_step(run, problem), partial(_crossings, run, duration))
         problem = replace(problem, time=time)
-    probes = np.array([run.number(point) for point in spec.output.probes])
+    probes = probes_of(run)
     _require_data(problem, exact, probes)
     _require_bounded(problem, ends=not run.method.traits.sees_only_nodes)
     require_probes_inside(domain, probes)
@@ -67,6 +65,25 @@ def set_up_scalar(run: Run, evolving: bool = False) -> ScalarSetup:
         )
     quantity = Quantity(run.alias.field if run.alias else "u", exact, short_start(run, exact, evolving))
     return ScalarSetup(run, problem, (quantity,), probes, kernel, allow_growth)
+
+
+def _unforced(run: Run, domain: Domain, time: TimeSpan) -> tuple[ScalarProblem, Kernel]:
+    """And its kernel as it was given, or in the plane the profile of that."""
+    terms = partial(
+        Equation,
+        absorption=field_of(run.spec.equation.absorption, run.names, "equation.absorption"),
+        reaction=reaction_of(run.spec.equation.reaction, run.names),
+    )
+    if not isinstance(domain, Region):
+        kernel = kernel_of(run)
+        return ScalarProblem(
+            domain, time, equation=terms(wrapped(kernel, domain.span) if domain.periodic else kernel)
+        ), kernel
+    from ..core.problem.plane import PlaneProblem
+    from .plane_kernels import plane_kernel_of
+
+    plane = plane_kernel_of(run.kernels["kernel"], run, domain.diameter if domain.walls else np.inf)
+    return PlaneProblem(domain, time, equation=terms(plane.profile), kernel=plane), plane.profile
 
 
 def exact_of(run: Run, boundary: schema.AnyBoundary, domain: Domain, source: Source | None, key: str) -> Field | None:
@@ -115,7 +132,7 @@ def data_fields(setup: Setup, times: list[float] | None = None) -> list[Field]:
     ]
     if problem.equation.reaction is None:
         return fields
-    size = peak(start(start.probes(problem.domain.a, problem.domain.b)))
+    size = peak(start(problem.domain.probes([start])))
     levels = [0.0, 0.618 * (size or 1.0)]
     return fields + slices_of(run.spec.equation.reaction, run.names, levels, times)
 
@@ -128,7 +145,7 @@ def _events(run: Run, problem: ScalarProblem) -> Array:
 
 def _crossings(run: Run, duration: float, x: Array) -> Array:
     sources = (run.spec.equation.forcing, run.spec.equation.reaction)
-    programs = [parse(source).bound(run.names) for source in sources if isinstance(source, str)]
+    programs = [parse(source).bound(run.names) for source in sources if isinstance(source, str) and not run.box]
     return merged([], *(crossing_times(program, run.names, x, duration) for program in programs))
 
 
@@ -144,7 +161,7 @@ def _longest_step(run: Run, problem: ScalarProblem) -> float:
         *(getattr(side, key, None) for side in sides for key in ("value", "flux")),
     ]
     opaque = (reacting and callable(equation.reaction)) or any(
-        callable(s) and required_arguments(s) > 1 for s in sources
+        callable(s) and required_arguments(s) > 1 + bool(run.box) for s in sources
     )
     return step_between_looks(run, opaque)
 
@@ -170,6 +187,11 @@ def require_exterior_data(problem: Problem, probes: Array) -> None:
 def _require_bounded(problem: ScalarProblem, ends: bool) -> None:
     """A pole between the nodes would give numbers that mean nothing. Evaluating at its place raises the error."""
     if not problem.equation.kernel.integrable:  # then L smooths, and mild singularities are legitimate
+        return
+    if isinstance(domain := problem.domain, Region):
+        for field in problem.data:
+            marks = grid_of(field.marks(0), field.marks(1)).ravel()
+            field(marks[domain.holds(marks)])
         return
     for field in (problem.equation.forcing, problem.equation.absorption):
         places = merged(

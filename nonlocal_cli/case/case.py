@@ -4,21 +4,23 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
 from ..core.methods.method import Method
 from ..core.support.errors import InputError
+from .box import Box, box_of
 from .fields import named_data
-from .formula.program import PERIOD
+from .formula.program import PERIOD, PERIOD_IN_Y
 from .methods import method_of
 from .schema import AnyBoundary, AnyKernel, Periodic, Spec
 from .scopes import as_list
 from .validation import validate
 from .values import DataFile, InputFile, Scalar, Scope, number_of
 
+_POINTS_IN_PLANE = 201
 _BY_STUDY = ("equation", "tolerance", "saves")  # keys for which a model has no one default
 
 
@@ -39,9 +41,16 @@ class Run:
     @cached_property
     def names(self) -> dict[str, Any]:
         """All that a formula in x may use: the scope, the named data, and the period."""
-        data = {name: named_data(source, self.scope, f"data.{name}") for name, source in self.spec.data.items()}
         periodic = any(isinstance(section, Periodic) for section in self.boundaries.values())
-        return {**self.scope, **data, PERIOD: 2 * self.scope["L"] * periodic}
+        lengths = self.box.lengths if self.box else (2 * self.scope["L"],)
+        periods = {name: length * periodic for name, length in zip((PERIOD, PERIOD_IN_Y), lengths, strict=False)}
+        scope = {**self.scope, **periods}
+        return {**scope, **{name: named_data(source, scope, f"data.{name}") for name, source in self.spec.data.items()}}
+
+    @cached_property
+    def box(self) -> Box | None:
+        """If it is in the plane."""
+        return box_of(self.spec, self.scope) if self.spec.grid.in_plane else None
 
     @property
     def boundaries(self) -> dict[str, AnyBoundary]:
@@ -62,11 +71,12 @@ class Run:
 
     @property
     def method(self) -> Method:
-        return method_of(self.spec.solver, self.h, self.scope)
+        return method_of(self.spec.solver, self.h, self.scope, self.box)
 
     @property
     def points(self) -> int:
-        return int(self.number(self.spec.output.points))
+        given = "points" in self.spec.output.model_fields_set
+        return int(self.number(self.spec.output.points)) if given or not self.box else _POINTS_IN_PLANE
 
     @property
     def tolerance(self) -> float:
@@ -138,15 +148,6 @@ def finest_runs(case: Case) -> list[Run]:
     return [best[L] for L in sorted(best)]
 
 
-def data_files(section: BaseModel) -> Iterator[DataFile]:
-    """Every function in these tables that is read from a file."""
-    for value in (entry for _, held in section for entry in (held.values() if isinstance(held, dict) else [held])):
-        if isinstance(value, BaseModel):
-            yield from data_files(value)
-        elif isinstance(value, DataFile):
-            yield value
-
-
 def _default(section: BaseModel, name: str) -> Any:
     return type(section).model_fields[name].default
 
@@ -160,7 +161,9 @@ def resolved(
     def is_kept(section: BaseModel, name: str, entry: Any) -> bool:
         if name in ("data", "kernels", "fields"):
             return bool(entry)
-        if case._spec.fields and name in _BY_STUDY:
+        if name == "estimate":
+            return not entry
+        if (case._spec.fields and name in _BY_STUDY) or (case._spec.grid.in_plane and name in ("tolerance", "points")):
             return name in section.model_fields_set
         return bool(defaults or entry != _default(section, name))
 
@@ -171,7 +174,7 @@ def resolved(
         if isinstance(value, dict):
             return {name: plain(entry) for name, entry in value.items()}
         if isinstance(value, DataFile):
-            keys = {"file": plain(value.file), "columns": value.columns, "beyond": value.beyond}
+            keys = {"file": plain(value.file), "columns": value.columns, "band": value.band, "beyond": value.beyond}
             return {name: entry for name, entry in keys.items() if entry is not None}
         if not isinstance(value, InputFile):
             return value
@@ -179,6 +182,7 @@ def resolved(
         if files.setdefault(name, value.content) != value.content:
             name = f"inputs/{len(files)}-{value.name}"
             files[name] = value.content
+        files.update({str(PurePosixPath(name).with_suffix(suffix)): content for suffix, content in value.sidecars})
         return name
 
     tables = plain(case._spec)

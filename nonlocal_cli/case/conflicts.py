@@ -1,6 +1,7 @@
 """Mistakes that involve more than one key."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -36,14 +37,15 @@ def conflicts(raw: dict[str, Any], scopes: list[Scope], reported: set[str]) -> I
         yield missing("kernel", "Add a [kernel] table.")
     if "boundary" not in raw and not (fields and all("boundary" in field for field in fields.values())):
         yield missing("boundary", "Add a [boundary] table.")
-    for key, kernel in {"kernel": table_in(raw, "kernel"), **_tables(raw, "kernels")}.items():
+    for key, kernel in _kernels(raw).items():
         if "amplitudes" in kernel and "rates" in kernel:
             amplitudes, rates = len(as_list(kernel["amplitudes"])), len(as_list(kernel["rates"]))
             if amplitudes != rates or not amplitudes:
                 yield Mistake(
                     f"{key}.rates", f"there are {rates} rates for {amplitudes} amplitudes. Give one for each."
                 )
-    if isinstance(raw.get("grid"), dict):
+    yield from _plane_conflicts(raw, scopes) if is_planar(grid) else _line_conflicts(raw)
+    if isinstance(raw.get("grid"), dict) and not is_planar(grid):
         boundary = next((table_in(field, "boundary") or boundary for field in fields.values()), boundary)
         yield from _domain_conflicts(grid, boundary, scopes)
     sources = [
@@ -56,7 +58,7 @@ def conflicts(raw: dict[str, Any], scopes: list[Scope], reported: set[str]) -> I
         and any(isinstance(s, str) and s.strip().lower() == MANUFACTURED for s in sources)
     ):
         yield missing("equation.exact", "A manufactured forcing is computed from it.")
-    if solver.get("method") == "quadrature" and "h" not in grid:
+    if solver.get("method") == "quadrature" and "h" not in grid and not is_planar(grid):
         yield missing("grid.h", "`quadrature` needs a step, for example h = 0.05.")
     if "degree" in solver and not (solver.get("method") == "spectral" and "h" in grid):
         yield Mistake(
@@ -95,6 +97,61 @@ def _domain_conflicts(grid: dict[str, Any], boundary: dict[str, Any], scopes: li
         yield Mistake("grid.interval", f"a {boundary['type']} boundary is centred on 0. Give `L` instead.")
     elif not all(LENGTH.above < scope.get("L", math.nan) < LENGTH.below for scope in scopes):
         yield Mistake("grid.interval", "expected [a, b] with a < b, in terms that do not use L.")
+
+
+def is_planar(grid: Mapping[str, Any]) -> bool:
+    return bool(grid.keys() & {"x", "y", "like"})
+
+
+def _boundaries(raw: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    own = {f"{key}.boundary": table_in(field, "boundary") for key, field in _tables(raw, "fields").items()}
+    return {"boundary": table_in(raw, "boundary"), **own}
+
+
+def _kernels(raw: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    return {"kernel": table_in(raw, "kernel"), **_tables(raw, "kernels")}
+
+
+def _line_conflicts(raw: dict[str, Any]) -> Iterator[Mistake]:
+    keys = [f"{key}.per" for key, kernel in _kernels(raw).items() if "per" in kernel]
+    keys += [f"{key}.type" for key, boundary in _boundaries(raw).items() if boundary.get("type") == "whole-plane"]
+    for key in keys + ["grid.region"] * ("region" in table_in(raw, "grid")):
+        yield Mistake(key, "this is for the plane. Give grid.x and grid.y, or remove it.")
+
+
+def _plane_conflicts(raw: dict[str, Any], scopes: list[Scope]) -> Iterator[Mistake]:
+    grid = table_in(raw, "grid")
+    for name in "xy":
+        if "like" in grid and name in grid:
+            yield Mistake(f"grid.{name}", "`like` gives the box. To take a part of the map, remove `like`.")
+        elif "like" not in grid and name not in grid:
+            yield missing(f"grid.{name}", "A box has two sides. For one dimension, give `interval` instead.")
+    if "like" in grid and grid["like"] not in list(table_in(raw, "data")):
+        yield Mistake("grid.like", 'it must name a map. Add [data.NAME] with file = "map.tif", and give that NAME.')
+    sized = "L" in grid and re.search(r"\bL\b", str([grid.get(key) for key in ("x", "y", "region")]))
+    for key in grid.keys() & {"L", "interval", "breakpoints"} - {"L" if sized else ""}:
+        if grid[key] != []:
+            yield Mistake(f"grid.{key}", "this is for one dimension, and `x`, `y` or `like` make the plane. Remove it.")
+    if (
+        "like" not in grid
+        and grid.keys() >= {"x", "y"}
+        and any("L" not in scope for scope in scopes)
+        and "L" not in grid
+        and re.search(r"\bL\b", str([grid["x"], grid["y"]]))
+    ):
+        yield missing("grid.L", "The sides use it.")
+    for key, boundary in _boundaries(raw).items():
+        if boundary.get("type") in ("real-line", "neumann", "mixed"):
+            yield Mistake(f"{key}.type", "in the plane, choose from: dirichlet, no-flux, periodic, whole-plane.")
+    for key, kernel in _kernels(raw).items():
+        if kernel.get("even") is False and kernel.get("type") == "table":
+            yield Mistake(
+                f"{key}.even", "in the plane a table is a function of the distance. For a drift, use `shift`."
+            )
+        if kernel.get("even") is True and kernel.get("type") == "formula":
+            yield Mistake(f"{key}.even", "in the plane nothing is mirrored. Remove it, and write the formula in `r`.")
+        if "samples" in kernel and kernel.get("per") == "area":
+            yield Mistake(f"{key}.per", "`samples` are distances. Remove this key.")
 
 
 def _tables(raw: Mapping[str, Any], name: str) -> dict[str, dict[str, Any]]:

@@ -3,21 +3,25 @@
 import inspect
 import math
 from collections.abc import Callable, Mapping
-from functools import partial
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, cast
 
 import numpy as np
 
-from ..core.functions.fields import Accuracy, Constant, Field, Table
+from ..core.functions.fields import Accuracy, Constant, Field, Seam, Table
+from ..core.functions.plane import Pixels
 from ..core.support.arrays import EMPTY, Array, inside, merged, peak
 from ..core.support.errors import InputError, Overflow
-from .formula.accurate import Accurate, evaluate_number
+from .datafile import Pairs
+from .formula.accurate import Accurate, coordinates, evaluate_number
 from .formula.crossings import crossing_times
 from .formula.features import Features
 from .formula.floats import run_with_bound
 from .formula.parser import parse
-from .formula.program import Program
+from .formula.program import PERIOD_IN_Y, Program
 from .formula.repeated import specialised
+from .formula.seams import seams_in
+from .maps import Raster
 from .values import DataFile, Scope, Source, number_of
 
 _CHECK_EVERY = 31  # calls, and all of the first so many; a prime, so that every stage of a step has its turn
@@ -83,6 +87,38 @@ class FormulaField(Field):
         return formula_events(self._program, self._scalars, end) if self.varies_in_time else EMPTY
 
 
+class PlaneFormula(Field):
+    def __init__(self, program: Program, scalars: Mapping[str, float], key: str) -> None:
+        self._program, self.key = program, key
+        self._scalars = {name: value for name, value in scalars.items() if name in program.names}
+        self.varies_in_time = "t" in program.names and "t" not in scalars
+        self._steady = Accurate(program, {"t": 0.0, **self._scalars}, "x", key)
+
+    def __call__(self, x: Array, t: float = 0.0, accuracy: Accuracy = Accuracy.OVERALL) -> Array:
+        assert np.iscomplexobj(x) or not x.size
+        own = Accurate(self._program, {"t": t, **self._scalars}, "x", self.key) if self.varies_in_time else self._steady
+        return own(x, Accuracy.OVERALL if accuracy is Accuracy.BY_ROW else accuracy)
+
+    def over_time(self, x: Array) -> Callable[[float], Array]:
+        return _Checked(specialised(self._program, {**self._scalars, **coordinates(x)}, "t"), partial(self, x), x.shape)
+
+    def at(self, t: float) -> Field:
+        return PlaneFormula(self._program, {"t": t, **self._scalars}, self.key) if self.varies_in_time else self
+
+    @cached_property
+    def _seams(self) -> list[Seam]:
+        return list(seams_in(self._program, self._scalars))
+
+    def seams(self) -> list[Seam]:
+        return self._seams
+
+    def marks(self, axis: int) -> Array:
+        return Features(self._program, {"t": 0.0, **self._scalars, "yx"[axis]: math.nan}, "xy"[axis]).roots
+
+    def events(self, end: float) -> Array:
+        return formula_events(self._program, self._scalars, end) if self.varies_in_time else EMPTY
+
+
 class _Checked:
     """Quick values of a formula in t, for as long as they agree with accurate ones, which are taken now and then."""
 
@@ -107,7 +143,8 @@ class _Checked:
 def formula_events(program: Program, scalars: Mapping[str, float], end: float) -> Array:
     if "t" not in program.names:
         return EMPTY
-    in_time = Features(program, {**scalars, "x": 0.0, "u": 0.0}, "t")
+    place = math.nan if "y" in program.names or PERIOD_IN_Y in scalars else 0.0  # in the plane no one point tells
+    in_time = Features(program, {**scalars, "x": place, "y": place, "u": 0.0}, "t")
     return inside(merged(in_time.landmarks, in_time.breaks(0, end)), 0, end)
 
 
@@ -123,24 +160,27 @@ def required_arguments(function: Callable[..., Any]) -> int:
 
 
 class CallableField(Field):
-    """A user's f(x) or f(x, t). It gets flat arrays."""
+    """A user's f(x) or f(x, t); or if the `variable` is "xy", f(x, y) or f(x, y, t). It gets flat arrays."""
 
     def __init__(self, function: Callable[..., Any], variable: str, key: str) -> None:
         self._function, self._variable, self.key = function, variable, key
-        self.varies_in_time = required_arguments(function) > 1
+        self.varies_in_time = required_arguments(function) > len(variable)
 
     def __call__(self, x: Array, t: float = 0.0, accuracy: Accuracy = Accuracy.OVERALL) -> Array:
-        flat = np.array(x, float).ravel()
+        flat = np.array(x, complex if self._variable == "xy" else float).ravel()
+        arguments = [*coordinates(flat).values(), t][: len(self._variable) + self.varies_in_time]
         try:
             with np.errstate(all="ignore"):
-                returned = self._function(flat, t) if self.varies_in_time else self._function(flat)
+                returned = self._function(*arguments)
             values = np.broadcast_to(returned, flat.shape).astype(float, casting="same_kind")
         except (TypeError, ValueError) as error:
-            raise InputError(self.key, f"the callable must map a numpy array to real numbers ({error}).") from error
+            takes = "numpy arrays x and y" if self._variable == "xy" else "a numpy array"
+            raise InputError(self.key, f"the callable must map {takes} to real numbers ({error}).") from error
         if not np.isfinite(values).all():
-            place = np.ravel(x)[~np.isfinite(values)][0]
+            named = coordinates(flat[~np.isfinite(values)][0], self._variable)
+            place = ", ".join(f"{name} = {value:.12g}" for name, value in named.items())
             kind = Overflow if np.isinf(values).any() else InputError
-            raise kind(self.key, f"its value at {self._variable} = {place:.12g} is not finite. Guard that place.")
+            raise kind(self.key, f"its value at {place} is not finite. Guard that place.")
         return values.reshape(np.shape(x))
 
 
@@ -172,12 +212,16 @@ def named_data(source: Source, scope: Scope, key: str) -> Field:
     if isinstance(field, DataField):
         field.strict = False
     if field.varies_in_time:
-        raise InputError(key, "named data are functions of x alone. Give the callable one argument.")
+        raise InputError(key, "named data are functions of position alone. Take t out of the callable.")
     return field
 
 
 def field_of(source: Source, scope: Scope, key: str, variable: str = "x") -> Field:
-    if isinstance(source, DataFile):
+    variable = "xy" if variable == "x" and PERIOD_IN_Y in scope else variable
+    if isinstance(source, DataFile) and isinstance(raster := source.pairs, Raster):
+        beyond = None if source.beyond is None else number_of(source.beyond, scope)
+        return Pixels(raster.values, raster.corner, raster.step, beyond, source.file.name, key)
+    if isinstance(source, DataFile) and isinstance(source.pairs, Pairs):
         x, values = source.pairs.x, source.pairs.values
         if source.beyond is not None:
             level = number_of(source.beyond, scope)
@@ -188,11 +232,13 @@ def field_of(source: Source, scope: Scope, key: str, variable: str = "x") -> Fie
     if callable(source):
         return CallableField(source, variable, key)
     if not isinstance(source, str):
-        return Constant(source, key)
+        return Constant(cast(float, source), key)
     return field_from(parse(source).bound(scope), scope, key, variable)
 
 
 def field_from(program: Program, scope: Scope, key: str, variable: str = "x") -> Field:
+    if PERIOD_IN_Y in scope and variable in ("x", "xy") and program.names.keys() & {"x", "y", "t"}:
+        return PlaneFormula(program, scope, key)
     if variable in program.names or "t" in program.names:
         return FormulaField(program, scope, variable, key)
     return Constant(evaluate_number(program, scope, key), key)

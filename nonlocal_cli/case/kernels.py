@@ -18,15 +18,27 @@ from .histogram import histogram
 
 
 def is_even(section: schema.AnyKernel, run: Run) -> bool:
-    return getattr(section, "even", None) is not False and not run.number(section.shift or 0)
+    if run.box:
+        from .plane_kernels import is_even_in_plane
+
+        return is_even_in_plane(section, run)
+    return getattr(section, "even", None) is not False and not shift_of(section, run)
+
+
+def shift_of(section: schema.AnyKernel, run: Run) -> complex:
+    return complex(*map(run.number, section.shift if isinstance(section.shift, list) else [section.shift or 0]))
+
+
+def strength_of(section: schema.AnyKernel, run: Run) -> float:
+    if not (strength := run.number(section.strength)):
+        raise InputError("kernel.strength", "must not be zero.")
+    return strength
 
 
 def recipe_of(section: schema.AnyKernel, run: Run) -> Recipe:
-    strength, mirrored = run.number(section.strength), getattr(section, "even", None) is not False
-    if strength == 0:
-        raise InputError("kernel.strength", "must not be zero.")
-    shape, support = _shape_and_support(section, run)
-    return Recipe(shape, support, strength, section.normalize, run.number(section.shift or 0), mirrored)
+    strength, mirrored = strength_of(section, run), getattr(section, "even", None) is not False
+    shape, support = shape_and_support(section, run)
+    return Recipe(shape, support, strength, section.normalize, shift_of(section, run).real, mirrored)
 
 
 def kernel_of(run: Run) -> Kernel:
@@ -34,7 +46,7 @@ def kernel_of(run: Run) -> Kernel:
     return recipe_of(run.kernels["kernel"], run).within(math.inf).sides[0]
 
 
-def _shape_and_support(section: schema.AnyKernel, run: Run) -> tuple[Field, float]:
+def shape_and_support(section: schema.AnyKernel, run: Run) -> tuple[Field, float]:
     number = run.number
     match section:
         case schema.ExponentialKernel(scale=scale):

@@ -18,11 +18,12 @@ from ..core.model.structure import data_in, with_terms
 from ..core.problem.boundary import Given, Wall
 from ..core.problem.domain import Domain
 from ..core.problem.equation import reaction_slope
+from ..core.problem.region import Region
 from ..core.problem.timespan import STEADY, TimeSpan
 from ..core.support.arrays import EMPTY, Array, merged
 from ..core.support.errors import InputError
 from . import schema
-from .boundaries import domain_of, has_flux, require_probes_inside, with_flux
+from .boundaries import domain_of, has_flux, probes_of, require_probes_inside, with_flux
 from .build import exact_of, require_exterior_data, short_start
 from .case import Alias, Run
 from .fields import CallableField, FormulaField, field_of, required_arguments
@@ -47,18 +48,16 @@ class _Written(NamedTuple):
 
 def set_up_model(run: Run, evolving: bool) -> Setup:
     fields = _named_fields(run, evolving) if run.spec.fields else [_short_form(run, evolving)]
-    probes = np.array([run.number(point) for point in run.spec.output.probes])
+    probes = probes_of(run)
     for field in fields:
         _require_agreement(field, fields[0])
         require_probes_inside(field.domain, probes)
     components = [Component(f.quantity.name, f.rate, (f.domain.left, f.domain.right), f.quantity.start) for f in fields]
-    model = posed(
-        Model(
-            replace(fields[0].domain, left=joint_rule(components, 0), right=joint_rule(components, -1)),
-            TimeSpan(run.number(run.spec.time.end)) if run.spec.time and evolving else STEADY,
-            components=tuple(components),
-            generations=any(section.next for section in run.spec.fields.values()),
-        )
+    model = _posed(
+        replace(fields[0].domain, left=joint_rule(components, 0), right=joint_rule(components, -1)),
+        TimeSpan(run.number(run.spec.time.end)) if run.spec.time and evolving else STEADY,
+        tuple(components),
+        any(section.next for section in run.spec.fields.values()),
     )
     model = model.with_rates([rate + given(_source(run, model, fields, i)) for i, rate in enumerate(model.rates)])
     model = replace(model, time=_time_span(run, model)) if evolving else model
@@ -66,7 +65,25 @@ def set_up_model(run: Run, evolving: bool) -> Setup:
     return Setup(run, model, tuple(field.quantity for field in fields), probes)
 
 
+def _posed(domain: Domain, time: TimeSpan, components: tuple[Component, ...], generations: bool) -> Model:
+    if not isinstance(domain, Region):
+        return posed(Model(domain, time, components=components, generations=generations))
+    from ..core.model.plane import PlaneModel, posed_in_plane
+
+    return posed_in_plane(PlaneModel(domain, time, components=components, generations=generations))
+
+
 def _family(run: Run, name: str, section: schema.AnyKernel, domain: Domain) -> Family:
+    if run.box:
+        from ..core.model.plane import PlaneFamily
+        from .plane_kernels import plane_kernel_of
+
+        spelling = respelling(Alias("", name) if run.spec.fields else None)
+        return PlaneFamily(
+            name,
+            spelling(partial(plane_kernel_of, section, run, key=f"kernels.{name}" if run.spec.fields else "kernel")),
+        )
+
     def build(distance: float) -> TwoSided:
         with respelling(Alias("", name) if run.spec.fields else None):
             kernel = recipe_of(section, run).within(distance)
@@ -130,20 +147,24 @@ def _reaction(run: Run, u: Expression) -> Expression:
         return Translator(run, ["u"], {})(str(source), key)
     reaction = reaction_of(source, run.names)
     assert reaction is not None
-    place, time = (given(field_of(name, run.names, key)) for name in "xt")
+    *place, time = (given(field_of(name, run.names, key)) for name in ("xyt" if run.box else "xt"))
+
+    def located(u: Array, t: Array, x: Array, *y: Array) -> tuple[Array, Array, float]:
+        return u.ravel(), np.ravel(x + 1j * y[0] if y else x), np.ravel(t)[0]
+
     function = Elementary(
-        lambda u, x, t: reaction(u.ravel(), x.ravel(), np.ravel(t)[0]).reshape(u.shape),
-        lambda v, u, x, t: (reaction_slope(reaction, u, x, np.ravel(t)[0]), 0.0, 0.0),
+        lambda u, *rest: reaction(*located(u, *rest)).reshape(u.shape),
+        lambda v, u, *rest: (reaction_slope(reaction, *located(u, *rest)).reshape(u.shape), *[0.0] * len(rest)),
     )
-    steady = not run.spec.time or required_arguments(source) < len("uxt")
-    return applied(function, u, place, NOUGHT if steady else time)
+    steady = not run.spec.time or required_arguments(source) < len(place) + len("ut")
+    return applied(function, u, NOUGHT if steady else time, *place)
 
 
 def _source(run: Run, model: Model, fields: list[_Written], index: int) -> Field:
     field, known = fields[index], [other.quantity.exact for other in fields if other.quantity.exact]
     made = (
         manufactured_source(model, known, index)
-        if field.source is None or (not run.spec.fields and known)
+        if field.source is None or (not run.spec.fields and not run.box and known)
         else Constant(0.0)
     )
     if field.source is None and model.generations and any(exact.varies_in_time for exact in known):

@@ -7,27 +7,32 @@ import numpy as np
 from ..core.functions.fields import Derived, Field
 from ..core.problem.equation import Reaction
 from ..core.support.arrays import EMPTY, Array
-from .fields import FormulaField, formula_events, required_arguments
-from .formula.accurate import evaluate_number, reaction_from
+from .fields import field_from, formula_events, required_arguments
+from .formula.accurate import coordinates, evaluate_number, reaction_from
 from .formula.parser import parse
+from .formula.program import PERIOD_IN_Y
 from .values import Scope, Source
 
 KEY = "equation.reaction"
 
 
 def reaction_of(source: Source, scope: Scope) -> Reaction | None:
-    """A callable is r(u), r(u, x) or r(u, x, t)."""
+    """A callable is r(u), r(u, x) or r(u, x, t); in the plane, y follows x."""
     if callable(source):
         count = required_arguments(source)
-        return lambda u, x, t: np.broadcast_to(source(*(u, x, t)[:count]), u.shape)
+        return lambda u, x, t: np.broadcast_to(source(*(u, *coordinates(x).values(), t)[:count]), u.shape)
     program = parse(str(source)).bound(scope)
-    if not program.names.keys() & {"u", "x", "t"} and evaluate_number(program, scope, KEY) == 0:
+    if not program.names.keys() & {"u", "x", "y", "t"} and evaluate_number(program, scope, KEY) == 0:
         return None
     return reaction_from(program, scope)
 
 
 def variables_of(source: Source, scope: Scope) -> set[str]:
-    return set("uxt"[: required_arguments(source)] if callable(source) else parse(str(source)).bound(scope).names)
+    return set(
+        ("uxyt" if PERIOD_IN_Y in scope else "uxt")[: required_arguments(source)]
+        if callable(source)
+        else parse(str(source)).bound(scope).names
+    )
 
 
 def reaction_events(source: Source, scope: Scope, end: float) -> Array:
@@ -37,7 +42,7 @@ def reaction_events(source: Source, scope: Scope, end: float) -> Array:
 def slices_of(source: Source, scope: Scope, levels: Iterable[float], times: Iterable[float]) -> list[Field]:
     """r as a function of x alone, with u held at each level. A mesh that resolves these sees a patchy habitat."""
     reaction, variables = reaction_of(source, scope), variables_of(source, scope)
-    if reaction is None or "x" not in variables:
+    if reaction is None or not variables & {"x", "y"}:
         return []
 
     def slice_at(level: float, t: float) -> Field:
@@ -47,9 +52,7 @@ def slices_of(source: Source, scope: Scope, levels: Iterable[float], times: Iter
             return np.nan_to_num(found, posinf=0, neginf=0).reshape(x.shape)
 
         hints = (
-            []
-            if callable(source)
-            else [FormulaField(parse(str(source)).bound(scope), scope | {"u": level, "t": t}, "x", KEY)]
+            [] if callable(source) else [field_from(parse(str(source)).bound(scope), scope | {"u": level, "t": t}, KEY)]
         )
         field = Derived(values, hints)
         field.key = KEY

@@ -10,6 +10,7 @@ from .histogram import Samples, read_samples
 from .measured import read_kernel
 from .values import (
     Axis,
+    Ends,
     File,
     Forcing,
     InUXT,
@@ -23,14 +24,19 @@ from .values import (
     Number,
     Numbers,
     OneColumn,
+    Places,
     Positive,
     Profile,
     Rates,
     Rule,
     Scalar,
+    Shift,
     TwoColumns,
     ranged,
 )
+
+Per = Literal["area", "distance"]
+_PER = "In the plane: whether it is a density per `area`, the default, or that of the jumps' `distance`."
 
 
 class Section(BaseModel):
@@ -47,7 +53,9 @@ class Section(BaseModel):
 class KernelSection(Section):
     strength: Number = Field(1, description="A factor on the whole kernel.")
     normalize: bool = Field(False, description="Rescale to unit mass before `strength` is applied.")
-    shift: Number | None = Field(None, description="The mean drift d, which makes the kernel ν(y − d).")
+    shift: Shift | None = Field(
+        None, description="The mean drift d, which makes the kernel ν(y − d). In the plane, `[dx, dy]`."
+    )
 
 
 class ExponentialKernel(KernelSection):
@@ -76,11 +84,12 @@ class FormulaKernel(KernelSection):
     """ν is a formula. It must be weaker than |y|⁻³ at 0 and fall faster than 1/|y|."""
 
     type: Literal["formula"]
-    formula: InY = Field(description="A formula in `y`.")
+    formula: InY = Field(description="A formula in `y`. In the plane, in the distance `r` or the jump's `x` and `y`.")
     support: Length | None = Field(None, description="ν is zero beyond this distance.")
     even: bool | None = Field(
         None, description="`false` reads it on both sides of 0. Else y > 0 is mirrored, and `true` silences `mirrored`."
     )
+    per: Per | None = Field(None, description=_PER)
 
 
 class TophatKernel(KernelSection):
@@ -116,6 +125,7 @@ class TableKernel(KernelSection):
         None,
         description="`false` reads both sides of 0, or the signs of `samples`. `true` always mirrors y > 0.",
     )
+    per: Per | None = Field(None, description=_PER)
     _data: Pairs | Samples = PrivateAttr()
 
     @property
@@ -232,7 +242,13 @@ class Periodic(Section):
     type: Literal["periodic"]
 
 
-AnyBoundary = Dirichlet | RealLine | Neumann | Mixed | NoFlux | Periodic
+class WholePlane(Section):
+    """The equation holds on the whole [plane](plane.md), and the box is the window that is reported."""
+
+    type: Literal["whole-plane"]
+
+
+AnyBoundary = Dirichlet | RealLine | Neumann | Mixed | NoFlux | Periodic | WholePlane
 
 
 class Unknown(Section):
@@ -264,6 +280,16 @@ class Grid(Section):
         None, description="The step. A list is an axis of `sweep`. Leave it out for `spectral`."
     )
     breakpoints: Numbers = Field([], description="Places where the data jump or kink.")
+    x: Ends | None = Field(None, description="With `y`, the sides of a box in the [plane](plane.md). They may use `L`.")
+    y: Ends | None = Field(None, description="Likewise.")
+    region: Profile | None = Field(None, description="The part of that box where this formula in `x` and `y` is true.")
+    like: str | None = Field(
+        None, description="In place of `x` and `y`: the name of a map, whose box and pixels it takes."
+    )
+
+    @property
+    def in_plane(self) -> bool:
+        return self.x is not None or self.like is not None
 
 
 class Solver(Section):
@@ -275,11 +301,12 @@ class Solver(Section):
     tolerance: Annotated[Scalar, ranged(0, 1, "between 0 and 1")] = Field(
         1e-10,
         description="The error, relative to max |u|, that `spectral` and adaptive time steps aim for. "
-        "To `evolve` a model, the default is 1e-6.",
+        "To `evolve` a model, or in the plane, the default is 1e-6.",
     )
     degree: Annotated[Scalar, ranged(-1, 33, "a whole number from 0 to 32", whole=True)] | None = Field(
         None, description="For `spectral` with an `h`: the degree on each panel, 0 to 32. It defaults to 4."
     )
+    estimate: bool = Field(True, description="`false` skips the runs that only estimate the error, and reports none.")
 
 
 class Time(Section):
@@ -297,12 +324,14 @@ class Time(Section):
 class Output(Section):
     """What is reported."""
 
-    probes: Numbers = Field([], description="Points at which u is reported.")
+    probes: Places = Field([], description="Points at which u is reported. In the plane, each is `[x, y]`.")
     count: Annotated[Scalar, ranged(0, 201, "a whole number from 1 to 200", whole=True)] = Field(
         5, description="How many eigenvalues `eigen` finds. `--count` sets it."
     )
     points: Annotated[Scalar, ranged(1, 1e7 + 1, "a whole number from 2 to 1e7", whole=True)] = Field(
-        1001, description="How many evenly spaced samples `spectral` writes. The ends are limits from inside."
+        1001,
+        description="How many evenly spaced samples `spectral` writes; in the plane, 201 each way. "
+        "The ends are limits from inside.",
     )
 
 
@@ -312,7 +341,9 @@ class Spec(Section):
     title: str = Field("", description="Shown on plots and tables.")
     parameters: dict[str, Axis] = Field({}, description="Named numbers for formulas. A list is an axis of `sweep`.")
     data: dict[str, NamedData] = Field(
-        {}, description="Each `[data.NAME]` takes `file`, `columns` and `beyond`, and is a name for formulas in x."
+        {},
+        description="Each `[data.NAME]` takes `file`, `columns` and `beyond`, and is a name for formulas. In the "
+        "plane it is a map, with `band` in place of `columns`.",
     )
     kernel: Annotated[AnyKernel, Field(discriminator="type")] | None = None
     kernels: dict[str, Annotated[AnyKernel, Field(discriminator="type")]] = Field(

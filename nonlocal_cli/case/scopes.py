@@ -28,6 +28,9 @@ def scopes_of(parameters: Mapping[str, Any], grid: Mapping[str, Any]) -> list[Sc
     axes = {name: as_list(value) or [None] for name, value in parameters.items()}
     interval = as_list(grid.get("interval"))
     axes["L"] = [f"(({interval[1]}) - ({interval[0]}))/2"] if len(interval) == 2 else as_list(grid.get("L")) or [None]
+    x, y = as_list(grid.get("x")), as_list(grid.get("y"))
+    if "L" not in grid and len(x) == len(y) == 2:
+        axes["L"] = [f"max(({x[1]}) - ({x[0]}), ({y[1]}) - ({y[0]}))/2"]
     runs = math.prod(len(values) for values in axes.values()) * max(1, len(as_list(grid.get("h"))))
     if runs > MOST_RUNS:
         longest = max(axes, key=lambda name: len(axes[name]))

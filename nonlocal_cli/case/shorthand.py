@@ -23,7 +23,7 @@ _PREFIX = {"negate": "-", "not": "not "}
 def prepared(run: Run, evolving: bool) -> Run:
     """With the defaults of its study, and in the short form if it has one."""
     spec = run.spec
-    if spec.fields and evolving and "tolerance" not in spec.solver.model_fields_set:
+    if (spec.fields or run.box) and evolving and "tolerance" not in spec.solver.model_fields_set:
         solver = spec.solver.model_copy(update={"tolerance": _EVOLVING_TOLERANCE})
         run = replace(run, spec=spec.model_copy(update={"solver": solver}))
     with suppress(FormulaError, RecursionError):  # written out with every bracket, it may pass the limits of a formula
@@ -63,7 +63,7 @@ class _Rate:
     def terms(self, index: int, factor: str = "") -> Iterator[_Term]:
         name, inputs = self._steps[index][:2]
         constant = [i for i in inputs if not self.holds[i]]
-        if not self.holds[index] - {"x", "t"}:
+        if not self.holds[index] - {"x", "y", "t"}:
             yield _Term(factor, index)
         elif name in ("+", "-"):
             yield from self.terms(inputs[0], factor)
@@ -91,7 +91,7 @@ def _short(run: Run, evolving: bool) -> Run | None:
     if field.rate is None or "u" in {*run.scope, *spec.data}:
         return None
     program = parse(field.rate)
-    rate = _Rate(program, name, {"x", "t", *spec.data})
+    rate = _Rate(program, name, {"x", "y", "t", *spec.data})
     terms = list(rate.terms(len(program.steps) - 1))
     spreading = [term for term in terms if rate.holds[term.step].intersection(OPERATORS)]
     step = program.steps[spreading[0].step] if len(spreading) == 1 else None
@@ -100,7 +100,7 @@ def _short(run: Run, evolving: bool) -> Run | None:
     kernel = spec.kernels[step.text]
     if not is_even(kernel, run) or not run.number(spreading[0].factor + "1") > 0:
         return None
-    if boundary.type == "no-flux" and _has_wild_tail(kernel, run):
+    if boundary.type == "no-flux" and not run.box and _has_wild_tail(kernel, run):
         return None
     sources, absorption, reaction = [], [], []
     for factor, index in (term for term in terms if term not in spreading):

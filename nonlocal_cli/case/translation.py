@@ -1,7 +1,7 @@
 """From the formulas of a model to core's trees. Whatever holds no field and no operator stays one formula."""
 
 from functools import partial, reduce
-from operator import mul
+from operator import add, mul
 
 from ..core.kernels.two_sided import Family
 from ..core.model.expression import (
@@ -11,6 +11,7 @@ from ..core.model.expression import (
     Integral,
     Nonlocal,
     Number,
+    Refusal,
     Switch,
     Unknown,
     applied,
@@ -21,7 +22,7 @@ from ..core.support.errors import InputError
 from .case import Run
 from .fields import field_from
 from .formula.parser import parse
-from .formula.program import CONVOLUTIONS, DERIVATIVES, OPERATORS, Program, Step
+from .formula.program import CONVOLUTIONS, DERIVATIVES, OPERATORS, PERIOD_IN_Y, Program, Step
 from .formula.slopes import ELEMENTARY
 
 _DEEPEST = 150  # operations, one within another: the trees are walked by recursion
@@ -59,7 +60,7 @@ class Translator:
 
     def _formula(self, program: Program, key: str) -> Expression:
         if program.steps not in self._given:
-            names = {step.text: 0 for step in program.steps if step.operation == "name"}
+            names = dict.fromkeys(program.used, 0)
             self._given[program.steps] = given(
                 field_from(Program(program.text, program.steps, names), self._names, key)
             )
@@ -70,11 +71,12 @@ class Translator:
         refusal = partial(_refusal, program, step.position, key)
         if name in CONVOLUTIONS:
             return Nonlocal((first,), family=self._kernels[step.text], dispersing=name == "disperse", refusal=refusal)
-        if name in DERIVATIVES:
-            return reduce(lambda inner, _: Derivative((inner,), refusal=refusal), range(DERIVATIVES[name]), first)
+        if name in (*DERIVATIVES, "laplace"):
+            terms = ("dxx", "dyy")[: 1 + (PERIOD_IN_Y in self._names)] if name == "laplace" else (name,)
+            return reduce(add, (_derivative(first, DERIVATIVES[term], refusal) for term in terms))
         if name == "integral":
             return Integral((first,))
-        if name == "noise":
+        if name.startswith("noise"):
             raise InputError(key, "the seed and the length of `noise` cannot depend on a field.")
         if name == "negate":
             return number(-1) * first
@@ -101,6 +103,10 @@ class Translator:
             if name == "and"
             else ONE - (ONE - truths[0]) * (ONE - truths[1])
         )
+
+
+def _derivative(operand: Expression, axes: tuple[int, ...], refusal: Refusal) -> Expression:
+    return reduce(lambda inner, axis: Derivative((inner,), refusal=refusal, axis=axis), axes, operand)
 
 
 def _switch(operand: Expression, below: float, at: float, above: float) -> Expression:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from types import UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
@@ -9,13 +10,15 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 
 from ..core.support.errors import InputError, Mistake
-from .conflicts import conflicts, missing, table_in
+from .box import box_of
+from .conflicts import conflicts, is_planar, missing, table_in
 from .formula.program import FormulaError, closest, offer
+from .maps import Raster
 from .schema import Mixed, NeumannSide, Spec, Unknown
 from .scopes import scopes_of
-from .values import Context, KeyFault, Scope
+from .values import Context, KeyFault, Scope, map_file
 
-_CHOICES = ("type", "method", "stepper", "repeats")
+_CHOICES = ("type", "method", "stepper", "repeats", "per")
 _MOST_PARAMETERS = 200
 _DEEPEST = 5  # fields.u.boundary.left.value
 _EXPECTED = {"bool_type": "true or false", "string_type": "text in quotes", "list_type": "a list"}
@@ -29,11 +32,14 @@ def validate(tables: Mapping[str, Any], folder: Path) -> tuple[Spec, list[Scope]
     parameters, grid = table_in(raw, "parameters"), table_in(raw, "grid")
     if len(parameters) > _MOST_PARAMETERS:
         raise InputError("parameters", f"there are {len(parameters):,}, and the limit is {_MOST_PARAMETERS}.")
-    scopes = scopes_of(parameters, grid)
+    plane = is_planar(grid)
+    scopes = scopes_of(parameters, grid | _box_of_map(raw, folder))
     mistakes: list[Mistake] = []
     try:
-        named = ([*table_in(raw, name)] for name in ("data", "fields", "kernels"))
-        spec = Spec.model_validate(raw, context=Context([*dict.fromkeys(["L", *parameters])], scopes, folder, *named))
+        data, fields, kernels = ([*table_in(raw, name)] for name in ("data", "fields", "kernels"))
+        spec = Spec.model_validate(
+            raw, context=Context([*dict.fromkeys(["L", *parameters])], scopes, folder, data, fields, kernels, plane)
+        )
     except ValidationError as error:
         mistakes = [explain(fault, Spec) for fault in error.errors(include_url=False)]
         # A key that is only misspelt is not missing as well.
@@ -44,7 +50,18 @@ def validate(tables: Mapping[str, Any], folder: Path) -> tuple[Spec, list[Scope]
     mistakes += [m for m in conflicts(raw, scopes, reported) if m.key not in reported and not _is_offered(m, mistakes)]
     if mistakes:
         raise InputError.of(mistakes)
+    for scope in scopes if plane else ():
+        box_of(spec, scope)
     return spec, scopes
+
+
+def _box_of_map(raw: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """L is needed before the map is validated. Whatever is wrong with the map is reported then."""
+    with suppress(ValueError):
+        if "like" in (grid := table_in(raw, "grid")):
+            raster = map_file(table_in(table_in(raw, "data"), str(grid["like"])), folder).pairs
+            return dict(zip("xy", raster.sides, strict=True)) if isinstance(raster, Raster) else {}
+    return {}
 
 
 def _is_offered(mistake: Mistake, mistakes: list[Mistake]) -> bool:

@@ -12,18 +12,20 @@ import numpy as np
 from pydantic import PlainValidator, ValidationInfo
 
 from ..core.support.errors import InputError
+from . import maps
 from .columns import Choice
 from .datafile import MOST_BYTES, Pairs, read_pairs
 from .formula.accurate import evaluate_number
 from .formula.parser import parse
 from .formula.program import CONVOLUTIONS, nearest
+from .maps import Raster
 from .text import read_bytes
 
 Scope = dict[str, float]
 Scalar = int | float | str
 MANUFACTURED = "manufactured"
 MOST_LIST_ENTRIES = 10_000
-_FILE_KEYS = ["file", "columns", "beyond"]
+_FILE_KEYS, _MAP_KEYS = ["file", "columns", "beyond"], ["file", "band", "beyond"]
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ class Context:
     data: list[str] = field(default_factory=list)
     fields: list[str] = field(default_factory=list)
     kernels: list[str] = field(default_factory=list)
+    plane: bool = False
 
 
 @dataclass(frozen=True)
@@ -44,16 +47,18 @@ class InputFile:
 
     name: str
     content: bytes = field(repr=False)
+    sidecars: tuple[tuple[str, bytes], ...] = field(default=(), repr=False)  # of a map, by their suffixes
 
 
 @dataclass(frozen=True)
 class DataFile:
-    """A function from a file, parsed once for all runs. `beyond` is its value outside the range of its x."""
+    """A function from a file, parsed once for all runs. `beyond` is its value where it has no data."""
 
     file: InputFile
     columns: list[Choice] | None
     beyond: Scalar | None
-    pairs: Pairs = field(repr=False, compare=False)
+    pairs: Pairs | Raster = field(repr=False, compare=False)
+    band: int | None = None
 
 
 class KeyFault(ValueError):
@@ -141,12 +146,13 @@ class FunctionOf:
         if isinstance(scalar, str):
             if self.keyword and scalar.strip().lower() == MANUFACTURED:
                 return MANUFACTURED
-            if self.files and scalar.lower().endswith((".csv", ".txt", ".tsv")):
+            if self.files and scalar.lower().endswith((".csv", ".txt", ".tsv", ".asc", ".tif", ".tiff")):
                 raise ValueError(f'to read a file, write {{ file = "{scalar}" }}.')
             data = context.data if "x" in self.variables else []
-            parse(scalar).check_names(
-                [*self.variables, *context.names, *data, *([MANUFACTURED] if self.keyword else [])]
+            variables = (
+                {"y": "rxy"}.get(self.variables, self.variables.replace("x", "xy")) if context.plane else self.variables
             )
+            parse(scalar).check_names([*variables, *context.names, *data, *([MANUFACTURED] if self.keyword else [])])
             if MANUFACTURED in parse(scalar).names:
                 raise ValueError('"manufactured" stands alone; it cannot be part of a formula.')
         return scalar
@@ -155,7 +161,7 @@ class FunctionOf:
 def _equation(value: Any, info: ValidationInfo) -> str:
     """The right-hand side for one field of a model."""
     context: Context = info.context  # type: ignore[assignment]
-    names = [*context.fields, "x", "t", *context.names, *context.data]
+    names = [*context.fields, *("xyt" if context.plane else "xt"), *context.names, *context.data]
     if callable(value):
         from .formula.tracing import traced
 
@@ -170,8 +176,10 @@ def _equation(value: Any, info: ValidationInfo) -> str:
             )
             listed = f" Kernels here: {', '.join(context.kernels)}." if context.kernels else ""
             raise program.error_at(step.position, f"unknown kernel '{step.text}'. {advice}{listed}")
-        if step.operation in ("dy", "dyy"):
-            raise program.error_at(step.position, "the domain has one dimension, x. Use dx or dxx.")
+        if step.operation in ("dy", "dyy") and not context.plane:
+            raise program.error_at(
+                step.position, "the domain has one dimension, x. Use dx or dxx, or give grid.x and grid.y."
+            )
     for name in program.names.keys() & set(context.kernels) - set(names):
         raise program.error_at(
             program.names[name], f"{name} is a kernel. Write conv({name}, e) or disperse({name}, e)."
@@ -187,11 +195,16 @@ def _data(value: Any, info: ValidationInfo) -> Source:
 
 
 def _data_file(table: dict[str, Any], info: ValidationInfo) -> DataFile:
+    context: Context = info.context  # type: ignore[assignment]
+    if context.plane:
+        return map_file(table, context.folder, ANY.check(table["beyond"], info) if "beyond" in table else None)
     for key in table.keys() - set(_FILE_KEYS):
         raise ValueError(
             f"unknown key '{key}'. {nearest(str(key), _FILE_KEYS)} It takes `file`, `columns` and `beyond`."
         )
     file = _file(table.get("file"), info)
+    if maps.is_map(file.content):
+        raise ValueError(f'{file.name} is a map, which needs a grid in the plane, such as grid = {{ like = "NAME" }}.')
     columns = _columns(table["columns"]) if "columns" in table else None
     beyond = ANY.check(table["beyond"], info) if "beyond" in table else None
     try:
@@ -200,19 +213,71 @@ def _data_file(table: dict[str, Any], info: ValidationInfo) -> DataFile:
         raise ValueError(error.mistakes[0].message) from None
 
 
+def map_file(table: dict[str, Any], folder: Path, beyond: Scalar | None = None) -> DataFile:
+    for key in table.keys() - set(_MAP_KEYS):
+        raise ValueError(
+            f"unknown key '{key}'. {nearest(str(key), _MAP_KEYS)} A map takes `file`, `band` and `beyond`."
+        )
+    file, band = _read(table.get("file"), folder, maps.MOST_BYTES, maps.SIDECARS), table.get("band")
+    if band is not None and (type(band) is not int or band < 1):
+        raise ValueError(f"a band is chosen by its number from 1, not {repr(band)[:40]}.")
+    try:
+        return DataFile(file, None, beyond, maps.read_map(file.content, file.sidecars, band), band)
+    except InputError as error:
+        raise ValueError(f"{file.name}: {error.mistakes[0].message}") from None
+
+
 def _file(name: Any, info: ValidationInfo) -> InputFile:
     context: Context = info.context  # type: ignore[assignment]
+    return _read(name, context.folder, MOST_BYTES)
+
+
+def _read(name: Any, folder: Path, most: int, sidecars: tuple[str, ...] = ()) -> InputFile:
     if not isinstance(name, str | Path):
         raise ValueError('expected a file name in quotes, as in file = "data.csv".')
-    path = context.folder / name
+    path = folder / name
     try:
         if not path.exists():  # a case written on Windows
-            path = context.folder / str(name).replace("\\", "/")
-        return InputFile(path.name, read_bytes(path, MOST_BYTES, "file"))
+            path = folder / str(name).replace("\\", "/")
+        content = read_bytes(path, most, "file")
+        beside = {
+            own: path.with_suffix(spelt)
+            for own in sidecars
+            for spelt in (own.upper(), own)
+            if path.with_suffix(spelt).is_file()
+        }
+        return InputFile(
+            path.name, content, tuple((own, read_bytes(at, MOST_BYTES, "file")) for own, at in beside.items())
+        )
     except InputError as error:
         raise ValueError(error.mistakes[0].message) from None
     except OSError as error:
         raise ValueError(f"cannot read the file: {error.strerror}.") from None
+
+
+def _pair(value: Any, info: ValidationInfo, spelt: str) -> list[Scalar]:
+    if not (isinstance(value, list | tuple | np.ndarray) and len(value) == 2):
+        raise ValueError(f"expected {spelt}, not {repr(value)[:40]}.")
+    return ANY.check_list(value, info)
+
+
+def _side(value: Any, info: ValidationInfo) -> list[Scalar]:
+    return _pair(value, info, "the two ends, as in [-1, 1]")
+
+
+def _shift(value: Any, info: ValidationInfo) -> Scalar | list[Scalar]:
+    context: Context = info.context  # type: ignore[assignment]
+    return _pair(value, info, "[dx, dy] in the plane") if context.plane else ANY.check(value, info)
+
+
+def _probes(value: Any, info: ValidationInfo) -> list[Scalar] | list[list[Scalar]]:
+    context: Context = info.context  # type: ignore[assignment]
+    if not context.plane:
+        return ANY.check_list(value, info)
+    points = value if isinstance(value, list | tuple | np.ndarray) else [value]
+    if len(points) > MOST_LIST_ENTRIES:
+        raise ValueError(f"the list has {len(points):,} entries, and the limit is {MOST_LIST_ENTRIES:,}.")
+    return [_pair(point, info, "each point as [x, y], within a list: [[0, 0], [1, 0.5]]") for point in points]
 
 
 def _column(value: Any) -> Choice:
@@ -237,9 +302,15 @@ LENGTH = Range(1e-20, 1e20, "positive (above 1e-20 and below 1e20)")
 _NUMBER: dict[str, Any] = {"type": ["number", "string"]}
 _COLUMN: dict[str, Any] = {"type": ["string", "integer"], "minimum": 1}
 _COLUMNS = {"type": "array", "items": _COLUMN, "minItems": 2, "maxItems": 2}
+_PAIR = {"type": "array", "items": _NUMBER, "minItems": 2, "maxItems": 2}
 _FILE = {
     "type": "object",
-    "properties": {"file": {"type": "string"}, "columns": _COLUMNS, "beyond": _NUMBER},
+    "properties": {
+        "file": {"type": "string"},
+        "columns": _COLUMNS,
+        "band": {"type": "integer", "minimum": 1},
+        "beyond": _NUMBER,
+    },
     "required": ["file"],
     "additionalProperties": False,
 }
@@ -271,6 +342,13 @@ Numbers = Annotated[list[Scalar], PlainValidator(ANY.check_list), _AS_LIST]
 Rates = Annotated[list[Scalar], PlainValidator(LENGTH.check_list), _AS_LIST]
 Axis = Annotated[Scalar | list[Scalar], PlainValidator(ANY.check_axis), _AS_LIST]
 LengthAxis = Annotated[Scalar | list[Scalar], PlainValidator(LENGTH.check_axis), _AS_LIST]
+Ends = Annotated[list[Scalar], PlainValidator(_side), _Described(_PAIR)]
+Shift = Annotated[Scalar | list[Scalar], PlainValidator(_shift), _Described({"anyOf": [_NUMBER, _PAIR]})]
+Places = Annotated[
+    list[Scalar] | list[list[Scalar]],
+    PlainValidator(_probes),
+    _Described({"anyOf": [_NUMBER, {"type": "array", "items": {"anyOf": [_NUMBER, _PAIR]}}]}),
+]
 File = Annotated[InputFile, PlainValidator(_file), _Described({"type": "string"})]
 OneColumn = Annotated[Choice, PlainValidator(_column), _Described(_COLUMN)]
 TwoColumns = Annotated[list[Choice], PlainValidator(_columns), _Described(_COLUMNS)]

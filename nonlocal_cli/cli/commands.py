@@ -37,7 +37,7 @@ def _attempt(study: Callable[[], T]) -> tuple[T, str]:
 def run_solve(request: Request) -> None:
     from ..studies.solve import solve
 
-    case = request.case()
+    request, case = request.loaded()
     with request.reserved("solve", request.names("solution", f"solution.{request.data}")) as folder:
         with status_lines(request.quiet) as status:
             result, failure = _attempt(lambda: solve(case, status))
@@ -48,8 +48,13 @@ def run_solve(request: Request) -> None:
 def run_evolve(request: Request, animate: bool) -> None:
     from ..studies.evolve import evolve
 
-    case = request.case()
-    names = request.names("evolution", "history.npz", "diagnostics.csv", f"solution.{request.data}")
+    request, case = request.loaded()
+    names = request.names(
+        "evolution",
+        *(f"history.{own}" for own in request.style.histories),
+        "diagnostics.csv",
+        f"solution.{request.data}",
+    )
     with request.reserved("evolve", [*names, "evolution.gif"] if animate else names) as folder:
         with progress_bar(1, request.quiet) as update:
             result, failure = _attempt(lambda: evolve(case, lambda number, done: update(done, f"pass {number}")))
@@ -62,7 +67,7 @@ def run_evolve(request: Request, animate: bool) -> None:
 def run_eigen(request: Request, modes: int | None) -> None:
     from ..studies.eigen import eigen
 
-    case = request.case() if modes is None else request.case(f"output.count={modes}")
+    request, case = request.loaded(*([] if modes is None else [f"output.count={modes}"]))
     with request.reserved("eigen", request.names("modes", f"modes.{request.data}")) as folder:
         with status_lines(request.quiet) as status:
             result, failure = _attempt(lambda: eigen(case, status=status))
@@ -76,7 +81,7 @@ def run_sweep(request: Request, jobs: int, scheduler: str | None, resume: bool) 
 
     if scheduler:
         hide_dask_tracebacks()
-    case = request.case()
+    request, case = request.loaded()
     names = request.names("convergence", "errors.csv", "errors.md", "errors.tex")
     with request.reserved("sweep", names) as folder:
         checkpoint = Checkpoint(folder.path, fingerprint_of(resolved(case, defaults=False)))

@@ -27,6 +27,13 @@ app = typer.Typer(
 class DataFormat(StrEnum):
     csv = "csv"
     npz = "npz"
+    nc = "nc"
+    tif = "tif"
+
+
+class TableFormat(StrEnum):
+    csv = "csv"
+    npz = "npz"
 
 
 class PlotFormat(StrEnum):
@@ -49,7 +56,11 @@ Overrides = Annotated[
     list[str] | None, typer.Option("--set", metavar="TABLE.KEY=VALUE", help="Override a key. Repeatable.")
 ]
 NoPlot = Annotated[bool, typer.Option("--no-plot", help="Write no plots.")]
-Data = Annotated[DataFormat, typer.Option("--format", help="The format of solutions.", case_sensitive=False)]
+Data = Annotated[
+    DataFormat | None,
+    typer.Option("--format", help="The format of solutions.  [default: csv; in the plane, npz]", case_sensitive=False),
+]
+Table = Annotated[TableFormat, typer.Option("--format", help="The format of the curves.", case_sensitive=False)]
 Plot = Annotated[PlotFormat, typer.Option("--plot-format", help="The format of plots.", case_sensitive=False)]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
 Version = Annotated[bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")]
@@ -66,7 +77,7 @@ def solve(
     out: Out = None,
     overrides: Overrides = None,
     no_plot: NoPlot = False,
-    data: Data = DataFormat.csv,
+    data: Data = None,
     plot: Plot = PlotFormat.png,
     quiet: Quiet = False,
     version: Version = False,
@@ -91,7 +102,7 @@ def sweep(
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Compute only what an earlier attempt left.")] = False,
     no_plot: NoPlot = False,
-    data: Data = DataFormat.csv,
+    data: Data = None,
     plot: Plot = PlotFormat.png,
     quiet: Quiet = False,
     version: Version = False,
@@ -111,7 +122,7 @@ def evolve(
     overrides: Overrides = None,
     animate: Annotated[bool, typer.Option("--animate", help="Also write evolution.gif.")] = False,
     no_plot: NoPlot = False,
-    data: Data = DataFormat.csv,
+    data: Data = None,
     plot: Plot = PlotFormat.png,
     quiet: Quiet = False,
     version: Version = False,
@@ -131,7 +142,7 @@ def eigen(
     overrides: Overrides = None,
     count: Annotated[int | None, typer.Option(min=1, max=200, help="How many eigenvalues.  [default: 5]")] = None,
     no_plot: NoPlot = False,
-    data: Data = DataFormat.csv,
+    data: Data = None,
     plot: Plot = PlotFormat.png,
     quiet: Quiet = False,
     version: Version = False,
@@ -168,7 +179,7 @@ def figure(
     out: Out = None,
     overrides: Overrides = None,
     no_plot: NoPlot = False,
-    data: Data = DataFormat.csv,
+    data: Table = TableFormat.csv,
     plots: Annotated[
         list[PlotFormat] | None,
         typer.Option("--plot-format", help="Repeatable.  [default: png and pdf]", case_sensitive=False),

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..case.case import Case
+from ..case.case import Case, runs_of
 from ..case.loading import load_case
-from ..core.support.errors import SolveError
+from ..case.maps import rasterio_module
+from ..core.support.errors import InputError, SolveError
 from ..report.folder import OutputFolder
 from ..report.resolved import RESOLVED
 from ..report.results import Style
@@ -33,7 +34,7 @@ class Request:
     out: Path | None
     overrides: list[str] | None
     no_plot: bool
-    data: str
+    data: str | None  # None until the case has chosen its default
     plot: str
     quiet: bool
 
@@ -48,8 +49,15 @@ class Request:
     def names(self, plot: str, *others: str) -> list[str]:
         return ["summary.json", RESOLVED, *others, *([] if self.no_plot else [f"{plot}.{self.plot}"])]
 
-    def case(self, *overrides: str) -> Case:
-        return load_case(self.path, [*(self.overrides or ()), *overrides])
+    def loaded(self, *overrides: str) -> tuple["Request", Case]:
+        """The case, and this request with a format that suits it."""
+        case = load_case(self.path, [*(self.overrides or ()), *overrides])
+        plane = runs_of(case)[0].box is not None
+        if self.data == "tif" and not plane:
+            raise InputError("--format", "a GeoTIFF is a map, and this case is on the line. Choose csv, npz or nc.")
+        if self.data == "tif":
+            rasterio_module("--format")
+        return replace(self, data=self.data or ("npz" if plane else "csv")), case
 
     @contextmanager
     def reserved(self, command: str, names: list[str]) -> Iterator[OutputFolder]:

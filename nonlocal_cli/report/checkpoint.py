@@ -17,7 +17,7 @@ import numpy as np
 
 from ..core.support.arrays import Array
 from ..core.support.errors import InputError
-from ..studies.records import Notice, Probe, Profile, Solution, SweepRow
+from ..studies.records import Notice, PlaneProbe, Probe, Profile, Solution, SweepRow
 from .disk import HIDDEN, reporting_failure, write_whole
 from .formats import columns_writer, json_text
 
@@ -109,7 +109,7 @@ class Checkpoint:
 
 def _arrays_of(solution: Solution) -> dict[str, Array]:
     """Those of the first field keep the plain names."""
-    arrays = {"x": solution.x}
+    arrays = {"x": solution.x} | ({} if solution.y is None else {"y": solution.y})
     for index, profile in enumerate(solution.profiles.values()):
         arrays[_key("u", index)] = profile.values
         if profile.exact is not None:
@@ -127,6 +127,7 @@ def _facts_of(row: SweepRow, solution: Solution) -> dict[str, Any]:
         "estimator": _ESTIMATOR,
         "row": {"parameters": row.parameters, "L": row.L, "h": row.h, "requested_h": row.requested_h},
         "model": solution.is_model,
+        **({"reference_system": solution.reference_system} if solution.reference_system else {}),
         "fields": [
             {"name": name, "probes": own.probes, "integral": own.integral} for name, own in solution.profiles.items()
         ],
@@ -146,7 +147,7 @@ def _facts_of(row: SweepRow, solution: Solution) -> dict[str, Any]:
             "error_linf": solution.error_linf,
             "error_l2": solution.error_l2,
             "error_estimate_l2": solution.error_estimate_l2,
-            "probes": [{"x": probe.x, "u": probe.u} for probe in solution.probes],
+            "probes": [probe._asdict() for probe in solution.probes],
             "growth": solution.growth,
             "time": solution.time,
         },
@@ -160,7 +161,12 @@ def _row_from(facts: dict[str, Any], arrays: Mapping[str, Array]) -> SweepRow:
         own["name"]: Profile(arrays[_key("u", i)], arrays.get(_key("exact", i)), tuple(own["probes"]), own["integral"])
         for i, own in enumerate(fields)
     }
-    solution = replace(solution, profiles=profiles, is_model=facts.get("model", False))
+    solution = replace(
+        solution,
+        profiles=profiles,
+        is_model=facts.get("model", False),
+        reference_system=facts.get("reference_system", ""),
+    )
     shows_estimate = solution.exact is None and solution.error_estimate is not None
     if "estimator" not in facts and row["requested_h"] is not None and shows_estimate:
         solution = replace(solution, notes=(*solution.notes, _EARLY_ESTIMATES))
@@ -172,6 +178,7 @@ def _row_from(facts: dict[str, Any], arrays: Mapping[str, Array]) -> SweepRow:
 def _solution_from(facts: dict[str, Any], arrays: Mapping[str, Array]) -> Solution:
     return Solution(
         x=arrays["x"],
+        y=arrays.get("y"),
         u=arrays["u"],
         exact=arrays.get("exact"),
         title=facts["title"],
@@ -189,7 +196,7 @@ def _solution_from(facts: dict[str, Any], arrays: Mapping[str, Array]) -> Soluti
         error_linf=facts["error_linf"],
         error_l2=facts["error_l2"],
         error_estimate_l2=facts["error_estimate_l2"],
-        probes=tuple(Probe(x=probe["x"], u=probe["u"]) for probe in facts["probes"]),
+        probes=tuple((PlaneProbe if "y" in probe else Probe)(**probe) for probe in facts["probes"]),
         growth=facts["growth"] and tuple(facts["growth"]),
         time=facts["time"],
     )

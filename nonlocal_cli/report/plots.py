@@ -3,25 +3,25 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, BinaryIO, TypeVar
+from typing import BinaryIO, TypeVar
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..core.support.arrays import Array, peak
+from ..core.support.arrays import Array
 from ..studies.figure import Drawing, convergence_panels
 from ..studies.records import Evolution, Solution, Spectrum, Sweep, curves_of
+from . import pictures
 from .disk import Writer
 from .panels import draw_function, draw_panel
-from .style import COLOURS, DASHES, GUIDE, legend_below, new_figure, plain, styled
+from .style import COLOURS, DASHES, GUIDE, colour_scale, legend_below, new_figure, plain, styled, symbol
 
 T = TypeVar("T")
 
 _MOST_MODES = 7
 _MOST_POINTS = 20_000  # on one curve: several to a pixel
-_SIGNED = 0.05  # of the peak: a smaller undershoot does not earn half of a diverging colour map
 
 
 def writer(draw: Callable[[T], Figure], result: T, extension: str) -> Writer:
@@ -43,13 +43,10 @@ def broken_at(jumps: Array, x: Array, y: Array) -> tuple[Array, Array]:
     return np.insert(x[keep], gaps, jumps), np.insert(y[keep], gaps, np.nan)
 
 
-def symbol(name: str) -> str:
-    """A field's name, as mathematics if it is one letter."""
-    return f"${name}$" if len(name) == 1 and name.isascii() and name.isalpha() else plain(name)
-
-
 def draw_solution(result: Solution) -> Figure:
     """A panel for each field, then the forcing of the short form, then the error if it is known."""
+    if result.y is not None:
+        return pictures.draw_solution(result)
     first, count = curves_of(result), len(result.profiles)
     known = {name: own.values - own.exact for name, own in result.profiles.items() if own.exact is not None}
     shares = [3 if count == 1 else 2] * count + [1.2] * (bool(first.forcing) + bool(known))
@@ -117,6 +114,8 @@ def draw_figure(drawing: Drawing) -> Figure:
 
 
 def draw_modes(result: Spectrum) -> Figure:
+    if result.y is not None:
+        return pictures.draw_modes(result)
     figure, (axes,) = new_figure(result.title, 1, 1, (6.4, 4.6))
     every = len(result.x) // _MOST_POINTS + 1
     for k, (value, mode) in enumerate(zip(result.eigenvalues[:_MOST_MODES], result.modes, strict=False)):
@@ -142,12 +141,14 @@ def draw_principal(result: Spectrum) -> Figure:
         axes.plot(
             [result.critical_L], [0], "D", color=COLOURS[1], markersize=6, gid=f"critical $L$ = {result.critical_L:.6g}"
         )
-    axes.set(xlabel="half-length $L$", ylabel=r"principal eigenvalue $\lambda_1$")
+    axes.set(xlabel="half-length $L$" if result.y is None else "$L$", ylabel=r"principal eigenvalue $\lambda_1$")
     legend_below(axes)
     return figure
 
 
 def draw_evolution(result: Evolution) -> Figure:
+    if result.y is not None:
+        return pictures.draw_evolution(result)
     count = len(result.courses)
     figure, axes = new_figure(result.final.title, count, 2, (9.6, 1.3 + 3 * count**0.85))
     for (name, u), picture, profiles in zip(result.fields.items(), axes[::2], axes[1::2], strict=True):
@@ -159,9 +160,9 @@ def draw_evolution(result: Evolution) -> Figure:
 
 def _draw_history(axes: Axes, result: Evolution, u: Array, label: str) -> None:
     every, often = len(result.x) // 2000 + 1, len(result.t) // 1000 + 1
-    signed = u.min() < -_SIGNED * peak(u) and u.max() > _SIGNED * peak(u)
-    colours: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -peak(u), "vmax": peak(u)} if signed else {"cmap": "viridis"}
-    image = axes.pcolormesh(result.x[::every], result.t[::often], u[::often, ::every], rasterized=True, **colours)
+    image = axes.pcolormesh(
+        result.x[::every], result.t[::often], u[::often, ::every], rasterized=True, **colour_scale(u)
+    )
     axes.figure.colorbar(image, ax=axes).ax.set_title(label)
     axes.set(xlabel="$x$", ylabel="$t$")
     axes.grid(False)

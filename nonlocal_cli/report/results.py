@@ -12,6 +12,7 @@ from ..studies.records import Evolution, Fit, Notice, Outline, Solution, Spectru
 from . import tables
 from .disk import Writer
 from .formats import columns_writer, csv_rows, json_text
+from .grids import Gridded
 
 if TYPE_CHECKING:
     from ..studies.figure import Drawing
@@ -30,6 +31,10 @@ class Style:
 
     data: str = "csv"
     plot: str | None = "png"
+
+    @property
+    def histories(self) -> list[str]:
+        return ["npz", "nc"] if self.data == "nc" else ["npz"]
 
 
 def summary_of(result: Outline | None, failure: str = "") -> dict[str, Any]:
@@ -68,7 +73,8 @@ def _warnings(notices: tuple[Notice, ...]) -> list[dict[str, str]]:
 def _probes(solution: Solution | None) -> list[dict[str, float]]:
     return (
         [
-            {"x": probe.x} | {name: profile.probes[index] for name, profile in solution.profiles.items()}
+            {key: place for key, place in probe._asdict().items() if key != "u"}
+            | {name: profile.probes[index] for name, profile in solution.profiles.items()}
             for index, probe in enumerate(solution.probes)
         ]
         if solution
@@ -80,12 +86,17 @@ def _orders(fits: tuple[Fit, ...]) -> list[dict[str, Any]]:
     return [{"parameters": fit.parameters, "L": fit.L, "order": fit.order, "h": fit.h} for fit in fits]
 
 
-def _columns(solution: Solution) -> dict[str, Array]:
-    columns = {"x": solution.x} | solution.fields
+def _gridded(result: Solution | Spectrum, arrays: dict[str, Array], **first: Array) -> Gridded:
+    axes = first | ({} if result.y is None else {"y": result.y}) | {"x": result.x}
+    return Gridded(axes, arrays, result.reference_system, result.title, result.h)
+
+
+def _columns(solution: Solution) -> Gridded:
+    columns = solution.fields
     for name, (values, exact, _, _) in solution.profiles.items():
         if exact is not None:
             columns |= _of_field(solution, name, exact=exact, error=values - exact)
-    return columns
+    return _gridded(solution, columns)
 
 
 def _of_field(solution: Solution, name: str, **columns: Array) -> dict[str, Array]:
@@ -93,7 +104,7 @@ def _of_field(solution: Solution, name: str, **columns: Array) -> dict[str, Arra
 
 
 def solution_files(result: Solution, style: Style, failure: str) -> Contents:
-    files: Contents = {f"solution.{style.data}": columns_writer(_columns(result), style.data)}
+    files: Contents = {f"solution.{style.data}": _columns(result).writer(style.data)}
     if style.plot:
         from . import plots
 
@@ -106,9 +117,10 @@ def evolution_files(result: Evolution, style: Style, failure: str, animate: bool
     for name, course in result.courses.items():
         diagnostics |= _of_field(result.final, name, mass=course.mass, min=course.minimum, max=course.maximum)
     summary = summary_of(result.final, failure) | {"time": result.t[-1], "steps": result.steps}
+    history = _gridded(result.final, result.fields, t=result.t)
     files: Contents = {
-        "history.npz": columns_writer({"t": result.t, "x": result.x} | result.fields, "npz"),
-        f"solution.{style.data}": columns_writer(_columns(result.final), style.data),
+        **{f"history.{extension}": history.writer(extension) for extension in style.histories},
+        f"solution.{style.data}": _columns(result.final).writer(style.data),
         "diagnostics.csv": columns_writer(diagnostics, "csv"),
     }
     if style.plot:
@@ -123,8 +135,9 @@ def evolution_files(result: Evolution, style: Style, failure: str, animate: bool
 
 
 def spectrum_files(result: Spectrum, style: Style, failure: str) -> Contents:
-    modes = {"x": result.x} | {f"mode_{k}": mode for k, mode in enumerate(result.modes, 1)}
-    files: Contents = {f"modes.{style.data}": columns_writer(modes, style.data)}
+    modes = _gridded(result, {f"mode_{k}": mode for k, mode in enumerate(result.modes, 1)})
+    as_one = style.data == "nc" or (style.data == "npz" and result.y is not None)
+    files: Contents = {f"modes.{style.data}": (modes.stacked("mode", "modes") if as_one else modes).writer(style.data)}
     summary = summary_of(result, failure)
     summary |= {"eigenvalues": result.eigenvalues, "isolated": result.isolated, "essential_edge": result.essential_edge}
     if len(result.lengths):
@@ -148,7 +161,7 @@ def sweep_files(result: Sweep, style: Style, failure: str) -> Contents:
         for number, row in enumerate(result.rows, 1)
     ]
     files: Contents = {
-        name: columns_writer(_columns(row.solution), style.data)
+        name: _columns(row.solution).writer(style.data)
         for name, row in zip(names, result.rows, strict=True)
         if name and row.solution
     }

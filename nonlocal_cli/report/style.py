@@ -8,9 +8,11 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..core.support.arrays import Array
 from .formats import one_line
 
 # Okabe and Ito's palette, less its yellow.
@@ -18,6 +20,8 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 MARKERS = "osD^vP<X>"
 DASHES = ("-", "--", "-.", ":")
 GUIDE = "#555555"
+_SIGNED = 0.05  # of the peak: a smaller undershoot does not earn half of a diverging colour map
+_FLAT = 1e-6  # of the peak: a smaller range may be round-off, and is not spread over the colours
 
 _SETTINGS: Any = {
     "font.size": 10,
@@ -53,6 +57,21 @@ def styled() -> Iterator[None]:
 def plain(text: str, width: int = 60) -> str:
     """Users' text, wrapped, and never read as mathtext."""
     return textwrap.fill(one_line(text), width, max_lines=3, placeholder=" …").replace("$", r"\$")
+
+
+def symbol(name: str) -> str:
+    """A field's name, as mathematics if it is one letter."""
+    return f"${name}$" if len(name) == 1 and name.isascii() and name.isalpha() else plain(name)
+
+
+def colour_scale(values: Array) -> dict[str, Any]:
+    """It diverges from nought if they change sign."""
+    least, most = float(np.nanmin(values)), float(np.nanmax(values))
+    size = max(most, -least)
+    if min(most, -least) > _SIGNED * size:
+        return {"cmap": "RdBu_r", "vmin": -size, "vmax": size}
+    margin = max(_FLAT * size - (most - least), 0.0)
+    return {"cmap": "viridis", "vmin": least - margin, "vmax": most + margin}
 
 
 def new_figure(

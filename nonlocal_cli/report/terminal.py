@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ..studies.records import Evolution, Outline, Solution, Spectrum, Sweep
 from . import tables
 from .formats import one_line
@@ -21,9 +23,8 @@ def _listing(title: str, entries: Sequence[tuple[str, str]]) -> str:
 
 def _statistics(result: Outline) -> list[tuple[str, str]]:
     step = "" if result.h is None else f", h = {result.h:.6g}"
-    entries = [
-        ("method", f"{result.method}, L = {result.L:g}{step}, {result.unknowns:,} unknowns, {result.seconds:.2g} s")
-    ]
+    size = f", L = {result.L:g}" if result.y is None else " in the plane"
+    entries = [("method", f"{result.method}{size}{step}, {result.unknowns:,} unknowns, {result.seconds:.2g} s")]
     if isinstance(result, Solution) and result.error_linf is not None:
         entries.append(("error", f"{result.error_linf:.3e} (largest, against `exact`)"))
     if result.error_estimate is not None:
@@ -32,11 +33,17 @@ def _statistics(result: Outline) -> list[tuple[str, str]]:
 
 
 def _values(result: Solution) -> list[tuple[str, str]]:
-    entries = [(name, f"from {values.min():.6g} to {values.max():.6g}") for name, values in result.fields.items()]
+    entries = [
+        (name, f"from {np.nanmin(values):.6g} to {np.nanmax(values):.6g}") for name, values in result.fields.items()
+    ]
     entries += [(name, f"{value:.12g}") for name, value in zip(("a1", "a2"), result.growth or (), strict=False)]
     for name, profile in result.profiles.items():
         entries += [
-            (f"{name}({at.x:g})", f"{value:.13g}") for at, value in zip(result.probes, profile.probes, strict=True)
+            (
+                f"{name}({', '.join(f'{place:.10g}' if len(at) > 2 else f'{place:g}' for place in at[:-1])})",
+                f"{value:.13g}",
+            )
+            for at, value in zip(result.probes, profile.probes, strict=True)
         ]
     return entries
 
@@ -68,7 +75,7 @@ def spectrum_text(result: Spectrum) -> str:
         entries.append((f"principal at L = {L:g}", f"{value:.12g} {_margin(error)}"))
     if result.critical_L is not None:
         found = f"{result.critical_L:.10g} {_margin(result.critical_L_error)}"
-        entries.append(("critical L", f"{found} (the patch is twice as long)"))
+        entries.append(("critical L", found + " (the patch is twice as long)" * (result.y is None)))
     return _listing(result.title, entries)
 
 
@@ -107,7 +114,10 @@ def _about_model(result: "Diagnosis") -> list[str]:
             f"Kernel {name}",
             [
                 ("mass", _number(own.mass)),
-                ("first moment", "0, as it is even" if own.even else _number(own.first_moment)),
+                (
+                    "first moment",
+                    "0, as it is even" if own.even else ", ".join(map(_number, np.ravel(own.first_moment))),
+                ),
                 ("second moment", _number(own.second_moment)),
                 ("sign", "nonnegative" if own.nonnegative else "negative somewhere"),
             ],
@@ -118,13 +128,14 @@ def _about_model(result: "Diagnosis") -> list[str]:
 
 
 def _about_kernel(result: "Diagnosis", kernel: "KernelFacts") -> list[str]:
+    distance = "y" if result.dimensions == 1 else "r"
     symbol = "positive" if kernel.symbol_positive else f"not positive: it falls to {kernel.symbol_min:.4g}"
     entries = [
         ("mass", _number(kernel.mass)),
         ("second moment", _number(kernel.second_moment)),
         ("sign", "nonnegative" if kernel.nonnegative else "negative somewhere"),
-        ("tail", kernel.tail + (f", {_power('y', kernel.tail_power)}" if kernel.tail == "algebraic" else "")),
-        *([("at 0", f"singular, {_power('y', kernel.singularity_power)}")] if kernel.singularity_power else []),
+        ("tail", kernel.tail + (f", {_power(distance, kernel.tail_power)}" if kernel.tail == "algebraic" else "")),
+        *([("at 0", f"singular, {_power(distance, kernel.singularity_power)}")] if kernel.singularity_power else []),
         ("Fourier symbol", symbol),
     ]
     proofs = [
@@ -135,7 +146,7 @@ def _about_kernel(result: "Diagnosis", kernel: "KernelFacts") -> list[str]:
         )
         for h in result.hypotheses
     ]
-    return [_listing("Kernel", entries), _listing("The convergence proofs assume that it", proofs)]
+    return [_listing("Kernel", entries), _listing("The convergence proofs assume that it", proofs) if proofs else ""]
 
 
 def diagnosis_text(result: "Diagnosis") -> str:

@@ -81,6 +81,7 @@ class Diagnosis:
     notes: tuple[str, ...] = ()
     kernels: "dict[str, JumpFacts] | None" = None  # otherwise these
     fields: dict[str, str] | None = None
+    dimensions: int = 1
 
 
 def check(case: Case) -> Diagnosis:
@@ -92,19 +93,24 @@ def check(case: Case) -> Diagnosis:
         setup = set_up(run, evolving=run.spec.time is not None)
         problem = setup.problem
         require_few_steps(setup) if run.spec.time else require_steady(setup)
-        run.method.require_suitable(problem, moving_jump(setup))
+        run.method.require_suitable(
+            problem, moving_jump(setup), [*data_fields(setup), *(setup.starts if run.spec.time else ())]
+        )
         fields = _evaluated_fields(setup)
         theory = _scalar_theory(setup) if isinstance(setup, ScalarSetup) else _model_theory(setup)
         warnings = [*input_warnings(run), *theory.warnings]
         size = run.method.size(problem, int(run.number(run.spec.time.saves)) if run.spec.time else 0)
         if h := run.method.fitted_step(problem.domain.span):
-            warnings += about_grid(setup, h, fields, _jumping_ends(setup) if isinstance(setup, ScalarSetup) else ())
+            warnings += about_grid(
+                setup, h, fields, _jumping_ends(setup) if isinstance(setup, ScalarSetup) and not run.box else ()
+            )
         return replace(
             theory,
             verdict=respelt(theory.verdict, alias_of(run)),
             unknowns=size.unknowns if size else None,
             memory_bytes=size.memory if size else None,
             runs=runs,
+            dimensions=2 if run.box else 1,
             warnings=in_users_terms(run, warnings),
             notes=choice_notes(case, written) + input_notes(run) + theory.notes,
         )
@@ -117,6 +123,8 @@ def _initial_value(setup: Setup) -> Diagnosis:
 
 def _scalar_theory(setup: ScalarSetup) -> Diagnosis:
     problem = setup.problem
+    if setup.run.box:
+        return _in_plane(setup)
     found = replace(_initial_value(setup), kernel=_kernel_facts(setup), hypotheses=tuple(hypotheses(setup.kernel)))
     if setup.run.spec.time:
         return found
@@ -124,6 +132,30 @@ def _scalar_theory(setup: ScalarSetup) -> Diagnosis:
     forcing, (well_posed, verdict) = _forcing_facts(setup, moments) if moments else None, _verdict(setup, moments)
     warnings = (*about_forcing(setup, moments), *about_growth(setup), *_about_decay(setup, forcing))
     return replace(found, well_posed=well_posed, verdict=verdict, forcing=forcing, warnings=warnings)
+
+
+def _in_plane(setup: ScalarSetup) -> Diagnosis:
+    """The paper's proofs are for the line, and so their hypotheses are left out."""
+    from .plane.planning import in_plane
+    from .plane.theory import symbol_range
+
+    kernel, facts = in_plane(setup).plane_kernels[0], _kernel_facts(setup)
+    lowest, highest = symbol_range(kernel)
+    power = kernel.profile.survey.head_power + 1 if kernel.profile.singular else 0.0
+    facts = replace(
+        facts,
+        second_moment=kernel.moments()[1],
+        symbol_positive=facts.nonnegative or lowest >= 0,
+        symbol_min=min(lowest, 0.0),
+        symbol_max=max(highest, facts.mass),
+        tail_power=facts.tail_power + 1,
+        singularity_power=power,
+    )
+    found = replace(_initial_value(setup), kernel=facts)
+    if setup.run.spec.time:
+        return found
+    well_posed, verdict = _verdict(setup, None)
+    return replace(found, well_posed=well_posed, verdict=verdict)
 
 
 def _model_theory(setup: Setup) -> Diagnosis:
@@ -155,7 +187,7 @@ def _evaluated_fields(setup: Setup) -> list[Field]:
     problem = setup.problem
     fields = data_fields(setup) + (setup.starts if problem.time.duration else [])
     for field in (*fields, *setup.starts):
-        field(field.probes(problem.domain.a, problem.domain.b))
+        field(problem.domain.probes([field]))
     _ = problem.exterior
     return fields
 
@@ -212,7 +244,10 @@ def _verdict(setup: ScalarSetup, moments: Moments | None) -> tuple[bool | None, 
     if may_be_indefinite(problem):
         advice = "`nonlocal solve` fails if it is" if problem.domain.unbounded else "see `nonlocal eigen`"
         return None, f"The operator may be indefinite. It is well posed unless 0 is an eigenvalue: {advice}."
-    if any(source and source.doubtful for source in (far_source(problem, end) for end in problem.domain.open_ends)):
+    if any(
+        source and source.doubtful
+        for source in (far_source(problem, end) for end in problem.domain.open_ends if not setup.run.box)
+    ):
         return None, "The forcing falls so slowly far away that the theory cannot tell whether its sources add up."
     if problem.domain.conservative and problem.equation.pure_diffusion:
         return True, "Well posed: there is exactly one solution with zero mean."

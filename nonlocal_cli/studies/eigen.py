@@ -5,7 +5,7 @@ import time
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
-from typing import NamedTuple, cast
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
@@ -33,6 +33,9 @@ from .remarks import input_notes, input_warnings
 from .resolution import data_jumps
 from .solutions import choice_notes, identity, total_error
 from .watching import UNVERIFIED, Interrupted, Status, Watch
+
+if TYPE_CHECKING:
+    from ..core.problem.plane import PlaneProblem
 
 MOST_MODES = 200
 EFFORT = Effort(cheap_unknowns=2000, loosest=1e-7)  # eigenvalues need only half as many digits of the modes
@@ -146,8 +149,12 @@ def _spectrum(run: Run, count: int, status: Status | None, diagnose: bool = True
     setup = replace(given, problem=_homogeneous(given.problem))
     problem = setup.problem
     _require_room(run, problem.domain.span, count)
-    edge = essential_edge(problem)
-    plan, task = _plan(run, problem, count, edge), _task(count, edge.value)
+    edge, plan = (
+        _in_plane(run, problem, count)
+        if run.box
+        else (edge := essential_edge(problem), _plan(run, problem, count, edge))
+    )
+    task = _task(count, edge.value)
     watch: Watch[Modes] = Watch(status)
     computed = watch.compute(run.method, problem, plan, task, f"finding modes at L = {run.scope['L']:g}")
     own, grid, found = computed.outcome, run.method.fixed(), None
@@ -159,19 +166,18 @@ def _spectrum(run: Run, count: int, status: Status | None, diagnose: bool = True
     if grid and computed.h and diagnose:
         effort = replace(EFFORT, cheap_unknowns=EFFORT.cheap_unknowns + _UNKNOWNS_A_MODE * count)
         subject = Subject(problem, grid, plan, watch.reporting(task, "estimating the error"), own, output.x, effort)
-        found = watch.unless_interrupted(partial(estimate, subject))
+        found = watch.unless_interrupted(partial(estimate, subject)) if run.spec.solver.estimate else None
         ends = [end.place for end in problem.domain.given_ends]
         warnings += [*about_grid(setup, computed.h, plan.fields, ends, found), *about_estimate(found)]
         isolated = isolated & (own.result.values + (found.linf if found and not found.doubt else 0) < edge.value)
     spectrum = Spectrum(
-        **identity(run, computed),
+        **identity(run, computed, output),
         residual=own.result.residual,
-        error_estimate=total_error(computed, found, problem.domain.span).linf,
+        error_estimate=total_error(run, computed, found, problem.domain).linf,
         warnings=(*warnings, *_not_isolated(isolated, edge.value)),
         notes=input_notes(run) + ((_IGNORED,) if given.problem.equation.reaction else ()),
         eigenvalues=own.numbers,
-        x=output.x,
-        modes=_with_unit_peaks(output.values(own.result.vectors)),
+        modes=output.laid_out(_with_unit_peaks(output.values(own.result.vectors))),
         isolated=isolated,
         essential_edge=edge.value,
         jumps=data_jumps(problem, plan.fields, own.space.breaks),
@@ -187,9 +193,11 @@ def _homogeneous(problem: ScalarProblem) -> ScalarProblem:
             "on an unbounded domain the spectrum is continuous. Use `dirichlet`, `no-flux` or `periodic`.",
         )
     left, right = (Given(ZERO) if isinstance(end.rule, Given) else end.rule for end in problem.domain.ends)
-    return ScalarProblem(
-        replace(problem.domain, left=left, right=right), equation=replace(problem.equation, forcing=ZERO, reaction=None)
+    domain, equation = (
+        replace(problem.domain, left=left, right=right),
+        replace(problem.equation, forcing=ZERO, reaction=None),
     )
+    return replace(problem, domain=domain, equation=equation)
 
 
 def _with_unit_peaks(shapes: Array) -> Array:
@@ -202,7 +210,7 @@ def _with_unit_peaks(shapes: Array) -> Array:
 def _plan(run: Run, problem: ScalarProblem, count: int, edge: Edge) -> Plan:
     """A mode just below the edge is sharply peaked at the place where the edge is reached, so grade toward it."""
     domain, absorption, kernel = problem.domain, problem.equation.absorption, problem.equation.kernel
-    wells = [edge.place] if absorption.constant is None else []
+    wells = [edge.place.real] if absorption.constant is None else []
     places = merged(wells, [wall.place for wall in domain.walls])[: None if kernel.integrable else 0, None]
     offsets = domain.span * (_TOWARD_WALL if domain.walls else _TOWARD_WELL)
     extra = without_near_twins(merged(places - offsets, places + offsets), _TOWARD_WALL[-1] / 10 * domain.span)
@@ -213,6 +221,22 @@ def _plan(run: Run, problem: ScalarProblem, count: int, edge: Edge) -> Plan:
         extra=extra,
         global_modes=not len(extra),
         fewest_modes=max(2 * count, min(math.ceil(_DIPS * domain.span / kernel.width), _MOST_FOR_DIPS)),
+    )
+
+
+def _in_plane(run: Run, problem: ScalarProblem, count: int) -> tuple[Edge, Plan]:
+    from .plane.theory import essential_edge
+
+    waves, span = 2 * math.sqrt(count), problem.domain.span
+    fewest = max(2 * waves, min(_DIPS * span / problem.equation.kernel.width / 2, _MOST_FOR_DIPS))
+    plan = Plan(
+        [problem.equation.absorption],
+        run.tolerance,
+        3 * span * _MODES_A_PANEL / (waves + _MODES_A_PANEL),
+        watched=np.zeros(0, complex),
+    )
+    return essential_edge(cast("PlaneProblem", problem)), replace(
+        plan, fewest_modes=math.ceil(fewest), for_numbers=True
     )
 
 

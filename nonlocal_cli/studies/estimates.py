@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..case.methods import REFERENCE
 from ..core.methods.method import Computed
 from ..core.support.arrays import Array, peak
@@ -18,6 +20,10 @@ _ONLY_ROUNDOFF = 1e-9  # a reference that missed its tolerance but came this clo
 
 def estimate(subject: Subject) -> Estimate:
     """Of the largest error at the reported points and the probes."""
+    if np.iscomplexobj(subject.x):
+        from .plane.estimate import estimate_in_plane
+
+        return estimate_in_plane(subject)
     reference = _sharp_reference(subject)
     if reference is None:
         return estimate_from_grids(subject)

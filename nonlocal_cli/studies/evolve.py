@@ -92,10 +92,11 @@ def _as_accurate_as_the_grid(
         error = final.error_estimate if final.error_linf is None else final.error_linf
         if tolerance == plan.tolerance:
             return result
-        if error is None or _LOST * tolerance * peak(result.u) <= error:
+        size = max(peak(result.minimum), peak(result.maximum))
+        if error is None or _LOST * tolerance * size <= error:
             note = f"Time steps aimed at {tolerance:.0e} and not at solver.tolerance: the grid errs far more."
             return replace(result, final=replace(final, notes=(*final.notes, note)))
-        tolerance = error / peak(result.u) / (10 * _LOST)
+        tolerance = error / size / (10 * _LOST)
 
 
 def _evolved(setup: Setup, options: _Options, plan: Plan, schedule: Schedule) -> Evolution:
@@ -162,9 +163,10 @@ def _with_time_error(
 ) -> Computed[History]:
     """Add the error of a fixed dt, against adaptive steps; and on a fixed grid, that which adaptive steps aimed at."""
     own, error = computed.outcome, computed.error
-    if schedule.dt:
-        problem = setup.problem.with_ends(own.space.domain.a, own.space.domain.b)
-        adaptive = Passes(setup, replace(schedule, dt=None))(Attempt(problem, own.space, None, tolerance))
+    if schedule.dt and setup.run.spec.solver.estimate:
+        adaptive = Passes(setup, replace(schedule, dt=None))(
+            Attempt(own.problem or setup.problem, own.space, None, tolerance)
+        )
         error += math.nan if adaptive.result.failure else peak(own.profiles - adaptive.profiles) + adaptive.roundoff
     return replace(computed, error=error if computed.adaptive or schedule.generations else error + tolerance * own.size)
 
@@ -173,9 +175,9 @@ def _estimate(
     setup: Setup, computed: Computed[History], plan: Plan, schedule: Schedule, whole_history: bool
 ) -> Estimate | None:
     grid, own = setup.run.method.fixed(), computed.outcome
-    if math.isnan(computed.error):
+    if math.isnan(computed.error) and schedule.dt:
         return doubtful(own, "adaptive steps fail on this problem, so u may blow up. Try a much smaller dt.")
-    if grid is None:
+    if grid is None or not setup.run.spec.solver.estimate:
         return None
     saves = schedule.saves if whole_history else schedule.saves[[0, -1]]
     rows = slice(None if whole_history else -len(setup.quantities), None)
@@ -212,11 +214,11 @@ def _evolution(
         if not setup.problem.scales.integrable:  # a continuous space cannot hold the jumps that u may start with
             u[0] = output.limits(quantity.start)
         least, most = np.minimum(u.min(axis=1), at_nodes.min(axis=1)), np.maximum(u.max(axis=1), at_nodes.max(axis=1))
-        courses[quantity.name] = Course(u, output.integral(rows), least, most)
+        courses[quantity.name] = Course(output.laid_out(u), output.integral(rows), least, most)
     first = next(iter(courses.values()))
     return Evolution(
         t=t,
-        x=output.x,
+        x=output.axes[0],
         u=first.values,
         mass=first.mass,
         minimum=first.minimum,

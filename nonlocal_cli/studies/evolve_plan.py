@@ -36,7 +36,7 @@ def evolution_plan(setup: Setup) -> Plan:
         widest=min(plan.widest, front),
         stride=FRONT_STRIDE if math.isfinite(front) else plan.stride,
         extent=max(plan.extent, _spread(setup)),
-        global_modes=not (problem.domain.periodic and _may_be_overrun(setup)),
+        global_modes=not (problem.domain.periodic and not setup.run.box and _may_be_overrun(setup)),
     )
 
 
@@ -65,7 +65,7 @@ def _front_width(setup: ScalarSetup) -> float:
     equation, domain = setup.problem.equation, setup.problem.domain
     if equation.reaction is None or setup.kernel.endless:  # a heavy tail puts more ahead of a front than errors do
         return math.inf
-    x = setup.start.probes(domain.a, domain.b)
+    x = domain.probes([setup.start])
     lengths = equation.kernel.width * _LENGTHS
     slower = lengths[equation.kernel.strength(lengths) < peak(equation.growth(setup.start(x), x, 0.0))]
     return 2 * float(slower[0]) if len(slower) else math.inf

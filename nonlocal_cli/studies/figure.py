@@ -71,6 +71,10 @@ def drawing_of(figure: FigureFile, on_run: Callable[[], None]) -> Drawing:
 
 def _warnings(case: Case, panel: PanelCases) -> tuple[Notice, ...]:
     with blamed_on(case):
+        if panel.show == "solution" and runs_of(case)[0].box:
+            raise InputError(
+                "grid", "a panel shows curves, and this case is in the plane. `nonlocal solve` draws its map."
+            )
         if panel.show == "error-vs-h" and runs_of(case)[0].h is None:
             raise InputError("grid.h", "missing. A panel of error against h needs a list of steps.")
     return check(case).warnings

@@ -6,9 +6,11 @@ import numpy as np
 
 from ..case.setup import Setup, model_of
 from ..core.model.conservation import conserved, net_source, totals_of_start, with_totals_of_start
+from ..core.model.expression import Nonlocal
 from ..core.model.frozen import Frozen
 from ..core.model.model import Component, Model
 from ..core.model.structure import operators_in
+from ..core.problem.region import Region
 from ..core.support.arrays import Array, peak
 from ..core.support.errors import InputError
 
@@ -20,13 +22,17 @@ class JumpFacts:
     """Of a kernel, as far as the model's jumps can reach. Divergent moments are inf or NaN."""
 
     mass: float
-    first_moment: float
+    first_moment: float | tuple[float, float]
     second_moment: float
     nonnegative: bool
     even: bool
 
 
 def kernel_facts(model: Model) -> dict[str, JumpFacts]:
+    if isinstance(model.domain, Region):
+        return {
+            node.family.name: _in_plane(node) for node in sorted(operators_in(model.rates), key=lambda node: node.cut)
+        }
     used = {node.family.name: node.kernel for node in sorted(operators_in(model.rates), key=lambda node: node.cut)}
     return {
         name: JumpFacts(
@@ -38,6 +44,20 @@ def kernel_facts(model: Model) -> dict[str, JumpFacts]:
         )
         for name, kernel in used.items()
     }
+
+
+def _in_plane(node: Nonlocal) -> JumpFacts:
+    from ..core.model.plane import plane_kernel
+
+    kernel = plane_kernel(node)
+    first, second = kernel.moments()
+    return JumpFacts(
+        mass=kernel.profile.mass,
+        first_moment=(first.real, first.imag),
+        second_moment=second,
+        nonnegative=kernel.profile.nonnegative,
+        even=kernel.even,
+    )
 
 
 def field_facts(model: Model) -> dict[str, str]:
@@ -56,7 +76,7 @@ def _free_totals(model: Model) -> Array:
     combinations = conserved(model)
     if not model.domain.unbounded or not len(combinations):
         return combinations
-    rest, totals = Frozen(0 * model.start, model.looks, 0.0, model.domain.span), totals_of_start(model)
+    rest, totals = Frozen(0 * model.start, model.looks, 0.0, model.domain.measure), totals_of_start(model)
     unforced = not any(np.nan_to_num(rest.value(rate)).any() for rate in model.rates)
     return combinations if unforced and np.isfinite(totals).all() and totals.any() else combinations[:0]
 

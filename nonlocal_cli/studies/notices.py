@@ -1,14 +1,18 @@
 """The warnings. Each is given only when it is true, and names the next step."""
 
+import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from ..case.boundaries import side_table
 from ..case.case import Run
 from ..case.methods import REFERENCE
+from ..case.schema import WholePlane
 from ..case.setup import ScalarSetup, Setup
 from ..core.functions.fields import Field, jumps_at_seam
+from ..core.methods.method import Computed
 from ..core.problem.moments import Moments
 from ..core.problem.problem import Problem
 from ..core.support.arrays import Array, merged
@@ -79,10 +83,26 @@ def about_estimate(found: Estimate | None) -> Iterator[Notice]:
         yield Notice("no-estimate", f"There is no reliable error estimate: {found.doubt}")
 
 
+def about_cut(run: Run, computed: Computed[Any], found: Estimate | None) -> Iterator[Notice]:
+    """Cells reach only so far into the whole plane."""
+    if not computed.h or not any(isinstance(own, WholePlane) for own in run.boundaries.values()):
+        return
+    if math.isnan(computed.error) and not (found and found.doubt):
+        message = "There is no reliable error estimate: the solution does not settle as the plane is cut farther out."
+        yield Notice("no-estimate", f"{message} Take a larger h, which lets the cut move on.")
+    elif found and computed.error > max(found.from_step, run.tolerance * found.size * 2):
+        yield Notice(
+            "truncation",
+            f"Cutting the plane costs about {computed.error:.1e}, and the step only {found.from_step:.1e}. Take a "
+            "larger h, which lets the cut move out, or leave it out for `spectral`.",
+        )
+
+
 def adjusted_step(run: Run, h: float | None) -> Iterator[Notice]:
     if run.h and h and abs(h - run.h) > _SAME_STEP * h:
+        whole = "map's pixels" if run.box and run.box.pixels else "domain"
         yield Notice(
-            "h-adjusted", f"h = {run.h:g} does not divide the domain, so h = {h:.10g} was used. Choose one that does."
+            "h-adjusted", f"h = {run.h:g} does not divide the {whole}, so h = {h:.10g} was used. Choose one that does."
         )
 
 
@@ -92,6 +112,11 @@ def about_grid(
     """For a fixed grid of step h. `fields` are the data inside the domain."""
     traits = setup.run.method.traits
     yield from adjusted_step(setup.run, h)
+    if setup.run.box:
+        from .plane.resolution import about_cells
+
+        yield from about_cells(setup, h, fields) if traits.sees_only_nodes else ()
+        return
     problem, moving = setup.problem, moving_jump(setup)
     or_spectral = _or_spectral(setup, moving, found)
     if traits.sees_only_nodes:

@@ -11,7 +11,6 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from ..core.support.arrays import peak
 from .records import Fit, SweepRow
 
 _ROUNDOFF = 1e-13  # relative: an error below this has no order
@@ -95,7 +94,7 @@ def _error(row: SweepRow) -> float:
 
 
 def _size(row: SweepRow) -> float:
-    return peak(row.solution.u) if row.solution else 0.0
+    return float(np.nanmax(np.abs(row.solution.u))) if row.solution else 0.0
 
 
 def _is_truncated(row: SweepRow) -> bool:

@@ -22,15 +22,12 @@ _SCAN, _GENTLE_DEGREE, _GENTLE_STEPS = 400, 20, 8  # data that such a polynomial
 def _changing_data(setup: Setup) -> Iterator[tuple[str, Callable[[float], Array]]]:
     """Their keys, and they as functions of t at some places."""
     problem, domain = setup.problem, setup.problem.domain
-    x, known = domain.a + domain.span * _PLACES, {own.exact.key: own.exact for own in setup.quantities if own.exact}
+    x, known = domain.spread(_PLACES), {own.exact.key: own.exact for own in setup.quantities if own.exact}
     for field in (known.get(field.key, field) for field in problem.data if field.varies_in_time):
         yield field.key, field.over_time(x)  # a manufactured source changes as `exact` does, and is dear
-    for rule, end, direction in (end for own in problem.domains for end in own.given_ends):
-        if rule.value.varies_in_time:
-            yield (
-                rule.value.key,
-                rule.value.over_time(end + direction * min(problem.scales.width, domain.span) * _PLACES),
-            )
+    for end in (end for own in problem.domains for end in own.given_ends):
+        if (value := end.rule.value).varies_in_time:
+            yield value.key, value.over_time(domain.beyond(end, min(problem.scales.width, domain.span) * _PLACES))
     if isinstance(setup, ScalarSetup) and (reaction := setup.problem.equation.reaction):
         yield "equation.reaction", partial(reaction, np.full(len(x), GOLDEN_SECTION * (peak(setup.start(x)) or 1.0)), x)
 

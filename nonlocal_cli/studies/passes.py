@@ -80,6 +80,7 @@ class Passes:
             roundoff,
             scale=size,
             domains=problem.domains,
+            problem=problem,
         )
         if history.interrupted:
             self.kept = self.kept or outcome

@@ -17,6 +17,10 @@ _MEANINGFUL = 1e-2  # a result with a larger relative error is not worth accepti
 
 def plan_for(setup: Setup, fields: Sequence[Field], extent: float | None = None) -> Plan:
     """It reaches past the probes, the breakpoints and the fields' features, whose `extent` may be known."""
+    if setup.run.box:
+        from .plane.planning import plane_plan
+
+        return plane_plan(setup, fields)
     domain = setup.problem.domain
     if extent is None:
         varying = [field for field in fields if field.constant is None and domain.unbounded]
@@ -33,7 +37,8 @@ def plan_for(setup: Setup, fields: Sequence[Field], extent: float | None = None)
 
 def needs_estimate(setup: Setup, diagnose: bool) -> bool:
     """Whether a fixed grid must be compared with others: to estimate its error, or to tell if L or h limits it."""
-    return not setup.knows_all or (diagnose and setup.problem.domain.unbounded and setup.run.method.traits.cuts_line)
+    cuts_line = setup.problem.domain.unbounded and setup.run.method.traits.cuts_line and not setup.run.box
+    return setup.run.spec.solver.estimate and (not setup.knows_all or (diagnose and cuts_line))
 
 
 def shortfall_message(computed: Computed[Any], tolerance: float) -> str:

@@ -22,6 +22,12 @@ class Probe(NamedTuple):
     u: float
 
 
+class PlaneProbe(NamedTuple):
+    x: float
+    y: float
+    u: float
+
+
 @dataclass(frozen=True)
 class Curves:
     """The functions behind a solution. u may jump at `jumps`, and is well drawn through the points `knots`."""
@@ -79,11 +85,25 @@ class Outline:
     error_estimate: float | None
     warnings: tuple[Notice, ...] = ()
     notes: tuple[str, ...] = ()
+    y: Array | None = None  # in the plane
+    reference_system: str = field(default="", repr=False)  # of the case's maps, as WKT
+    _region: Function | None = field(default=None, repr=False, compare=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_region": None}
+
+
+def region_of(result: Outline) -> Function | None:
+    """Which points x + iy are in the domain, if that is not the whole box."""
+    return result._region
 
 
 @dataclass(frozen=True, kw_only=True)
 class Solution(Outline):
-    """u at the points x. Call it to evaluate u anywhere else. Of a model's `fields`, u is the first."""
+    """u at the points x, or in the plane u[y, x]. Of a model's `fields`, u is the first.
+
+    Call it to evaluate a field anywhere else: as solution(x) or solution(x, "v"), and in the plane solution(x, y).
+    """
 
     x: Array
     u: Array
@@ -91,7 +111,7 @@ class Solution(Outline):
     error_linf: float | None
     error_l2: float | None
     error_estimate_l2: float | None
-    probes: tuple[Probe, ...]
+    probes: tuple[Probe | PlaneProbe, ...]
     growth: tuple[float, float] | None = None  # a₁ and a₂
     time: float | None = None
     profiles: dict[str, Profile] = field(default_factory=dict, repr=False)
@@ -116,15 +136,19 @@ class Solution(Outline):
         return {name: profile.integral for name, profile in self.profiles.items()}
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_curves": None}
+        return super().__getstate__() | {"_curves": None}
 
-    def __call__(self, x: Any, name: str | None = None) -> Any:
+    def __call__(self, x: Any, y: Any = None, name: str | None = None) -> Any:
         if self._curves is None:
             raise TypeError(
                 "A solution from a sweep or a pickle keeps only x and u. Interpolate those, or use solve()."
             )
-        values = curves_of(self, name).u(np.array(x, float).ravel())
-        return values.reshape(np.shape(x)) if np.ndim(x) else float(values[0])
+        name, y = (y, None) if isinstance(y, str) else (name, y)
+        if (y is None) != (self.y is None):
+            raise TypeError("Give x alone on the line, and x and y in the plane.")
+        points = np.array(x, float) if y is None else np.array(x, float) + 1j * np.array(y, float)
+        values = curves_of(self, name).u(points.ravel())
+        return values.reshape(points.shape) if points.ndim else float(values[0])
 
 
 def curves_of(solution: Solution, name: str | None = None) -> Curves:
@@ -134,7 +158,7 @@ def curves_of(solution: Solution, name: str | None = None) -> Curves:
 
 @dataclass(frozen=True, kw_only=True)
 class Evolution:
-    """u[i, j] at time t[i] and place x[j]. `final` is the last time reached, with the run's statistics."""
+    """u[i, j] at time t[i] and place x[j], or in the plane u[t, y, x]. `final` is the last, with statistics."""
 
     t: Array
     x: Array
@@ -150,6 +174,10 @@ class Evolution:
     def fields(self) -> dict[str, Array]:
         """Of a model's, u is the first."""
         return {name: course.values for name, course in self.courses.items()}
+
+    @property
+    def y(self) -> Array | None:
+        return self.final.y
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterable
 
 from ..case import schema
-from ..case.case import Run, data_files
+from ..case.box import keyed_files
+from ..case.case import Run
 from ..case.evenness import looks_two_sided
 from ..case.kernels import table_of
 from ..case.shorthand import alias_of, respelt
@@ -13,9 +14,9 @@ from .records import Notice
 
 def input_notes(run: Run) -> tuple[str, ...]:
     tables = [kernel for kernel in run.kernels.values() if isinstance(kernel, schema.TableKernel)]
-    read = [(kernel.file, table_of(kernel, run)) for kernel in tables]
-    read += [(data.file, data.pairs) for data in data_files(run.spec)]
-    return tuple(dict.fromkeys(f"{file.name}: {note}" for file, pairs in read for note in pairs.notes))
+    read = [(kernel.file, table_of(kernel, run).notes) for kernel in tables]
+    read += [(data.file, data.pairs.notes) for _, data in keyed_files(run.spec)]
+    return tuple(dict.fromkeys(f"{file.name}: {note}" for file, notes in read for note in notes))
 
 
 def input_warnings(run: Run) -> tuple[Notice, ...]:
@@ -23,7 +24,7 @@ def input_warnings(run: Run) -> tuple[Notice, ...]:
 
 
 def _is_mirrored_unasked(kernel: schema.AnyKernel, run: Run) -> bool:
-    if not isinstance(kernel, schema.FormulaKernel) or kernel.even is not None:
+    if not isinstance(kernel, schema.FormulaKernel) or kernel.even is not None or run.box:
         return False
     return looks_two_sided(
         kernel.formula, run.scope, math.inf if kernel.support is None else run.number(kernel.support)

@@ -45,6 +45,10 @@ def moving_data(setup: Setup) -> list[tuple[Field, Field]]:
 
 def moving_jump(setup: Setup) -> str | None:
     """The key of data that have a jump that moves."""
+    if setup.run.box:
+        from .plane.resolution import moving_seam
+
+        return moving_seam(setup)
     problem = setup.problem
     for pair in moving_data(setup):
         before, after = (data_jumps(problem, [field], problem.breaks_with([field])) for field in pair)

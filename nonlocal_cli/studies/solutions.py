@@ -13,10 +13,12 @@ from ..case.shorthand import alias_of, respelt
 from ..core.functions.fields import ZERO, Field
 from ..core.functions.piecewise import resolve_field
 from ..core.methods.method import Computed
+from ..core.methods.space import Output
+from ..core.problem.domain import Domain
 from ..core.support.arrays import EPS, Array, peak
 from .comparison import Estimate
-from .notices import about_estimate, about_grid, exact_jumping_ends
-from .records import Curves, Notice, Probe, Profile, Solution
+from .notices import about_cut, about_estimate, about_grid, exact_jumping_ends
+from .records import Curves, Notice, PlaneProbe, Probe, Profile, Solution
 from .remarks import in_users_terms, input_notes, input_warnings
 from .resolution import data_jumps
 
@@ -59,17 +61,21 @@ def solution_of(
         curves[quantity.name] = own = _curves(final, index, output.knots, jumps)
         probes = tuple(own.u(setup.probes).tolist()) if len(setup.probes) else ()
         integral = float(output.integral(values)) + beside
-        profiles[quantity.name] = Profile(
-            output.values(values) + added, known.exact if known else None, probes, integral
-        )
+        shown = output.laid_out(output.values(values) + added)
+        profiles[quantity.name] = Profile(shown, output.laid_out(known.exact) if known else None, probes, integral)
         compared += [known] if known else []
-    first, error = next(iter(profiles.values())), total_error(computed, found, problem.domain.span)
+    first, error = next(iter(profiles.values())), total_error(run, computed, found, problem.domain)
     about_method = _about_method(final, found, peak(first.values)) if diagnose else []
-    warnings = (*input_warnings(run), *warnings, *about_method, *about_estimate(None if setup.knows_all else found))
+    warnings = (
+        *input_warnings(run),
+        *warnings,
+        *about_method,
+        *about_estimate(None if setup.knows_all else found),
+        *about_cut(run, computed, found),
+    )
     notes += input_notes(run) + ((computed.caveat,) if computed.caveat else ())
     return Solution(
-        **identity(run, computed),
-        x=output.x,
+        **identity(run, computed, output),
         u=first.values,
         exact=first.exact,
         error_linf=max(known.linf for known in compared) if setup.knows_all else None,
@@ -77,7 +83,7 @@ def solution_of(
         error_estimate=error.linf,
         error_estimate_l2=error.l2,
         residual=residual,
-        probes=tuple(map(Probe, setup.probes.tolist(), first.probes)),
+        probes=tuple(map(_probe, setup.probes.tolist(), first.probes)),
         warnings=in_users_terms(run, warnings),
         notes=tuple(respelt(note, alias_of(run)) for note in notes),
         time=final.t,
@@ -87,11 +93,15 @@ def solution_of(
     )
 
 
+def _probe(place: complex, u: float) -> Probe | PlaneProbe:
+    return PlaneProbe(place.real, place.imag, u) if isinstance(place, complex) else Probe(place, u)
+
+
 def _about_method(final: Final, found: Estimate | None, size: float) -> list[Notice]:
     setup, h, ends = final.setup, final.computed.h, found.jumping_ends if found else ()
     if h is None:
         return []
-    if not isinstance(setup, ScalarSetup):  # a model's grid has the limits from inside among its unknowns
+    if setup.run.box or not isinstance(setup, ScalarSetup):  # these have the limits from inside among their unknowns
         ends = ()
     elif found is None and (exact := final.exact[0]):
         ends = tuple(exact_jumping_ends(setup.problem, exact, size, final.t or 0.0))
@@ -118,9 +128,10 @@ class Errors(NamedTuple):
     l2: float | None = None
 
 
-def total_error(computed: Computed[Any], found: Estimate | None, span: float) -> Errors:
+def total_error(run: Run, computed: Computed[Any], found: Estimate | None, domain: Domain) -> Errors:
     """The estimates, or None if there is none to trust."""
-    if math.isnan(computed.error):
+    span = domain.measure
+    if math.isnan(computed.error) or not run.spec.solver.estimate:
         return Errors()
     if found is None:
         return Errors(computed.error, computed.error * math.sqrt(span)) if computed.adaptive else Errors()
@@ -130,8 +141,8 @@ def total_error(computed: Computed[Any], found: Estimate | None, span: float) ->
     return Errors(found.linf + unseen, found.l2 + unseen * math.sqrt(span))
 
 
-def identity(run: Run, computed: Computed[Any]) -> dict[str, Any]:
-    """The entries of an `Outline` that say what was computed."""
+def identity(run: Run, computed: Computed[Any], output: Output) -> dict[str, Any]:
+    """The entries of an `Outline` that say what was computed, and where it is reported."""
     space = computed.outcome.space
     parameters = {name: run.scope[name] for name in run.spec.parameters}
     return {
@@ -143,6 +154,9 @@ def identity(run: Run, computed: Computed[Any]) -> dict[str, Any]:
         "unknowns": len(space.nodes) * max(len(computed.outcome.domains), 1),
         "iterations": computed.outcome.iterations,
         "seconds": 0.0,  # the caller knows when it started
+        **dict(zip("xy", output.axes, strict=False)),
+        "reference_system": run.box.reference_system if run.box else "",
+        "_region": getattr(space.domain, "shape", None),
     }
 
 

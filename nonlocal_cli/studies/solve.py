@@ -12,14 +12,16 @@ from ..case.case import Case, Run, blamed_on, finest_runs
 from ..case.setup import ScalarSetup, Setup
 from ..case.shorthand import alias_of, prepared, respelling
 from ..core.equations.discretised import discretised
-from ..core.functions.fields import ZERO, Derived, Field
+from ..core.functions.fields import ZERO, Constant, Derived, Field
 from ..core.functions.piecewise import resolve_field
 from ..core.methods.method import Attempt, FixedGrid, Outcome, Plan, Task
 from ..core.methods.space import Products
+from ..core.problem.boundary import Wall
 from ..core.problem.growth import Growth, split_off_growth
 from ..core.problem.moments import Moments, line_moments
 from ..core.problem.problem import Problem, ScalarProblem
 from ..core.problem.rates import decay_length
+from ..core.problem.region import Region
 from ..core.solvers.steady import Steady, steady_state
 from ..core.support.arrays import Array, peak
 from ..core.support.errors import InputError, SolveError
@@ -104,6 +106,11 @@ def _solved(run: Run, diagnose: bool, notes: tuple[str, ...], watch: Watch[Stead
 def _scalar_search(setup: ScalarSetup, fields: list[Field], diagnose: bool) -> _Search:
     if refusals := obstacles(setup):
         raise InputError.of(refusals)
+    if setup.run.box:
+        exact, notes = _comparable(setup)
+        return _Search(
+            setup.problem, plan_for(setup, fields + setup.starts[: not setup.problem.linear]), [exact], notes=notes
+        )
     moments = _forcing_moments(setup, diagnose)
     problem, growth = split_off_growth(setup.problem, moments) if setup.allow_growth else (setup.problem, None)
     plan, (exact, notes) = _plan(setup, [problem.equation.forcing] if growth else fields, moments), _comparable(setup)
@@ -117,10 +124,8 @@ def _model_search(setup: Setup, fields: list[Field]) -> _Search:
     from .model_theory import with_fixed_totals
 
     model, notes = with_fixed_totals(setup)
-    plan = replace(
-        plan_for(setup, fields if model.linear else fields + setup.starts),
-        between_samples=True,
-    )
+    plan = plan_for(setup, fields if model.linear and not (notes and setup.run.box) else fields + setup.starts)
+    plan = replace(plan, between_samples=True, beyond=[Wall()] * len(plan.beyond) if notes else plan.beyond)
     return _Search(model, for_model(setup, plan), [quantity.exact for quantity in setup.quantities], notes=notes)
 
 
@@ -150,7 +155,9 @@ def _task(guesses: Sequence[Field]) -> Task[Steady]:
         start = np.zeros((len(guesses), len(space.nodes)))
         if not problem.linear:
             start = (
-                attempt.previous.at(space.nodes) if attempt.previous else np.array([f(space.nodes) for f in guesses])
+                attempt.previous.anywhere(space.nodes)
+                if attempt.previous
+                else np.array([f(space.nodes) for f in guesses])
             )
 
         def compute(sizes: Array) -> Outcome[Steady]:
@@ -179,7 +186,7 @@ def _estimate(setup: Setup, search: _Search, grid: FixedGrid, own: Outcome[Stead
         return doubtful(own, "there is no solution to compare with. Mend the forcing first.")
 
     def found_for(index: int) -> Field:
-        return Derived(lambda x, *_: own.at(x)[index])
+        return Derived(lambda x, *_: own.anywhere(x)[index])
 
     # Started from u = 0, Newton would stay there on any grid.
     starts = [found_for(index) for index in range(len(own.profiles))] if own.size else setup.starts
@@ -206,9 +213,14 @@ def _comparable(setup: ScalarSetup) -> tuple[Field | None, tuple[str, ...]]:
     domain, exact = setup.problem.domain, setup.exact
     if exact is None or not (domain.conservative and setup.problem.equation.pure_diffusion):
         return exact, ()
-    fit = resolve_field(exact, domain.bounds, _EXACT_FIT)
-    mean = float(fit.integrals.sum()) / domain.span
-    if abs(mean) < _NO_MEAN * peak(fit.sizes):
+    if isinstance(domain, Region):
+        total = domain.integral(exact)
+        mean, negligible = total.value / domain.integral(Constant(1.0)).value, total.vanishes
+    else:
+        fit = resolve_field(exact, domain.bounds, _EXACT_FIT)
+        mean = float(fit.integrals.sum()) / domain.span
+        negligible = abs(mean) < _NO_MEAN * peak(fit.sizes)
+    if negligible:
         return exact, ()
     note = f"u is reported with zero mean, so the mean of `exact`, {mean:.10g}, was taken off before comparing."
     return Derived(lambda x, t, accuracy: np.asarray(exact(x, t, accuracy) - mean), [exact]), (note,)

@@ -75,7 +75,7 @@ def notes_of(result: Sweep) -> list[str]:
 
 def planned_runs(case: Case) -> list[Run]:
     runs = runs_of(case)
-    total = sum(run.method.unknowns(2 * run.scope["L"]) or run.points for run in runs)
+    total = sum(run.method.unknowns(2 * run.scope["L"]) or run.method.reported_points(0, run.points) for run in runs)
     if total > MOST_TOTAL_UNKNOWNS:
         raise InputError(
             "grid.h", f"the sweep has {total:,.0f} unknowns in all, and the limit is {MOST_TOTAL_UNKNOWNS:,}. Split it."
@@ -104,7 +104,7 @@ def _row(run: Run, result: Solution | Evolution | None, failure: str = "") -> Sw
         L=run.scope["L"],
         h=solution.h if solution else run.h,
         requested_h=run.h,
-        solution=solution and replace(solution, _curves=None),
+        solution=solution and replace(solution, _curves=None, _region=None),
         failure=failure,
     )
 

@@ -10,7 +10,7 @@ from ..case.setup import ScalarSetup
 from ..core.functions.fields import Field
 from ..core.functions.piecewise import resolve_field
 from ..core.kernels.kernel import Kernel
-from ..core.kernels.symbol import lowest_symbol, symbol_range
+from ..core.kernels.symbol import symbol_range
 from ..core.problem.boundary import End, Open
 from ..core.problem.moments import ROUGH, Moments, line_moments
 from ..core.problem.problem import ScalarProblem
@@ -95,12 +95,16 @@ def far_decay(problem: ScalarProblem, moments: Moments | None) -> float | None:
 
 
 def may_be_indefinite(problem: ScalarProblem) -> bool:
-    lowest = problem.equation.absorption(problem.equation.absorption.probes(problem.domain.a, problem.domain.b)).min()
-    return bool(lowest + lowest_symbol(problem.equation.kernel) < 0)
+    lowest = problem.equation.absorption(problem.domain.probes([problem.equation.absorption])).min()
+    return bool(lowest + problem.floor < 0)
 
 
 def obstacles(setup: ScalarSetup) -> list[Mistake]:
     """Reasons why a steady problem has no solution, or no single one."""
+    if setup.run.box:
+        from .plane.theory import obstacles as in_plane
+
+        return list(in_plane(setup))
     problem = setup.problem
     found = [_bent_slope(setup, *end) for end in problem.domain.open_ends]
     if problem.equation.reaction is None:

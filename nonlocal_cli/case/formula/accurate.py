@@ -24,10 +24,17 @@ _LEAST_CHUNK, _MOST_CHUNK = 256, 8192  # points: enough to repay numpy's overhea
 _FEW_UNDEFINED = 8  # up to here, a trial of three would save little
 _MANY = 500  # points, from which interpolating between exact values is cheaper than computing them all
 _MANY_NEW = 8 * _MANY  # the same where exact values are remembered, and so serve again
+# In the plane nothing is interpolated. Of more doubtful points than the first, those beyond the second are redone.
+_MANY_IN_PLANE, _ROUGH_IN_PLANE = 500, 1e-10
 _MOST_LOOKED_UP = 10**6  # beyond this, even counting the new points is slow
 _MOST_REMEMBERED = 500_000
 _INTERPOLATION_NOISE = 1e-11  # relative: an interpolant further than this outside the bounds has missed a feature
 _BLOWN_UP = 1e100  # a reaction that is not finite at so large a u has overflowed, and has no limit to find
+
+
+def coordinates(points: Any, variable: str = "x") -> dict[str, Any]:
+    """By name. Points of the plane are complex."""
+    return {"x": points.real, "y": points.imag} if np.iscomplexobj(points) else {variable: points}
 
 
 class Accurate:
@@ -52,7 +59,7 @@ class Accurate:
         chunk = min(_MOST_CHUNK, max(_LEAST_CHUNK, _MOST_VALUES_HELD // len(self._program.steps)))
         for start in range(0, len(flat), chunk):
             part = slice(start, start + chunk)
-            values[part], bounds[part] = run_with_bound(self._program, {**self._scalars, self._variable: flat[part]})
+            values[part], bounds[part] = run_with_bound(self._program, self._names(flat[part]))
             magnitude = np.abs(values[part])
             bounds[part][~np.isfinite(magnitude)] = np.inf
             trusted[part] = np.where(bounds[part] < _TRUSTED * magnitude, magnitude, 0.0)
@@ -62,10 +69,17 @@ class Accurate:
             allowed = np.minimum(allowed, _OF_ROW * trusted.reshape(x.shape).max(axis=1, keepdims=True))
             allowed += self._negligible_tail * min(size, 1.0)
         doubtful = np.flatnonzero(~(bounds.reshape(np.shape(x)) <= allowed + _UNDERFLOW))
+        if accuracy is Accuracy.ANY:
+            doubtful = np.flatnonzero(~np.isfinite(values))
+        elif len(doubtful) > _MANY_IN_PLANE and np.iscomplexobj(x):
+            doubtful = np.flatnonzero(~(bounds <= _ROUGH_IN_PLANE * size + _UNDERFLOW))
         if len(doubtful):
             floor = 0.0 if by_row else EPS * size
             values[doubtful] = self._redone(flat[doubtful], values[doubtful], bounds[doubtful], floor, EPS * size)
         return values.reshape(np.shape(x))
+
+    def _names(self, points: Array) -> dict[str, Any]:
+        return {**self._scalars, **coordinates(points, self._variable)}
 
     def _redone(self, x: Array, rough: Array, bounds: Array, floor: float, last_resort: float) -> Array:
         """Exact values aim below `floor` and interpolants above it, so that the noise of one cannot stall the other."""
@@ -76,8 +90,10 @@ class Accurate:
         undefined = x[~np.isfinite(rough)]
         if len(undefined) > _FEW_UNDEFINED:  # if they are truly undefined, find out before working on them all
             exactly(undefined[[0, len(undefined) // 2, -1]])
-        if len(x) < _MANY or (
-            floor == 0 and len(x) < _MOST_LOOKED_UP and len(set(x.tolist()) - self._known.keys()) < _MANY_NEW
+        if (
+            len(x) < _MANY
+            or np.iscomplexobj(x)
+            or (floor == 0 and len(x) < _MOST_LOOKED_UP and len(set(x.tolist()) - self._known.keys()) < _MANY_NEW)
         ):
             return exactly(x)
         better = sample_smoothly(exactly, x, self._cuts(x), 4 * floor)
@@ -93,7 +109,7 @@ class Accurate:
 
         known = self._known if floor == 0 and len(self._known) < _MOST_REMEMBERED else {}
         if new := [point for point in dict.fromkeys(x.tolist()) if point not in known]:
-            names = {**self._scalars, self._variable: np.array(new)}
+            names = self._names(np.array(new))
             try:
                 known.update(
                     zip(new, run_exactly(self._program, names, self._variable, floor, last_resort), strict=True)
@@ -102,8 +118,8 @@ class Accurate:
                 raise self._refusal(new[failure.index], str(failure), failure.overflow) from None
         return np.array([known[point] for point in x.tolist()])
 
-    def _refusal(self, x: float, reason: str, overflow: bool) -> InputError:
-        used = {self._variable: x, "t": self._scalars.get("t", 0.0)}
+    def _refusal(self, x: complex, reason: str, overflow: bool) -> InputError:
+        used = {**coordinates(x, self._variable), "t": self._scalars.get("t", 0.0)}
         place = ", ".join(f"{name} = {value + 0.0:.12g}" for name, value in used.items() if name in self._program.names)
         if not place:
             return InputError(self._key, f"its value {reason}. Correct the formula.")
@@ -117,10 +133,10 @@ def evaluate_number(program: Program, scalars: Mapping[str, float], key: str) ->
 
 def reaction_from(program: Program, scalars: Mapping[str, float]) -> Callable[[Array, Array, float], Array]:
     """In plain floating point, for speed, with limits where that is undefined. Where there is no value: NaN."""
-    quick = specialised(program, scalars, "uxt")
+    quick = specialised(program, scalars, "uxty")
 
     def reaction(u: Array, x: Array, t: float) -> Array:
-        values: Array = quick(u, x, np.float64(t)) + np.zeros(u.shape)
+        values: Array = quick(u, x.real, np.float64(t), x.imag if "y" in program.names else 0) + np.zeros(u.shape)
         return values if np.isfinite(values).all() else _with_limits(program, {**scalars, "t": t}, u, x, values)
 
     return reaction
@@ -131,11 +147,11 @@ def _with_limits(program: Program, names: dict[str, Any], u: Array, x: Array, va
     if len(undefined):
         from .balls import NoValue, run_exactly
 
-        places = x[undefined] if "x" in program.names else np.zeros(len(undefined))
-        distinct, back = np.unique([u[undefined], places], axis=1, return_inverse=True)
+        places = x[undefined] if program.names.keys() & {"x", "y"} else np.zeros(len(undefined))
+        distinct, back = np.unique([u[undefined], places.real, places.imag], axis=1, return_inverse=True)
         try:
-            for some_u, some_x in (distinct[:, [0, -1]], distinct):  # two first, in case there is no limit
-                found = run_exactly(program, names | {"u": some_u, "x": some_x}, "u", 0.0, EPS * peak(u))
+            for some in (distinct[:, [0, -1]], distinct):  # two first, in case there is no limit
+                found = run_exactly(program, names | dict(zip("uxy", some, strict=True)), "u", 0.0, EPS * peak(u))
             values[undefined] = found[back.ravel()]
         except NoValue:
             values[undefined] = np.nan

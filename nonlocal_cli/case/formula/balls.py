@@ -174,6 +174,7 @@ def run_exactly(program: Program, names: Mapping[str, Any], variable: str, floor
     Where the formula is undefined, its limit in `variable` is used.
     """
     count = max((len(value) for value in names.values() if np.ndim(value)), default=1)
+    names = {name: value for name, value in names.items() if name in program.used}
     result, pending, floor = np.empty(count), list(range(count)), max(floor, _LEAST_FLOOR)
     with _PRECISION_LOCK:
         saved = flint.ctx.prec

@@ -11,8 +11,8 @@ from ...core.support.arrays import EMPTY, Array, inside, merged
 from .floats import run
 from .program import Program, Step
 
-_ON_DIFFERENCE = ("<", "<=", ">", ">=", "==", "!=", "min", "max")
-_ON_ARGUMENT = ("abs", "sign", "heaviside", "sqrt")
+ON_DIFFERENCE = ("<", "<=", ">", ">=", "==", "!=", "min", "max")
+ON_ARGUMENT = ("abs", "sign", "heaviside", "sqrt")
 _MOST_BREAKS = 20_000
 _MOST_LANDMARKS = 64  # of one switch: with more it is periodic, and marks no place in particular
 _MOST_ROOTS = 500  # each costs a run of its part of the program
@@ -44,9 +44,9 @@ class Features:
         steps, places, found = self._program.steps, [], []
         for index, step in enumerate(steps):
             tail: tuple[Step, ...]
-            if step.operation in _ON_DIFFERENCE:
+            if step.operation in ON_DIFFERENCE:
                 tail = (Step("-", step.inputs), Step("sign", (len(steps),)))
-            elif step.operation in _ON_ARGUMENT:
+            elif step.operation in ON_ARGUMENT:
                 tail = (Step("sign", step.inputs[:1]),)
             elif step.operation in ("floor", "ceil"):
                 tail = (step,)
@@ -54,7 +54,7 @@ class Features:
                 continue
             if self._degrees[index] > _CONSTANT:
                 whole = Program(self._program.text, steps + tail, self._program.names)
-                tested = step.inputs if step.operation in _ON_DIFFERENCE else step.inputs[:1]
+                tested = step.inputs if step.operation in ON_DIFFERENCE else step.inputs[:1]
                 if tail[-1].operation == "sign" and max(self._degrees[i] for i in tested) == _LINEAR:
                     places.append(self._zero_of(whole.up_to(tail[-1].inputs[0])))
                 else:
@@ -86,7 +86,7 @@ class Features:
         return np.broadcast_to(run(program, {**self._scalars, self._variable: x}), x.shape)
 
     @cached_property
-    def _roots(self) -> Array:
+    def roots(self) -> Array:
         """The zeros of the linear parts, such as the centre c of exp(−((x − c)/w)²)."""
         linear = [index for index, degree in enumerate(self._degrees) if degree == _LINEAR][:_MOST_ROOTS]
         return inside(
@@ -96,16 +96,14 @@ class Features:
     @cached_property
     def landmarks(self) -> Array:
         wide = 2.0 ** np.arange(-_OCTAVES, _OCTAVES, 1 / _PER_OCTAVE)
-        switches = self._search(merged(-wide, wide, self._roots), _MOST_LANDMARKS) if self._switches.others else EMPTY
-        return merged(self._roots, self._switches.places, switches, *(data.landmarks() for data in self._data))
+        switches = self._search(merged(-wide, wide, self.roots), _MOST_LANDMARKS) if self._switches.others else EMPTY
+        return merged(self.roots, self._switches.places, switches, *(data.landmarks() for data in self._data))
 
     def breaks(self, a: float, b: float) -> Array:
         places, others = self._switches
         known = [data.breaks(a, b) for data in self._data]
         if others:
-            points = merged(
-                np.linspace(a, b, _SCAN_POINTS), inside(self._roots, a, b), around(self._roots, a, b), *known
-            )
+            points = merged(np.linspace(a, b, _SCAN_POINTS), inside(self.roots, a, b), around(self.roots, a, b), *known)
             places = merged(places, self._search(points, _MOST_BREAKS))
         return inside(merged(places, *known) if known else places, a, b)
 
@@ -128,7 +126,7 @@ class Features:
                 grid[:, -1] = high
             if len(low):
                 places = np.where(at_zero, high, low)
-                found.append(_snapped(places, self._roots, high - low))
+                found.append(_snapped(places, self.roots, high - low))
         return merged(*found)
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.support.arrays import EPS
-from .noise import noise
+from .noise import noise, noise_in_plane
 
 UNDERFLOW = 1e-307  # just above the smallest normal float: what any result may lose to underflow
 _FIRST_ORDER = 1e-3  # up to this error in an argument, a slope tells how it carries through
@@ -159,6 +159,7 @@ ALIASES = {"ln": "log", "minimum": "min", "maximum": "max"} | {
 
 OPERATIONS: dict[str, Operation] = FUNCTIONS | {
     "noise": Operation(4, noise, lambda v, *_: EPS),
+    "noise in the plane": Operation(6, noise_in_plane, lambda v, *_: EPS),
     "+": Operation(2, np.add, lambda v, a, ea, b, eb: ea + eb, 0.5),
     "-": Operation(2, np.subtract, lambda v, a, ea, b, eb: ea + eb, 0.5),
     "*": Operation(2, np.multiply, lambda v, a, ea, b, eb: np.abs(a) * eb + (np.abs(b) + eb) * ea + UNDERFLOW, 0.5),

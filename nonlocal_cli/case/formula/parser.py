@@ -241,7 +241,7 @@ class _Parser:
 
     def _noise(self, token: _Token) -> int:
         arguments, so_far = self._arguments(self._take()), Program(self._text, tuple(self._steps), {})
-        varying = any(step.text in ("x", "t") for last in arguments for step in so_far.up_to(last).steps)
+        varying = any(step.text in ("x", "y", "t") for last in arguments for step in so_far.up_to(last).steps)
         if len(arguments) > 2 or varying:
             _fail(self._text, token.position, "write noise(seed) or noise(seed, length), with numbers or parameters.")
         x, period, half = (self._name(token._replace(text=name)) for name in ("x", PERIOD, "L"))

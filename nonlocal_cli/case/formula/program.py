@@ -1,7 +1,7 @@
 """A formula as a flat list of steps, and errors that point at a place in its text."""
 
 import difflib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,14 +13,15 @@ from .functions import FUNCTIONS, OPERATIONS, Operation
 CONSTANTS = ("pi", "e")
 KEYWORDS = ("and", "or", "not")
 CONVOLUTIONS = ("conv", "disperse")
-DERIVATIVES = {"dx": 1, "dxx": 2, "laplace": 2}
-OPERATORS = (*CONVOLUTIONS, *DERIVATIVES, "dy", "dyy", "integral")
+DERIVATIVES = {"dx": (0,), "dxx": (0, 0), "dy": (1,), "dyy": (1, 1)}  # the axes, in turn
+OPERATORS = (*CONVOLUTIONS, *DERIVATIVES, "laplace", "integral")
 # Names that no user can type. The first marks a formula that has operators, and the second is needed by `noise`.
 AN_OPERATOR, PERIOD = "(operator)", "(period)"
+PERIOD_IN_Y = "(period in y)"  # a scope has this only in the plane
 SHORTEST_TELLING_WORD = 3  # one or two letters resemble too many names
 _VARIABLES = {
     "x": "This key does not depend on x; a kernel's variable is y.",
-    "y": "Only a kernel depends on y; other functions use x.",
+    "y": "On the line only a kernel depends on y, and other functions use x. The plane needs grid.x and grid.y.",
     "u": "Only `equation.reaction` may depend on u.",
     "t": "This key cannot depend on time.",
 }
@@ -47,7 +48,7 @@ class Step(NamedTuple):
         data = self.data
         if data is None:
             return OPERATIONS[self.operation]
-        return Operation(1, lambda x: data(np.asarray(x)), lambda *_: 0.0, 0)
+        return Operation(1, lambda x, *y: data(np.asarray(x + 1j * y[0] if y else x)), lambda *_: 0.0, 0)
 
 
 @dataclass(frozen=True)
@@ -79,18 +80,39 @@ class Program:
         return Program(self.text, (*head, *steps), self.names)
 
     def bound(self, names: Mapping[str, object]) -> "Program":
-        """Where a name stands for a given function, with that function of x in its place."""
+        """Where a name stands for a given function, with that function of position in its place."""
         data = {name: field for name in self.names if isinstance(field := names.get(name), Field)}
-        if not data:
+        plane = PERIOD_IN_Y in names
+        if not data and not (plane and PERIOD in self.names):
             return self
-        steps, places = [Step("name", (), "x")], list[int]()
-        for step in self.steps:
-            places.append(0 if step == steps[0] else len(steps))
+        head = [Step("name", (), name) for name in ("x", "y", PERIOD_IN_Y)[: 1 + 2 * plane]]
+
+        def changed(step: Step) -> Step:
             if step.operation == "name" and step.text in data:
-                steps.append(Step("data", (0,), step.text, data=data[step.text]))
-            elif places[-1]:
-                steps.append(step._replace(inputs=tuple(places[i] for i in step.inputs)))
-        return Program(self.text, tuple(steps), {"x": 0} | {n: at for n, at in self.names.items() if n not in data})
+                return Step("data", (0, 1)[: 1 + plane], step.text, data=data[step.text])
+            return Step("noise in the plane", (*step.inputs, 1, 2)) if plane and step.operation == "noise" else step
+
+        return self._after(head, changed, set(data))
+
+    def with_distance(self) -> "Program":
+        """With √(x² + y²) in place of r."""
+        head = [Step("name", (), "x"), Step("name", (), "y"), Step("*", (0, 0)), Step("*", (1, 1)), Step("+", (2, 3))]
+        return self._after(head, lambda step: Step("sqrt", (4,)) if step == Step("name", (), "r") else step, {"r"})
+
+    def _after(self, head: list[Step], changed: Callable[[Step], Step], gone: set[str]) -> "Program":
+        """With those steps first, and each of its own changed."""
+        steps, places = [*head], list[int]()
+        for step in self.steps:
+            shared = not step.inputs and step in head
+            places.append(head.index(step) if shared else len(steps))
+            steps += [] if shared else [changed(step._replace(inputs=tuple(places[i] for i in step.inputs)))]
+        names = {step.text: 0 for step in head if step.text} | {n: at for n, at in self.names.items() if n not in gone}
+        return Program(self.text, tuple(steps), names).up_to(places[-1])
+
+    @property
+    def used(self) -> set[str]:
+        """The names that its steps read. For a part of a program, they are fewer than `names`."""
+        return {step.text for step in self.steps if step.operation == "name"}
 
     def error_at(self, position: int, message: str) -> FormulaError:
         return error_at(self.text, position, message)

@@ -42,6 +42,7 @@ class Assembled(NamedTuple):
     order: Array
     sums: Array
     unknowns: int  # without the border
+    in_line: bool = True  # whether that order keeps its factors narrow
 
     def solver(self, shift: Shift) -> Function:
         order = self.order
@@ -54,6 +55,7 @@ class Assembled(NamedTuple):
             rows,
             np.ones(len(order)),
             _LEAST_PIVOT if len(order) > self.unknowns + _THIN_BORDER else 1.0,
+            self.in_line,
         )
 
         def solve_for_fields(rhs: Array) -> Array:
@@ -95,7 +97,7 @@ class Assembler:
             matrix: Matrix = np.block([[b if isinstance(b, np.ndarray) else b.toarray() for b in row] for row in table])
             return Assembled(matrix, np.arange(len(order)), np.abs(matrix).sum(axis=1), count)
         matrix = block_array([[csr_array(block) for block in row] for row in table], format="csr")[order][:, order]
-        return Assembled(matrix, order, np.ravel(abs(matrix).sum(axis=1)), count)
+        return Assembled(matrix, order, np.ravel(abs(matrix).sum(axis=1)), count, np.isrealobj(self._places[0]))
 
     def _through(self, stage: Stage, known: dict[int, Blocks]) -> Blocks:
         from scipy.sparse import csr_array

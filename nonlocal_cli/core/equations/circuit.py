@@ -57,20 +57,21 @@ class Step(NamedTuple):
     derivative: Elementary | Linear
 
 
-class _Site(NamedTuple):
-    """Inside the domain, on a collar, or on the rim of an open end."""
+class Site(NamedTuple):
+    """Inside the domain, on a collar, or on the rim of an open end. The plane has faces in place of collars."""
 
     direction: int = INSIDE
     rim: bool = False
+    diffusive: bool = False  # in the plane: whether what is read there multiplies a gradient
 
 
 class Unknowns:
-    """Those of one field, in `units`. `index` is the one at each point, and at a held end it is their `count`."""
+    """Those of one field, in `units`. `index` is the one at each point, and where it is held their `count`."""
 
-    def __init__(self, numbering: Array, held: Sequence[bool], weights: Array, unit: float) -> None:
-        self.count = int(numbering.max()) + 1 - sum(held)
-        self.index, self.unit, self._shares = numbering - held[0], unit, weights
-        self.index[self.index < 0] = self.count
+    def __init__(self, numbering: Array, weights: Array, unit: float) -> None:
+        """The `numbering` is negative where the field is held."""
+        self.count = int(numbering.max()) + 1
+        self.index, self.unit, self._shares = np.where(numbering < 0, self.count, numbering), unit, weights
         self.weights = np.bincount(self.index, weights)[: self.count]
         self.is_plain = self.count == len(numbering)
 
@@ -79,7 +80,11 @@ class Unknowns:
 
     def mean(self, values: Array) -> Array:
         """Of the values at the points that share each unknown."""
-        return values if self.is_plain else np.bincount(self.index, self._shares * values)[: self.count] / self.weights
+        if self.is_plain:
+            return values
+        if np.iscomplexobj(values):
+            return np.asarray(self.mean(values.real) + 1j * self.mean(values.imag))
+        return np.asarray(np.bincount(self.index, self._shares * values)[: self.count] / self.weights)
 
     def maps(self) -> tuple[Map, Map]:
         """To the points, and back."""
@@ -105,7 +110,7 @@ class Circuit:
         self._time = self._new(0.0)
         self.steps: list[Step] = []
         self.live, self.changing = set(range(len(unknowns))), {self._time}
-        self._slots: dict[tuple[Expression, _Site], int] = {}
+        self._slots: dict[tuple[Expression, Site], int] = {}
         self.fields = [self._slot(Unknown(index=index)) for index in range(len(unknowns))]
         self._field_steps = len(self.steps)
         self.rates = [self._back(index, self._slot(rate)) for index, rate in enumerate(model.rates)]
@@ -128,7 +133,7 @@ class Circuit:
     def magnitudes(self, values: list[Any], index: int) -> Array:
         """The sum of the sizes of one rate's terms. Those that are differences have lost nothing to cancelling."""
         terms = [term for term in terms_of(self._model.rates[index]) if not isinstance(term.expression, Derivative)]
-        known = ((factor, self._slots.get((term, _Site()))) for factor, term in terms)
+        known = ((factor, self._slots.get((term, Site()))) for factor, term in terms)
         total = sum(np.abs(factor * values[slot]) for factor, slot in known if slot is not None)
         return self._maps[index][1].apply(total + np.zeros(self._size))
 
@@ -169,7 +174,7 @@ class Circuit:
             return slot if own.unit == 1 else self._pointwise(MULTIPLY, self._new(1 / own.unit), slot)
         return self._mapped(self._maps[index][1], [(slot, self._size)])
 
-    def _points(self, site: _Site, field: Field) -> Array:
+    def _points(self, site: Site, field: Field) -> Array:
         if site.direction == INSIDE:
             return self._calculus.points_for(field)
         if not site.rim:
@@ -179,7 +184,7 @@ class Circuit:
             domain.bounds[int(site.direction > 0)] + site.direction * domain.span * RIM[:: site.direction]
         )
 
-    def _count(self, site: _Site) -> int:
+    def _count(self, site: Site) -> int:
         return (
             self._size if site.direction == INSIDE else len(RIM if site.rim else self._calculus.collar(site.direction))
         )
@@ -189,15 +194,15 @@ class Circuit:
             return self._new(field(x))
         return self._step(field.over_time(x), (self._time,), ADD)
 
-    def _slot(self, node: Expression, site: _Site = _Site()) -> int:  # noqa: B008
+    def _slot(self, node: Expression, site: Site = Site()) -> int:  # noqa: B008
         if (node, site) not in self._slots:
             self._slots[node, site] = self._compiled(node, site)
         return self._slots[node, site]
 
-    def _part(self, node: Expression, site: _Site = _Site()) -> tuple[int, int]:  # noqa: B008
+    def _part(self, node: Expression, site: Site = Site()) -> tuple[int, int]:  # noqa: B008
         return self._slot(node, site), self._count(site)
 
-    def _compiled(self, node: Expression, site: _Site) -> int:
+    def _compiled(self, node: Expression, site: Site) -> int:
         match node:
             case Number():
                 return self._new(np.float64(node.value))
@@ -218,14 +223,17 @@ class Circuit:
             return self._from_end(self._slot(node), site, np.ones(self._count(site)))
         return self._nonlocal(node, site)
 
-    def _end(self, site: _Site, index: int | None = None) -> Any:
+    def _end(self, site: Site, index: int | None = None) -> Any:
         return (self._model.domain if index is None else self._model.domains[index]).ends[int(site.direction > 0)]
 
     def _inside(self, index: int) -> int:
-        own, domain = self._unknowns[index], self._model.domains[index]
+        own = self._unknowns[index]
         if own.is_plain:
             return index if own.unit == 1 else self._pointwise(MULTIPLY, self._new(own.unit), index)
-        slot = self._mapped(self._maps[index][0], [(index, own.count)])
+        return self._with_held_values(index, self._mapped(self._maps[index][0], [(index, own.count)]))
+
+    def _with_held_values(self, index: int, slot: int) -> int:
+        domain = self._model.domains[index]
         for end in domain.given_ends:
             if self._model.components[index].held[end.nearest] and end.rule.value.constant != 0:
                 there = np.zeros(self._size)
@@ -236,7 +244,7 @@ class Circuit:
                 slot = self._pointwise(ADD, slot, self._pointwise(MULTIPLY, value, self._new(there)))
         return slot
 
-    def _outside(self, index: int, site: _Site) -> int:
+    def _outside(self, index: int, site: Site) -> int:
         rule, place, direction = self._end(site, index)
         if isinstance(rule, Given):
             return self._given(rule.value, self._points(site, rule.value))
@@ -245,7 +253,7 @@ class Circuit:
         slot = self._from_end(self._slot(Unknown(index=index)), site, profile(x))
         return self._pointwise(ADD, slot, self._new(rule.ramp(place, direction)(x))) if rule.slope else slot
 
-    def _from_end(self, slot: int, site: _Site, profile: Array) -> int:
+    def _from_end(self, slot: int, site: Site, profile: Array) -> int:
         last, size = (self._size - 1) * (site.direction > 0), self._size
         matrix = partial(sparse, profile, np.arange(len(profile)), last, (len(profile), size))
         return self._mapped(Map(lambda values: values[last] * profile, lambda: [Factor(matrix())]), [(slot, size)])
@@ -255,9 +263,11 @@ class Circuit:
             row = sparse(weights, 0, np.arange(len(weights)), (1, len(weights)))
             return [Factor(sparse(1, np.arange(len(ones)), 0, (len(ones), 1)), row, np.array([np.inf]))]
 
-        return self._mapped(Map(lambda values: (weights @ values) * ones, factors), [(slot, self._size)])
+        return self._mapped(
+            Map(lambda values: (weights @ values) * ones, factors, symbol=lambda _: 0.0), [(slot, self._size)]
+        )
 
-    def _switch(self, node: Switch, site: _Site) -> int:
+    def _switch(self, node: Switch, site: Site) -> int:
         operand, calculus = self._slot(node.operand, site), self._calculus
         if not node.located or site.direction != INSIDE:
             return self._pointwise(Elementary(node.value, lambda *_: (0.0,)), operand)
@@ -267,14 +277,14 @@ class Circuit:
     def _derivative(self, node: Derivative) -> int:
         if isinstance(node.operand, Derivative) and (second := self._calculus.second_derivative()):
             return self._mapped(second, [self._part(node.operand.operand)], Role.DIFFERENCE)
-        rims = [_Site(way, rim=True) for way, end in zip((-1, 1), node.ends, strict=True) if end is Closure.OUTER]
-        parts = [self._part(node.operand, site) for site in sorted([_Site(), *rims])]
+        rims = [Site(way, rim=True) for way, end in zip((-1, 1), node.ends, strict=True) if end is Closure.OUTER]
+        parts = [self._part(node.operand, site) for site in sorted([Site(), *rims])]
         return self._mapped(self._calculus.derivative(node.ends), parts, Role.DIFFERENCE)
 
-    def _nonlocal(self, node: Nonlocal, site: _Site) -> int:
-        read = [_Site(way) for way in self._model.read_by(node)]
+    def _nonlocal(self, node: Nonlocal, site: Site) -> int:
+        read = [Site(way) for way in self._model.read_by(node)]
         vanishing = [way for way, side in zip((-1, 1), node.sides, strict=True) if side is Beyond.ZERO]
-        parts = [self._part(NOUGHT if s.direction in vanishing else node.operand, s) for s in sorted([_Site(), *read])]
+        parts = [self._part(NOUGHT if s.direction in vanishing else node.operand, s) for s in sorted([Site(), *read])]
         if not node.dispersing:
             return self._mapped(self._calculus.convolution(node, site.direction), parts, Role.NONLOCAL)
         if site.direction == INSIDE:

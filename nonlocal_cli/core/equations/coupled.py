@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..functions.plane import spelt
 from ..methods.calculus import ModelSpace
 from ..methods.space import Products
 from ..model.model import Model
@@ -26,12 +27,8 @@ class Coupled:
     floor = 0.0
 
     def __init__(self, model: Model, space: ModelSpace, products: Products, start: Array, units: Array) -> None:
-        self._model, self._space, self._units, calculus = model, space, units, space.calculus(model)
-        self._unknowns = [
-            Unknowns(calculus.numbering(own.continuous), own.held, calculus.weights, unit)
-            for own, unit in zip(model.components, units.tolist(), strict=True)
-        ]
-        self._circuit = Circuit(model, calculus, self._unknowns)
+        self._model, self._space, self._units = model, space, units
+        self._unknowns, self._circuit = self._compiled()
         self._shared = Shared(self._circuit, self._for_each(space.points), products is Products.STEPPING)
         self.weights = np.concatenate([own.weights for own in self._unknowns])
         self.relevance = np.concatenate(self._for_each(space.to_points(space.relevance + np.zeros(len(space.nodes)))))
@@ -43,6 +40,14 @@ class Coupled:
         rows = _OVER_MEAN_SQUARE * np.sqrt(np.mean([jacobian.apply(probe) ** 2 for probe in probes], axis=0))
         self.radius = max(float(np.median(rows)), peak(jacobian.damping[rows <= np.median(rows)])) or peak(rows) or 1.0
         self.scaling = self.radius / np.maximum(rows, self.radius)
+
+    def _compiled(self) -> tuple[list[Unknowns], Circuit]:
+        calculus, unknowns = self._space.calculus(self._model), []
+        for own, unit in zip(self._model.components, self._units.tolist(), strict=True):
+            numbering = calculus.numbering(own.continuous) - own.held[0]
+            numbering[numbering == numbering[-1] if own.held[1] else []] = -1
+            unknowns.append(Unknowns(numbering, calculus.weights, unit))
+        return unknowns, Circuit(self._model, calculus, unknowns)
 
     def _for_each(self, values: Array) -> list[Array]:
         return [own.mean(values) for own in self._unknowns]
@@ -118,4 +123,4 @@ class Coupled:
         return np.concatenate(slopes)
 
     def place(self, index: int) -> str:
-        return f"x = {np.concatenate(self._shared.places)[index]:g}"
+        return spelt(np.concatenate(self._shared.places)[index].item())

@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, Protocol, cast
 
+import numpy as np
+
 from ..methods.space import Products, ScalarSpace, Space
 from ..problem.problem import Problem, ScalarProblem
 from ..solvers.system import System
@@ -28,6 +30,12 @@ class Discretised(System, Protocol):
 
 def discretised(problem: Problem, space: Space, products: Products, start: Array, units: Array) -> Discretised:
     """Several fields are each divided by their unit, which should be near their size."""
+    if np.iscomplexobj(space.nodes):
+        from .plane import PlaneCoupled, PlaneReactionDiffusion
+
+        if isinstance(problem, ScalarProblem):
+            return PlaneReactionDiffusion(problem, cast(ScalarSpace, space), products)
+        return PlaneCoupled(cast("Model", problem), cast("ModelSpace", space), products, start, units)
     if isinstance(problem, ScalarProblem):
         return ReactionDiffusion(problem, cast(ScalarSpace, space), products)
     from .coupled import Coupled

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..kernels.symbol import lowest_symbol
+from ..functions.plane import spelt
 from ..methods.space import Operator, Products, ScalarSpace
 from ..problem.equation import Reaction
 from ..problem.problem import ScalarProblem
@@ -58,9 +58,9 @@ class ReactionDiffusion:
     def profiles(self, times: Array, states: Array) -> Array:
         return states
 
-    @cached_property
+    @property
     def floor(self) -> float:
-        return lowest_symbol(self._equation.kernel)
+        return self._problem.floor
 
     @property
     def slowest(self) -> float:
@@ -105,4 +105,4 @@ class ReactionDiffusion:
         return np.asarray(np.gradient(u))
 
     def place(self, index: int) -> str:
-        return f"x = {self._space.nodes[index]:g}"
+        return spelt(self._space.nodes[index].item())

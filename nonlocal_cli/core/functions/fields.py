@@ -3,10 +3,11 @@
 from collections.abc import Callable, Sequence
 from enum import Enum, auto
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import EMPTY, EPS, GOLDEN_SECTION, Array, inside, merged
+from ..support.arrays import EMPTY, EPS, GOLDEN_SECTION, Array, Function, inside, merged
 from ..support.errors import InputError
 
 PROBES, FAR_PROBES = 2048, 512  # across the domain, and across each stretch beyond it
@@ -31,10 +32,24 @@ class Accuracy(Enum):
 
     OVERALL = auto()  # the largest of all the values asked for
     BY_ROW = auto()  # the largest in the value's own row of a 2-D array: for panels whose sizes differ vastly
+    ANY = auto()  # whatever floats give will do, if it is finite: for data that are hardly felt
+
+
+class Seam(NamedTuple):
+    """A curve in the plane across which a function jumps or kinks. `side` is constant between such curves."""
+
+    side: Function
+    jumps: bool = True
+    axis: int | None = None  # if it is made of lines that cross this axis alone
+    lines: Callable[[float, float], Array] = lambda low, high: EMPTY  # where they do, between two places
+    moves: bool = False  # then `side` is that of one moment
 
 
 class Field:
-    """A function of x and perhaps t. Subclasses add what they know, and the adaptive routines find the rest."""
+    """A function of x and perhaps t. Subclasses add what they know, and the adaptive routines find the rest.
+
+    In the plane, a point is the complex number x + iy, and `seams` and `marks` stand for `breaks` and `landmarks`.
+    """
 
     key = ""  # what messages call it
     constant: float | None = None
@@ -56,6 +71,12 @@ class Field:
 
     def landmarks(self) -> Array:
         """Places near which a feature may hide, however narrow."""
+        return EMPTY
+
+    def seams(self) -> list[Seam]:
+        return []
+
+    def marks(self, axis: int) -> Array:
         return EMPTY
 
     def events(self, end: float) -> Array:
@@ -128,6 +149,12 @@ class Derived(Field):
 
     def landmarks(self) -> Array:
         return merged(self._cuts, *(part.landmarks() for part in self._parts))
+
+    def seams(self) -> list[Seam]:
+        return [seam for part in self._parts for seam in part.seams()]
+
+    def marks(self, axis: int) -> Array:
+        return merged(EMPTY, *(part.marks(axis) for part in self._parts))
 
     def events(self, end: float) -> Array:
         return merged(EMPTY, *(part.events(end) for part in self._parts))

@@ -21,21 +21,23 @@ class ExponentialSum(Field):
 
 
 class Gaussian(Field):
-    """The normal density with standard deviation `scale`."""
+    """The normal density with standard deviation `scale` along each axis."""
 
-    def __init__(self, scale: float) -> None:
-        self._scale = scale
+    def __init__(self, scale: float, dimensions: int = 1) -> None:
+        self._scale, self._volume = scale, (scale * math.sqrt(2 * math.pi)) ** dimensions
 
     def __call__(self, x: Array, t: float = 0.0, accuracy: Accuracy = Accuracy.OVERALL) -> Array:
-        return np.asarray(np.exp(-0.5 * (x / self._scale) ** 2) / (self._scale * math.sqrt(2 * math.pi)))
+        return np.asarray(np.exp(-0.5 * (x / self._scale) ** 2) / self._volume)
 
 
 class Fractional(Field):
-    """C(α) / y^(1+α), for which L is (−Δ)^(α/2)."""
+    """C(α) / y^(n+α), for which L is (−Δ)^(α/2) in n dimensions."""
 
-    def __init__(self, alpha: float) -> None:
-        self._alpha = alpha
-        self._factor = math.gamma(1 + alpha) * math.sin(math.pi * alpha / 2) / math.pi
+    def __init__(self, alpha: float, dimensions: int = 1) -> None:
+        self._power, sine = dimensions + alpha, math.sin(math.pi * alpha / 2) / math.pi
+        self._factor = sine * (
+            math.gamma(1 + alpha) if dimensions == 1 else 2**alpha * math.gamma(1 + alpha / 2) ** 2 / math.pi
+        )
 
     def __call__(self, x: Array, t: float = 0.0, accuracy: Accuracy = Accuracy.OVERALL) -> Array:
-        return np.asarray(self._factor * x ** (-1 - self._alpha))
+        return np.asarray(self._factor * x**-self._power)

@@ -31,11 +31,15 @@ class Factor(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Map:
-    """A linear map. Its factors add up to its matrix; unless it is `exact`, only nearly enough to precondition."""
+    """A linear map. Its factors add up to its matrix; unless it is `exact`, only nearly enough to precondition.
+
+    In the plane, `symbol(walled)` is about what it does to each mode of the space, between walls or not.
+    """
 
     apply: Function
     build: Callable[[], Sequence[Factor]]
     exact: bool = True
+    symbol: Callable[[bool], Any] = lambda walled: 1.0
 
     @cached_property
     def factors(self) -> Sequence[Factor]:

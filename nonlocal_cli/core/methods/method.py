@@ -9,6 +9,7 @@ from typing import ClassVar, Generic, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from ..functions.fields import Field
+from ..problem.boundary import Rule
 from ..problem.domain import Domain
 from ..problem.problem import Problem
 from ..support.arrays import EMPTY, Array, peak
@@ -38,6 +39,7 @@ class Outcome(Generic[T]):
     far_damping: float = 0.0  # the rate at which a steady state is pulled back, where open ends are cut
     domains: Sequence[Domain] = ()  # of each field, if there are several. Their profiles then take turns
     emphasis: Array = field(default_factory=lambda: np.ones(1))  # for each field, the largest size over its own
+    problem: Problem | None = None  # as it was posed on that space, if the task keeps that
 
     def emphasised(self, differences: Array) -> Array:
         """Of the profiles, one a row: so that a tolerance on them all holds for each field relative to its size."""
@@ -46,6 +48,10 @@ class Outcome(Generic[T]):
     @property
     def size(self) -> float:
         return self.scale or peak(self.profiles)
+
+    def anywhere(self, x: Array) -> Array:
+        """As a guess for another space, which may reach past a wall where the whole plane was cut."""
+        return self.space.evaluate(self.profiles, self.space.domain.clipped(x)) if np.iscomplexobj(x) else self.at(x)
 
     def at(self, x: Array) -> Array:
         """The profiles anywhere on the line, one a row."""
@@ -107,6 +113,9 @@ class Plan:
     stride: float = 4.0  # and move out by this factor
     held_ends: bool = False  # or stay at the domain's own
     most_entries: int = MOST_ENTRIES
+    beyond: Sequence[Rule] = ()  # for each field, where the whole plane is cut
+    for_numbers: bool = False  # whether eigenvalues are wanted, which need only half the digits of their modes
+    faintest: float = 1.0  # relative to u: values this small may grow to matter, as ahead of a front
 
 
 class Size(NamedTuple):
@@ -146,7 +155,9 @@ class Method(Protocol):
         """About how many values of a function are reported, if the user asks for `points`."""
         ...
 
-    def require_suitable(self, problem: Problem, moving_jump: str | None = None) -> None: ...
+    def require_suitable(
+        self, problem: Problem, moving_jump: str | None = None, fields: Sequence[Field] = ()
+    ) -> None: ...
 
     def compute(self, problem: Problem, plan: Plan, task: Task[T]) -> Computed[T]: ...
 

@@ -15,7 +15,18 @@ _RELEVANT = 0.99  # all of it, but for rounding
 _DISTINCT = 1e-6  # of its place: the nodes of a narrower panel are too coarsely rounded to compare
 
 
-class NodalOutput:
+class _OnLine:
+    x: Array
+
+    @property
+    def axes(self) -> tuple[Array, ...]:
+        return (self.x,)
+
+    def laid_out(self, values: Array) -> Array:
+        return values
+
+
+class NodalOutput(_OnLine):
     """`bare_ends` have half a cell of width h that holds no node."""
 
     def __init__(self, space: Space, h: float, bare_ends: Array) -> None:
@@ -40,7 +51,7 @@ class NodalOutput:
         return Comparison(known, peak(misfit), l2_norm(misfit, self._space.weights))
 
 
-class SampledOutput:
+class SampledOutput(_OnLine):
     """`shares` are the weights within the window, if nodes lie on its ends. Only `compared` ones meet `exact`."""
 
     def __init__(

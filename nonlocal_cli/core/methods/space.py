@@ -55,6 +55,15 @@ class Output(Protocol):
     def x(self) -> Array: ...
 
     @property
+    def axes(self) -> tuple[Array, ...]:
+        """The coordinates along each."""
+        ...
+
+    def laid_out(self, values: Array) -> Array:
+        """From values at x, along a last axis, to those on the grid of the `axes`. They are NaN outside the domain."""
+        ...
+
+    @property
     def knots(self) -> Array:
         """Points through which a function is well drawn."""
         ...
@@ -81,7 +90,9 @@ class Output(Protocol):
 class Space(Protocol):
     """Functions on a domain, held as their values at `nodes`."""
 
-    domain: Domain
+    @property
+    def domain(self) -> Domain: ...
+
     nodes: Array
     weights: Array
     breaks: Array  # where the data, and so perhaps u, jump or kink

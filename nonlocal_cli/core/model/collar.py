@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..functions.fields import ZERO, Constant, Derived, Field
+from ..functions.fields import ZERO, Accuracy, Constant, Derived, Field
+from ..functions.plane import spelt
 from ..kernels.two_sided import TwoSided
 from ..problem.boundary import End, Given, Open, Rule
 from ..problem.domain import Domain
@@ -65,7 +66,7 @@ def collar_of(problem: Problem, rates: Sequence[Expression], end: End[Rule]) -> 
         ):
             continue
         values = outside(node.operand, problem.domains, side)
-        found = surveyed(_as_field(values, node), end, arriving, problem.domain, problem.time)
+        found = surveyed(as_field(values, node), end, arriving, problem.domain, problem.time)
         data[node] = _accounted(found, node)
         distances += [found.distances, np.array([min(found.kernel.reach, HORIZON * problem.domain.span)])]
         if isinstance(end.rule, Given) and beyond is Beyond.VALUES and operators_in([node.operand]):
@@ -74,12 +75,15 @@ def collar_of(problem: Problem, rates: Sequence[Expression], end: End[Rule]) -> 
     return Collar(end, merged(*distances), data, nested) if data else None
 
 
-def _as_field(values: Expression, node: Nonlocal) -> Field:
-    def frozen(x: Array, t: float, *_: object) -> Array:
-        found = Frozen(EMPTY, x, t, 1.0).value(values)
+def as_field(values: Expression, node: Nonlocal) -> Field:
+    def frozen(x: Array, t: float, accuracy: Accuracy = Accuracy.OVERALL) -> Array:
+        view = Frozen(EMPTY, x, t, 1.0)
+        for field in parts if accuracy is Accuracy.ANY else ():
+            view.assume(given(field), field(x, t, accuracy))
+        found = view.value(values)
         if not np.isfinite(found).all():
-            place = x[~np.isfinite(found)][0]
-            raise node.refusal(f"this is not finite outside the domain, at x = {place:g}. Check the `boundary` values.")
+            place = spelt(x[~np.isfinite(found)][0].item())
+            raise node.refusal(f"this is not finite outside the domain, at {place}. Check the `boundary` values.")
         return found
 
     if parts := data_in([values]):

@@ -3,16 +3,17 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial, reduce
-from operator import add
+from operator import add, mul
 
 import numpy as np
 
-from ..functions.fields import Derived
+from ..functions.fields import Constant, Derived
 from ..functions.piecewise import resolve_field
 from ..problem.boundary import Open
 from ..problem.moments import line_moments
+from ..problem.region import Region
 from ..support.arrays import Array, peak
-from .expression import NOUGHT, Beyond, Closure, Derivative, Expression, Integral, Nonlocal, Unknown, number
+from .expression import NOUGHT, Beyond, Closure, Derivative, Expression, Integral, Nonlocal, Unknown, given, number
 from .frozen import Frozen
 from .model import Model
 from .structure import data_in, fields_in, terms_of, with_terms
@@ -48,7 +49,9 @@ def _net(model: Model, rate: Expression) -> Iterator[Expression]:
 def _changes(model: Model) -> Iterator[tuple[Array, Array]]:
     """For each field, how its net rate and the size of its terms differ between two random states."""
     rng, nets = np.random.default_rng(0), [list(_net(model, rate)) for rate in model.rates]
-    views = [Frozen(np.exp(rng.normal(size=model.start.shape)), model.looks, 0.0, model.domain.span) for _ in range(2)]
+    views = [
+        Frozen(np.exp(rng.normal(size=model.start.shape)), model.looks, 0.0, model.domain.measure) for _ in range(2)
+    ]
     for node in dict.fromkeys(node for terms in nets for term in terms for node in term.walk()):
         if isinstance(node, Derivative | Nonlocal | Integral) and fields_in(node):
             for view in views:
@@ -73,17 +76,22 @@ def net_source(model: Model, combination: Array) -> float:
     terms = [NOUGHT, *(number(weight) * term for weight, rate in pairs for term in _net(model, rate))]
 
     def values(x: Array) -> Array:
-        view = Frozen(np.ones((len(combination), *x.shape)), x, 0.0, model.domain.span)
+        view = Frozen(np.ones((len(combination), *x.shape)), x, 0.0, model.domain.measure)
         return np.array([view.value(term) for term in terms])
 
     source = Derived(lambda x, *_: values(x).sum(axis=0), data_in(terms))
     size = peak(values(model.looks))
+    if isinstance(model.domain, Region):
+        total, area = model.domain.integral(source), model.domain.integral(Constant(1.0)).value
+        return 0.0 if total._replace(size=max(total.size, size * area)).vanishes else total.value / area
     fit = resolve_field(source, model.domain.bounds, _TIGHT_FIT, size=size)
     mean = float(fit.integrals.sum()) / model.domain.span
     return mean if abs(mean) > _BALANCED * max(size, peak(fit.sizes)) + peak(source.noise(model.looks)) else 0.0
 
 
 def totals_of_start(model: Model) -> Array:
+    if isinstance(domain := model.domain, Region):
+        return np.array([domain.integral(own.start).value for own in model.components])
     return np.array([line_moments(own.start, model.domain).values[0] for own in model.components])
 
 
@@ -101,10 +109,13 @@ def _sealed(model: Model, node: Expression, is_term: bool = True) -> Expression:
 def with_totals_of_start(model: Model, combinations: Array) -> Model:
     """The same steady states, but only those with the start's totals: a term that is nought there pulls toward them."""
     span, rates = model.domain.span, [with_terms(rate, partial(_sealed, model)) for rate in model.rates]
-    pull = (float(model.scales.strength(span / np.pi)) or peak(model.growth()) or 1.0) / span
-    totals = totals_of_start(model)
+    pull = (float(model.scales.strength(span / np.pi)) or peak(model.growth()) or 1.0) / model.domain.measure
+    if isinstance(model.domain, Region):  # by the method's own rule, whose error the estimate sees
+        totals: list[Expression] = [Integral((given(own.start),)) for own in model.components]
+    else:
+        totals = [number(total) for total in totals_of_start(model)]
     for combination in combinations:
         parts = (number(weight) * Unknown(index=index) for index, weight in enumerate(combination))
-        lacking = number(combination @ totals) - Integral((reduce(add, parts),))
+        lacking = reduce(add, map(mul, map(number, combination), totals)) - Integral((reduce(add, parts),))
         rates = [rate + number(pull * weight) * lacking for rate, weight in zip(rates, combination, strict=True)]
     return model.with_rates(rates)

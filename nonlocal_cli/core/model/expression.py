@@ -118,6 +118,7 @@ class Closure(Enum):
 class Derivative(Expression):
     refusal: Refusal = field(compare=False)
     ends: tuple[Closure, ...] = (Closure.FREE, Closure.FREE)
+    axis: int = 0
 
     def rebuilt(self, change: Callable[[Expression], Expression]) -> Expression:
         operand = change(self.operand)

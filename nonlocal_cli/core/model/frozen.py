@@ -18,8 +18,11 @@ class _Dual(NamedTuple):
 class Frozen:
     """About the `state`, which has a row for each field at the points x. A kernel's symbol is only a rough one."""
 
-    def __init__(self, state: Array, x: Array, t: float, span: float, wavenumbers: Array = EMPTY) -> None:
-        self._state, self._x, self._t, self._span = state, x, t, span
+    def __init__(
+        self, state: Array, x: Array, t: float, measure: float, wavenumbers: Array = EMPTY, heading: complex = 1
+    ) -> None:
+        self._state, self._x, self._t, self._measure = state, x, t, measure
+        self._heading = heading.real, heading.imag  # of the waves
         self._k = wavenumbers[:, None, None]
         self._known: dict[Expression, _Dual] = {}
 
@@ -63,9 +66,9 @@ class Frozen:
     def _factors(self, node: Expression) -> tuple[float, Array]:
         """On a constant, and on each wave."""
         if isinstance(node, Derivative):
-            return 0.0, 1j * self._k
+            return 0.0, 1j * self._heading[node.axis] * self._k
         if not isinstance(node, Nonlocal):
-            return self._span, 0 * self._k
+            return self._measure, 0 * self._k
         kernel = node.kernel
         strength = np.where(self._k > 0, kernel.strength(1 / np.where(self._k, self._k, 1)), 0)
         if node.dispersing:

@@ -10,6 +10,7 @@ from ..functions.fields import Accuracy, Constant, Derived, Field
 from ..functions.piecewise import Piecewise, resolve_field
 from ..problem.defining_integral import DefiningIntegral
 from ..problem.manufactured import History, continued
+from ..problem.region import Region
 from ..support.arrays import EPS, Array, merged, peak
 from ..support.errors import InputError
 from .expression import Beyond, Data, Derivative, Expression, Nonlocal, Number, Pointwise, Switch, Unknown
@@ -22,10 +23,18 @@ _SLOPE_NOISE = 2 * _ORDER**2  # by which a derivative magnifies an error, over t
 
 def manufactured_source(model: Model, exact: Sequence[Field], index: int) -> Field:
     """∂u/∂t less the rate of that field."""
-    everywhere = [continued(own, u, model.time.duration) for own, u in zip(model.domains, exact, strict=True)]
+    if isinstance(model.domain, Region):
+        from .plane_manufactured import exact_rate
+
+        everywhere, rate_at = list(exact), exact_rate(model, exact, index)
+    else:
+        everywhere = [continued(own, u, model.time.duration) for own, u in zip(model.domains, exact, strict=True)]
+
+        def rate_at(t: float, /) -> Field:
+            return _Exact(model, everywhere, t).of(model.rates[index])
 
     def lacking(t: float) -> Field:
-        rate = _Exact(model, everywhere, t).of(model.rates[index])
+        rate = rate_at(t)
         return Derived(lambda x, _, accuracy: -rate(x, t, accuracy), [rate])
 
     at_start, changes = lacking(0.0), any(field.varies_in_time for field in (*everywhere, *model.data))

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ..problem.domain import Domain
 from ..problem.exterior import ExteriorData
 from ..problem.problem import Problem
 from ..problem.scales import Scales
-from ..support.arrays import GOLDEN_SECTION, Array, merged, peak
+from ..support.arrays import GOLDEN_SECTION, Array, peak
 from .collar import Collar, collar_of
 from .expression import Derivative, Expression, Nonlocal, Switch
 from .frozen import Frozen
@@ -39,12 +40,13 @@ class Component:
 class Model(Problem):
     components: tuple[Component, ...]
     generations: bool = False
+    headings: ClassVar[tuple[complex, ...]] = (1,)  # of waves that show what it does; the first is the most telling
 
     @property
     def rates(self) -> list[Expression]:
         return [component.rate for component in self.components]
 
-    def with_rates(self, rates: Sequence[Expression]) -> "Model":
+    def with_rates(self, rates: Sequence[Expression]) -> Self:
         changed = (replace(component, rate=rate) for component, rate in zip(self.components, rates, strict=True))
         return replace(self, components=tuple(changed))
 
@@ -93,22 +95,23 @@ class Model(Problem):
     @cached_property
     def looks(self) -> Array:
         """Evenly spread, and at the peak of each start, however narrow."""
-        a, b = self.domain.a, self.domain.b
-        probed = [(own.start, own.start.probes(a, b)) for own in self.components if own.start.constant is None]
+        probed = [(own.start, self.domain.probes([own.start])) for own in self.components if own.start.constant is None]
         peaks = [x[np.argmax(np.abs(start(x)))] for start, x in probed]
-        return merged(a + (b - a) * (np.arange(_LOOKS) + GOLDEN_SECTION) / _LOOKS, peaks)
+        return np.unique(np.append(self.domain.spread((np.arange(_LOOKS) + GOLDEN_SECTION) / _LOOKS), peaks))
 
     @cached_property
     def start(self) -> Array:
         """At the `looks`, a row for each field."""
         return np.array([component.start(self.looks) for component in self.components])
 
-    def response(self, wavenumbers: Array, state: Array | None = None) -> Array:
+    def response(self, wavenumbers: Array, state: Array | None = None, heading: complex | None = None) -> Array:
         """See `Frozen.response`. The state is given at the `looks`, and is otherwise near the start."""
         if state is None:
             state = self.start + _STIR * np.array([[peak(row) or 1.0] for row in self.start])
         t = GOLDEN_SECTION * self.time.duration
-        return Frozen(state, self.looks, t, self.domain.span, wavenumbers).response(self.rates)
+        return Frozen(state, self.looks, t, self.domain.measure, wavenumbers, heading or self.headings[0]).response(
+            self.rates
+        )
 
     def spreading(self, length: Array | float) -> Array:
         """For each field, along a last axis: the rate at which its neighbours act on it over this length."""

@@ -7,6 +7,7 @@ import numpy as np
 from ..functions.fields import jumps_at_seam, jumps_of
 from ..problem.boundary import Given, Open, Rule, Wall
 from ..support.arrays import peak
+from ..support.errors import InputError
 from .collar import outside
 from .expression import NOUGHT, Beyond, Closure, Data, Derivative, Expression, Integral, Nonlocal, Pointwise, Switch
 from .frozen import Frozen
@@ -25,15 +26,16 @@ from .structure import (
 )
 
 _SIDES = (0, -1)
-_SHORT_WAVE = 1e8  # wavenumber times the domain, at which the highest derivative outweighs all else
-_NEGLIGIBLE = 1e-6  # relative: a speed or a diffusivity that is only what lower orders leave at that wavenumber
+SHORT_WAVE = 1e8  # wavenumber times the domain, at which the highest derivative outweighs all else
+NEGLIGIBLE = 1e-6  # relative: a speed or a diffusivity that is only what lower orders leave at that wavenumber
 
 
 def posed(written: Model) -> Model:
-    cut = written.with_rates([_Ends(written, index).bounded(rate) for index, rate in enumerate(written.rates)])
+    cut = written.with_rates([Ends(written, index).bounded(rate) for index, rate in enumerate(written.rates)])
     nodes = [node for rate in cut.rates for node in rate.walk()]
     for node in nodes:
-        _require_sound(cut, node)
+        require_sound(cut, node)
+        _require_sound_at_ends(cut, node)
     highest = [max(orders(node).get(index, 0) for node in nodes) for index in range(len(cut.components))]
     components = []
     for index, component in enumerate(cut.components):
@@ -42,16 +44,16 @@ def posed(written: Model) -> Model:
         held = [
             isinstance(r, Given) and (highest[index] >= DIFFUSIVE or entered[s]) for s, r in enumerate(component.rules)
         ]
-        rate = _Ends(cut, index, entered).closed(component.rate)
-        rate = _with_located_steps(rate) if orders(rate).get(index, 0) >= DIFFUSIVE else rate
+        rate = Ends(cut, index, entered).closed(component.rate)
+        rate = with_located_steps(rate) if orders(rate).get(index, 0) >= DIFFUSIVE else rate
         components.append(
             replace(component, rate=rate, continuous=highest[index] > 0, held=tuple(held), transported=bool(inflow))
         )
-    _require_forward_diffusion(cut)
+    require_forward_diffusion(cut)
     return replace(cut, components=tuple(components))
 
 
-class _Ends:
+class Ends:
     """For the rate of one field, which may be carried in through either end."""
 
     def __init__(self, model: Model, index: int, inflow: tuple[bool, ...] = (False, False)) -> None:
@@ -71,7 +73,7 @@ class _Ends:
         domain, sides = self._model.domain, tuple(self._beyond(node.operand, side) for side in _SIDES)
         reads = Beyond.VALUES in sides
         endless = reads or read_outside or domain.periodic or (node.dispersing and Beyond.ZERO in sides)
-        placed = replace(node, sides=sides, cut=np.inf if endless or domain.unbounded else domain.span)
+        placed = replace(node, sides=sides, cut=np.inf if endless or domain.unbounded else domain.diameter)
         return placed.rebuilt(lambda part: self.bounded(part, read_outside or reads, not node.dispersing))
 
     def _beyond(self, operand: Expression, side: int) -> Beyond:
@@ -98,14 +100,14 @@ class _Ends:
         return Closure.OUTER if isinstance(rule, Open) and innermost and outer else Closure.FREE
 
 
-def _with_located_steps(node: Expression) -> Expression:
+def with_located_steps(node: Expression) -> Expression:
     """A field that diffuses feels only the integrals of its rate, as a convolution does of its operand."""
     if isinstance(node, Switch):
         return replace(node, located=True)
-    return node.rebuilt(_with_located_steps) if isinstance(node, Pointwise) else node
+    return node.rebuilt(with_located_steps) if isinstance(node, Pointwise) else node
 
 
-def _require_sound(model: Model, node: Expression) -> None:
+def require_sound(model: Model, node: Expression) -> None:
     if not isinstance(node, Derivative | Nonlocal):
         return
     if isinstance(node, Nonlocal) and not node.dispersing and not node.kernel.integrable:
@@ -122,7 +124,10 @@ def _require_sound(model: Model, node: Expression) -> None:
         raise node.refusal(
             "each generation would be rougher than the last. Use `rate` in place of `next`, or smooth by a conv first."
         )
-    if order(node) == DIFFUSIVE and added_order(node):
+
+
+def _require_sound_at_ends(model: Model, node: Expression) -> None:
+    if isinstance(node, Derivative | Nonlocal) and order(node) == DIFFUSIVE and added_order(node):
         _require_continuous(model, node)
     if isinstance(node, Nonlocal):
         for side in (side for side in _SIDES if node.sides[side] is Beyond.VALUES):
@@ -154,46 +159,61 @@ def _require_flat_outside(model: Model, node: Nonlocal, side: int) -> None:
             )
 
 
-def _inflow(model: Model, index: int, highest: list[int]) -> tuple[bool, ...] | None:
-    """For a field that is carried along with no diffusion: whether it enters at each end."""
-    component, span = model.components[index], model.domain.span
+def is_transported(model: Model, index: int, highest: list[int]) -> bool:
+    """Whether a field is carried along with no diffusion. `highest` are the orders to which each is differentiated."""
+    component = model.components[index]
     own = orders(component.rate)
     if highest[index] != 1 and own.get(index) != 1:
-        return None
+        return False
     for term in (term for _, term in terms_of(component.rate)):
         first_order = {
             other for other, count in orders(term).items() if count == 1 and (other == index or highest[other] == 1)
         }
         if own.get(index, 0) < DIFFUSIVE and (first_order - {index} or (first_order and degree(term) == NONLINEAR)):
-            raise _first_derivative(term).refusal(
+            raise first_derivative(term).refusal(
                 f"{component.name} is carried along with no diffusion, at a speed that the fields set, so it may "
-                f"form shocks. Add a small D*dxx({component.name}) to its rate."
+                f"form shocks. Add a small {_diffusion(model, component)} to its rate."
             )
-    if own.get(index) != 1:
+    return own.get(index) == 1
+
+
+def _inflow(model: Model, index: int, highest: list[int]) -> tuple[bool, ...] | None:
+    """For such a field: whether it enters at each end."""
+    if not is_transported(model, index, highest):
         return None
+    component, span = model.components[index], model.domain.span
     x = model.domain.bounds + np.array([1, -1]) * model.domain.nudge
-    x, k = np.append(x, model.looks), np.array([_SHORT_WAVE / span])
+    x, k = np.append(x, model.looks), np.array([SHORT_WAVE / span])
     waves = Frozen(np.ones((len(highest), len(x))), x, model.time.duration / np.pi, span, k).response([component.rate])
     speeds = -waves[0, 0, index].imag
-    inward = np.where(np.abs(speeds) > _NEGLIGIBLE * peak(speeds), np.sign(speeds), 0)[:2] * [1, -1]
+    inward = np.where(np.abs(speeds) > NEGLIGIBLE * peak(speeds), np.sign(speeds), 0)[:2] * [1, -1]
     if any(isinstance(rule, Wall) and sign for rule, sign in zip(component.rules, inward, strict=True)):
-        raise _first_derivative(component.rate).refusal(
-            f"with no diffusion, {component.name} would pile up or tear off at a `no-flux` wall. Add a small "
-            f"D*dxx({component.name}), or use a `dirichlet` boundary."
-        )
+        raise piling_up(model, component)
     return tuple(bool(sign > 0) for sign in inward)
 
 
-def _first_derivative(node: Expression) -> Derivative:
+def _diffusion(model: Model, component: Component) -> str:
+    return f"D*{'laplace' if len(model.headings) > 1 else 'dxx'}({component.name})"
+
+
+def piling_up(model: Model, component: Component) -> InputError:
+    return first_derivative(component.rate).refusal(
+        f"with no diffusion, {component.name} would pile up or tear off at a `no-flux` wall. Add a small "
+        f"{_diffusion(model, component)}, or use a `dirichlet` boundary."
+    )
+
+
+def first_derivative(node: Expression) -> Derivative:
     return next(part for part in unsmoothed(node) if isinstance(part, Derivative))
 
 
-def _require_forward_diffusion(model: Model) -> None:
+def require_forward_diffusion(model: Model) -> None:
     if not model.time.duration or not model.scales.diffuses_locally:
         return
-    response = model.response(np.array([_SHORT_WAVE / model.domain.span]))[0]
+    k = np.array([SHORT_WAVE / model.domain.span])
+    response = np.concatenate([model.response(k, heading=heading)[0] for heading in model.headings], axis=-1)
     growth = np.linalg.eigvals(response.transpose(2, 0, 1)).real
-    if growth.max() > _NEGLIGIBLE * peak(response):
+    if growth.max() > NEGLIGIBLE * peak(response):
         steepest = max(
             (part for rate in model.rates for part in unsmoothed(rate) if isinstance(part, Derivative)), key=order
         )

@@ -99,14 +99,15 @@ def order(node: Expression) -> int:
     return 0 if smooths(node) else added_order(node) + max(map(order, node.inputs), default=0)
 
 
-def orders(node: Expression) -> dict[int, int]:
-    """The same for each field that it holds unsmoothed."""
+def orders(node: Expression, axis: int | None = None) -> dict[int, int]:
+    """The same for each field that it holds unsmoothed; or of the local derivatives along one axis."""
     if isinstance(node, Unknown):
         return {node.index: 0}
     found: dict[int, int] = {}
+    added = added_order(node) if axis is None else int(isinstance(node, Derivative) and node.axis == axis)
     for part in () if smooths(node) else node.inputs:
-        for index, own in orders(part).items():
-            found[index] = max(found.get(index, 0), own + added_order(node))
+        for index, own in orders(part, axis).items():
+            found[index] = max(found.get(index, 0), own + added)
     return found
 
 

@@ -1,12 +1,14 @@
 """Where the equation holds, and what holds beyond."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
-from ..support.arrays import Array, Function, inside, without_near_twins
+from ..functions.fields import PROBES, ZERO, Field
+from ..support.arrays import Array, Function, inside, merged, without_near_twins
 from ..support.errors import InputError
 from .boundary import End, Given, Open, Periodic, Rule, Wall
 
@@ -28,6 +30,27 @@ class Domain:
     @property
     def span(self) -> float:
         return self.b - self.a
+
+    @property
+    def measure(self) -> float:
+        return self.span
+
+    @property
+    def diameter(self) -> float:
+        """No jump between two of its points is longer."""
+        return self.span
+
+    def spread(self, shares: Array) -> Array:
+        """A point of it for each of these numbers between 0 and 1."""
+        return np.asarray(self.a + self.span * shares)
+
+    def beyond(self, end: End[Rule], distances: Array) -> Array:
+        """Points so far past that end."""
+        return np.asarray(end.place + end.direction * distances)
+
+    def probes(self, fields: Iterable[Field] = (), count: int = PROBES) -> Array:
+        """Points inside at which to look for the features of these fields."""
+        return merged(*(field.probes(self.a, self.b, count) for field in [*fields] or [ZERO]))
 
     @property
     def bounds(self) -> Array:
@@ -74,6 +97,9 @@ class Domain:
         """A step that leaves an end for certain, and changes no smooth function."""
         return 10 * _ROUNDING * max(self.span, abs(self.a), abs(self.b))
 
+    def clipped(self, points: Array) -> Array:
+        return np.clip(points, self.a, self.b)
+
     def contains(self, x: Array) -> Array:
         slack = _ROUNDING * self.span
         return np.asarray((x >= self.a - slack) & (x <= self.b + slack))
@@ -91,7 +117,7 @@ class Domain:
         """A solution anywhere on the line, from its values `within` [a, b]. There may be several, one a row."""
         if self.periodic:
             return within(np.where((x < self.a) | (x > self.b), self.wrap(x), x))
-        values = within(np.clip(x, self.a, self.b))
+        values = within(self.clipped(x))
         for rule, place, direction in self.ends:
             beyond = direction * (x - place) > _ROUNDING * min(self.span, abs(place) or np.inf)
             if not beyond.any():

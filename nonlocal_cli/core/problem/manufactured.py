@@ -14,6 +14,7 @@ from .boundary import Given
 from .defining_integral import DefiningIntegral
 from .domain import Domain
 from .problem import ScalarProblem
+from .region import Region
 from .timespan import STEADY
 
 _PERIODS = 3  # on each side: a wrapped kernel reaches half of one, and the margin of the integral the rest
@@ -26,15 +27,14 @@ _TOLERANCE = 1e-12  # of that interpolant: a quadrature is noisier than a formul
 def manufactured_forcing(problem: ScalarProblem, exact: Field) -> Field:
     """u_t + L u + c u − r(u) for u = exact, with the problem's own rule beyond each end."""
     equation, domain = problem.equation, problem.domain
-    u = continued(domain, exact, problem.time.duration)
+    u = exact if isinstance(domain, Region) else continued(domain, exact, problem.time.duration)
+    in_plane = _in_plane(problem, exact) if isinstance(domain, Region) else None
 
     def applied(t: float) -> Field:
-        return DefiningIntegral(
-            TwoSided(equation.kernel, equation.kernel),
-            u.at(t),
-            (domain.a, domain.b),
-            [wall.place for wall in domain.walls],
-        )
+        if in_plane:
+            return in_plane(t)
+        kernel, walls = TwoSided(equation.kernel, equation.kernel), [wall.place for wall in domain.walls]
+        return DefiningIntegral(kernel, u.at(t), (domain.a, domain.b), walls)
 
     at_start = applied(0.0)
     history = History(applied, exact, problem.time.duration) if u.varies_in_time else None
@@ -51,6 +51,15 @@ def manufactured_forcing(problem: ScalarProblem, exact: Field) -> Field:
     field.key = exact.key
     field.varies_in_time = u.varies_in_time or (equation.reaction is not None and problem.time != STEADY)
     return field
+
+
+def _in_plane(problem: ScalarProblem, exact: Field) -> Callable[[float], Field]:
+    from .plane import PlaneProblem
+    from .plane_manufactured import Sampler
+
+    assert isinstance(problem, PlaneProblem)
+    sampler, kernel = Sampler([problem.domain], [exact], [problem.kernel]), problem.kernel
+    return lambda t: sampler(lambda grid: grid.times(exact(grid.points, t), grid.symbol(kernel)))
 
 
 def _repeats(domain: Domain, exact: Field, duration: float) -> bool:

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Self
 
 from ..functions.fields import Field
+from ..kernels.symbol import lowest_symbol
 from ..support.arrays import EMPTY, Array, merged
 from .domain import Domain
 from .equation import Equation
@@ -103,6 +104,11 @@ class ScalarProblem(Problem):
     def far_damping(self, profiles: Array, x: Array) -> float:
         last = [end.nearest for end in self.domain.open_ends]
         return float(self.equation.damping(profiles[0, last], x[last]).max()) if last else 0.0
+
+    @cached_property
+    def floor(self) -> float:
+        """A lower bound for the spectrum of L."""
+        return lowest_symbol(self.equation.kernel)
 
     def with_forcing(self, forcing: Field) -> Self:
         return replace(self, equation=replace(self.equation, forcing=forcing))

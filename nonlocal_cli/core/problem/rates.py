@@ -16,7 +16,7 @@ _MOST_DOUBLINGS = 34  # beyond 1e10 lengths of the domain, round-off rules in an
 
 class Edge(NamedTuple):
     value: float
-    place: float
+    place: complex  # real on the line
 
 
 def local_rate(problem: ScalarProblem, x: Array) -> Array:

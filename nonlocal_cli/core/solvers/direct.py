@@ -12,6 +12,7 @@ from ..support.threads import one_thread
 
 _TINY = 160  # up to this size an explicit inverse costs less than importing scipy
 _WORTH_THREADS = 1500  # unknowns; below this, waking BLAS threads costs more than they save
+_PLANE_PIVOT = 1e-3  # of its column: swapping rows any sooner would undo the ordering
 _MOSTLY_FILLED = 3  # a band is used unless it holds this many times the entries
 
 
@@ -59,8 +60,18 @@ def sparse_lu(matrix: Any, least_pivot: float = 1.0) -> Function:
     return splu(matrix.tocsc(), permc_spec="NATURAL", diag_pivot_thresh=least_pivot).solve
 
 
-def factorise(matrix: Any, diagonal: Array, rows: Array, scale: Array, least_pivot: float = 1.0) -> Function:
-    """Of matrix + diagonal, times `rows` on the left and `scale` on the right. It may be sparse."""
+def _plane_lu(matrix: Any) -> Function:
+    """For differences on a grid, whose pattern is symmetric."""
+    from scipy.sparse.linalg import splu
+
+    options = {"SymmetricMode": True}
+    return splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=_PLANE_PIVOT, options=options).solve
+
+
+def factorise(
+    matrix: Any, diagonal: Array, rows: Array, scale: Array, least_pivot: float = 1.0, in_line: bool = True
+) -> Function:
+    """Of matrix + diagonal, times `rows` on the left and `scale` on the right. `in_line`, it is nearly a band."""
     with regular():
         if isinstance(matrix, np.ndarray):
             scaled = np.multiply(matrix, scale, dtype=diagonal.dtype)
@@ -70,6 +81,8 @@ def factorise(matrix: Any, diagonal: Array, rows: Array, scale: Array, least_piv
         from scipy.sparse import diags_array
 
         entries = (diags_array(rows) @ (matrix + diags_array(diagonal)) @ diags_array(scale)).tocoo()
+        if not in_line:
+            return _plane_lu(entries)
         half = int(np.abs(entries.row - entries.col).max(initial=0))
         if half * len(scale) > _MOSTLY_FILLED * entries.nnz:
             return sparse_lu(entries, least_pivot)

@@ -71,7 +71,7 @@ def _minres(apply: Function, precondition: Function, rhs: Array) -> Iterate:
     return Iterate(x, len(steps))
 
 
-def solve_general(apply: Function, rhs: Array, reduction: float) -> Array:
+def solve_general(apply: Function, rhs: Array, reduction: float, vectors: int = _MOST_VECTORS) -> Array:
     """GMRES, for a system that is already preconditioned. The caller checks the true residual."""
     from scipy.sparse.linalg import LinearOperator, gmres
 
@@ -79,4 +79,4 @@ def solve_general(apply: Function, rhs: Array, reduction: float) -> Array:
     if not 0 < scale < np.inf:
         return rhs
     matrix = LinearOperator((len(rhs), len(rhs)), apply, dtype=rhs.dtype)
-    return np.asarray(scale * gmres(matrix, rhs / scale, rtol=reduction, restart=_MOST_VECTORS, maxiter=1)[0])
+    return np.asarray(scale * gmres(matrix, rhs / scale, rtol=reduction, restart=vectors, maxiter=1)[0])

@@ -1,8 +1,10 @@
 """`spectral` as a method: on modes or panels that it chooses, or on equal panels. Its numerics load on use."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
+from ...functions.fields import Field
 from ...problem.problem import Problem, ScalarProblem
 from ...support.errors import InputError
 from ..method import Computed, Plan, Size, T, Task, Traits, counted_unknowns
@@ -33,7 +35,7 @@ class AdaptivePanels(_Panels):
     def fitted_step(self, span: float) -> None:
         return None
 
-    def require_suitable(self, problem: Problem, moving_jump: str | None = None) -> None:
+    def require_suitable(self, problem: Problem, moving_jump: str | None = None, fields: Sequence[Field] = ()) -> None:
         if moving_jump:
             raise InputError(
                 moving_jump,
@@ -72,7 +74,7 @@ class FixedPanels(_Panels):
     def fitted_step(self, span: float) -> float:
         return span if self.h >= span else span / cell_count(span, self.h)
 
-    def require_suitable(self, problem: Problem, moving_jump: str | None = None) -> None:
+    def require_suitable(self, problem: Problem, moving_jump: str | None = None, fields: Sequence[Field] = ()) -> None:
         if self.degree == 0 and not (isinstance(problem, ScalarProblem) and problem.scales.integrable):
             raise InputError("solver.degree", "this problem needs values at both ends of a panel. Take at least 1.")
 

@@ -1,9 +1,10 @@
 """`quadrature` as a method."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
+from ...functions.fields import Field
 from ...problem.domain import Domain
 from ...problem.problem import Problem, ScalarProblem
 from ...support.arrays import WHOLE, Array
@@ -43,7 +44,7 @@ class Quadrature:
     def reported_points(self, span: float, points: int) -> int:
         return self.unknowns(span)
 
-    def require_suitable(self, problem: Problem, moving_jump: str | None = None) -> None:
+    def require_suitable(self, problem: Problem, moving_jump: str | None = None, fields: Sequence[Field] = ()) -> None:
         """It takes any problem."""
 
     def compute(self, problem: Problem, plan: Plan, task: Task[T]) -> Computed[T]:

@@ -1,0 +1,134 @@
+"""Problems in the plane as systems. No matrix of a convolution is formed there, so GMRES inverts a linearisation."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..methods.plane.operator import guiding_factors
+from ..methods.plane.space import PlaneSpace
+from ..model.plane import PlaneModel
+from ..problem.boundary import Given
+from ..solvers.krylov import solve_general
+from ..solvers.system import Inverse, Shift
+from ..support.arrays import Array, Function, peak
+from .circuit import Circuit, Unknowns
+from .coupled import Coupled
+from .jacobian import Jacobian, Shared
+from .plane_circuit import PlaneCircuit
+from .reaction_diffusion import ReactionDiffusion
+
+_FOR_STEPS, _FOR_SOLVES = 1e-2, 1e-12  # residuals that an inverse may leave: steps iterate in any case
+_GOOD_ENOUGH = 0.05  # what a preconditioner may leave, to serve a step by itself
+_BASIS_VALUES, _FEWEST_VECTORS, _MOST_VECTORS = 5e7, 40, 400  # of GMRES
+
+
+class PlaneReactionDiffusion(ReactionDiffusion):
+    def unresolved(self, size: float) -> float:
+        assert isinstance(self._space, PlaneSpace)
+        return super().unresolved(size) + self._space.doubt
+
+
+class PlaneCoupled(Coupled):
+    _model: PlaneModel
+    _space: Any  # a `PlaneSpace`, which is its own calculus
+
+    def _compiled(self) -> tuple[list[Unknowns], Circuit]:
+        model, space, unknowns = self._model, self._space, []
+        for index, (own, unit) in enumerate(zip(model.components, self._units.tolist(), strict=True)):
+            given = isinstance(own.rules[0], Given) and any(
+                model.is_held(index, a) or model.is_carried(index, a) for a in (0, 1)
+            )
+            unknowns.append(Unknowns(space.numbering(own.continuous, given), space.weights, unit))
+        return unknowns, PlaneCircuit(model, space, unknowns)
+
+    def linearise(self, t: float, u: Array) -> Jacobian:
+        with np.errstate(all="ignore"):
+            return PlaneJacobian(self._shared, self._evaluated(t, u)[0], self._model, self._space, self._unknowns)
+
+    def unresolved(self, size: float) -> float:
+        return float(super().unresolved(size) + self._space.doubt / self._units.max())
+
+    def translation(self, u: Array) -> Array:
+        """Along x, in which the unknowns follow one another."""
+        return np.concatenate([np.gradient(u[own]) if len(u[own]) > 1 else 0 * u[own] for own in self._shared.slices])
+
+
+class PlaneJacobian(Jacobian):
+    def __init__(
+        self, shared: Shared, values: list[Any], model: PlaneModel, space: PlaneSpace, unknowns: list[Unknowns]
+    ) -> None:
+        super().__init__(shared, values)
+        self._model, self._space, self._unknowns = model, space, unknowns
+
+    def _walled(self, index: int) -> bool:
+        return not isinstance(self._model.components[index].rules[0], Given)
+
+    @cached_property
+    def _symbols(self) -> list[Array]:
+        """For each field: how fast spreading alone damps and turns each mode, with its coefficients at their means."""
+        found, weights = [], {len(self._space.weights): self._space.weights}
+
+        def combined(combination: dict[int, Any], known: dict[int, Any]) -> Any:
+            means = (
+                np.average(own, weights=weights.get(len(own))) if np.ndim(own) else own for own in combination.values()
+            )
+            return sum(mean * known.get(source, 0.0) for source, mean in zip(combination, means, strict=True))
+
+        for index, rate in enumerate(self._rates):
+            walled, known = self._walled(index), {index: 1.0}
+            for stage in self._stages:
+                operand = combined(stage.inputs[0], known)
+                known[stage.slot] = stage.map.symbol(walled) * operand if np.any(operand) else 0.0
+            kx, ky = self._space.wavenumbers(walled)
+            symbol = combined(rate, known) + 0 * (kx + ky)
+            damping = float(np.average(self.damping[self._shared.slices[index]], weights=self._unknowns[index].weights))
+            longest = symbol.flat[0] if walled else -damping
+            found.append(np.abs(np.real(symbol - longest)) - 1j * np.imag(symbol))
+        return found
+
+    def _by_modes(self, shift: Shift) -> Function:
+        diagonal, parts = self.damping + shift, []
+        for index, (own, symbol) in enumerate(zip(self._shared.slices, self._symbols, strict=True)):
+            turns = self._model.domain.periodic and not np.iscomplexobj(diagonal) and symbol.imag.any()
+            factors, scale = guiding_factors(
+                symbol.real if self._model.domain.periodic else np.abs(symbol), diagonal[own]
+            )
+            factors = factors / (1 + 1j * symbol.imag * factors) if turns else factors  # only waves can show a drift
+            parts.append((own, self._unknowns[index], self._walled(index), factors, scale))
+
+        def solve(rhs: Array) -> Array:
+            found = []
+            for own, unknowns, walled, factors, scale in parts:
+                values = scale * rhs[own]
+                if np.ptp(factors.real) or np.ptp(factors.imag):
+                    spread = values if unknowns.is_plain else np.append(values, 0)[unknowns.index]
+                    found.append(scale * unknowns.mean(self._space.filtered(spread, factors, walled)))
+                else:
+                    found.append(scale * factors.flat[0] * values)
+            return np.concatenate(found)
+
+        return solve
+
+    def inverse(self, shift: Shift = 0.0) -> Inverse:
+        shared, suffices = self._shared, list[bool]()
+        by_factors = self._space.prefers_factors and self._model.differentiates
+        near = self._whole.solver(shift) if by_factors else self._by_modes(shift)
+        if by_factors and all(stage.map.exact for stage in self._stages):
+            return Inverse(near, cheap=True)
+        vectors = int(np.clip(_BASIS_VALUES / shared.size, _FEWEST_VECTORS, _MOST_VECTORS))
+
+        def preconditioned(v: Array) -> Array:
+            shared.iterations += 1
+            return near(self.apply(v) + shift * v)
+
+        def solve(rhs: Array) -> Array:
+            first = near(rhs)
+            if shared.stepping and not suffices and first.any():
+                probe = first + peak(first) * np.random.default_rng(0).standard_normal(len(first)) / 4
+                suffices.append(peak(preconditioned(probe) - probe) < _GOOD_ENOUGH * peak(probe))
+            if any(suffices):
+                return first
+            return solve_general(preconditioned, first, _FOR_STEPS if shared.stepping else _FOR_SOLVES, vectors)
+
+        return Inverse(solve, cheap=False)

@@ -1,0 +1,1 @@
+"""What the spaces in the plane have in common, and `spectral` there."""

@@ -1,0 +1,1 @@
+"""What the studies do differently in the plane."""
