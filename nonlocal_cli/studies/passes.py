@@ -1,5 +1,6 @@
 """One run through time on each space that a method tries."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -19,6 +20,9 @@ from .resolution import moving_jump
 from .units import Units
 
 _ROUNDOFF, _ROUNDOFF_A_STEP = 32 * EPS, 4 * EPS  # relative to u; that of the steps adds up as a random walk
+# In the plane a moving jump passes some cell all the time, so it is moved in stages. They shrink with the cells, and so
+# the estimate sees their error.
+_STAGES_A_CELL = 4
 _MOST_CROSSED = 20_000  # nodes; with more, stopping whenever a jump passes one is no gain
 # (pass, share of the time done); later passes refine the mesh or estimate the error
 Progress = Callable[[int, float], None]
@@ -43,7 +47,12 @@ class Passes:
         require_room(len(schedule.saves), len(space.nodes) * len(self._setup.quantities))
         if progress:
             schedule = replace(schedule, report=lambda t: progress(self._count, t / end))
-        if len(space.nodes) <= _MOST_CROSSED and self._moving:
+        if self._moving and self._setup.run.box:
+            stages = math.ceil(_STAGES_A_CELL * math.sqrt(len(space.nodes)))
+            schedule = replace(
+                schedule, events=(*schedule.events, *np.linspace(0, end, stages + 1)[1:-1].tolist()), stepwise=True
+            )
+        elif len(space.nodes) <= _MOST_CROSSED and self._moving:
             crossings = attempt.problem.time.crossings(space.points)
             schedule = replace(schedule, events=(*schedule.events, *crossings[crossings < end].tolist()))
         start = np.array([space.sample(field) for field in self._setup.starts])

@@ -24,7 +24,7 @@ class Coupled:
     """The `System` of a model. `start` has a row of values at the nodes for each field."""
 
     conservative = symmetric = False  # a steady model has its totals fixed beforehand
-    floor = 0.0
+    floor, solve_cost = 0.0, 1.0
 
     def __init__(self, model: Model, space: ModelSpace, products: Products, start: Array, units: Array) -> None:
         self._model, self._space, self._units = model, space, units

@@ -1,6 +1,6 @@
 """Problems in the plane as systems. No matrix of a convolution is formed there, so GMRES inverts a linearisation."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,18 +18,22 @@ from .jacobian import Jacobian, Shared
 from .plane_circuit import PlaneCircuit
 from .reaction_diffusion import ReactionDiffusion
 
-_FOR_STEPS, _FOR_SOLVES = 1e-2, 1e-12  # residuals that an inverse may leave: steps iterate in any case
+_FOR_STEPS, _FOR_NEWTON, _FOR_SOLVES = 1e-2, 1e-5, 1e-12  # residuals that an inverse may leave
 _GOOD_ENOUGH = 0.05  # what a preconditioner may leave, to serve a step by itself
+_SOLVE_COST = 5.0  # every solve iterates
 _BASIS_VALUES, _FEWEST_VECTORS, _MOST_VECTORS = 5e7, 40, 400  # of GMRES
 
 
 class PlaneReactionDiffusion(ReactionDiffusion):
+    solve_cost = _SOLVE_COST
+
     def unresolved(self, size: float) -> float:
         assert isinstance(self._space, PlaneSpace)
         return super().unresolved(size) + self._space.doubt
 
 
 class PlaneCoupled(Coupled):
+    solve_cost = _SOLVE_COST
     _model: PlaneModel
     _space: Any  # a `PlaneSpace`, which is its own calculus
 
@@ -122,13 +126,17 @@ class PlaneJacobian(Jacobian):
             shared.iterations += 1
             return near(self.apply(v) + shift * v)
 
-        def solve(rhs: Array) -> Array:
+        def solve(reduction: float, rhs: Array) -> Array:
             first = near(rhs)
             if shared.stepping and not suffices and first.any():
                 probe = first + peak(first) * np.random.default_rng(0).standard_normal(len(first)) / 4
                 suffices.append(peak(preconditioned(probe) - probe) < _GOOD_ENOUGH * peak(probe))
             if any(suffices):
                 return first
-            return solve_general(preconditioned, first, _FOR_STEPS if shared.stepping else _FOR_SOLVES, vectors)
+            return solve_general(preconditioned, first, reduction, vectors)
 
-        return Inverse(solve, cheap=False)
+        return Inverse(
+            partial(solve, _FOR_SOLVES),
+            cheap=False,
+            loose=partial(solve, _FOR_STEPS if shared.stepping else _FOR_NEWTON),
+        )

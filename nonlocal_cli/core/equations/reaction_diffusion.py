@@ -33,7 +33,7 @@ class _Linearisation:
 class ReactionDiffusion:
     """The `System` of a problem on a space."""
 
-    symmetric = True
+    symmetric, solve_cost = True, 1.0
 
     def __init__(self, problem: ScalarProblem, space: ScalarSpace, products: Products = Products.FEW) -> None:
         self._problem, self._equation, self._space = problem, problem.equation, space

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..functions.interpolation import sample_smoothly
-from ..support.arrays import Array, in_chunks, peak
+from ..support.arrays import Array, in_chunks, inside, merged, peak
 from ..support.errors import InputError
 from .kernel import Kernel
 from .plane import PlaneKernel
@@ -80,33 +80,50 @@ def _one_less_bessel(phase: Array) -> Array:
 
 
 def _general_symbol(kernel: PlaneKernel, kx: Array, ky: Array) -> Array:
-    """From its factors, if it has any. A singularity that is not integrable is first cut out, smoothly."""
+    """From its factors, if it has any. A singularity that is not integrable and a heavy tail are first faded out."""
     from scipy.special import erfc
 
-    fastest, reach = math.hypot(peak(kx), peak(ky)), float(kernel.polar.radii[-1])
+    fastest, reach, polar = math.hypot(peak(kx), peak(ky)), float(kernel.polar.radii[-1]), kernel.polar
     inner = 0.0 if kernel.profile.integrable else _TAYLOR_PHASE * min(1 / fastest, kernel.profile.width)
     if not kernel.is_smooth_within(reach):
-        if kernel.polar.size(reach, fastest) * (len(kx) + len(ky)) > _MOST_WORK:
+        if polar.size(reach, fastest) * (len(kx) + len(ky)) > _MOST_WORK:
             raise InputError(
-                "kernel",
+                kernel.key,
                 "it is not radial, jumps along a curve and reaches far, so its symbol is too costly. Give it a "
                 "shorter `support`, and give grid.h.",
             )
-        return _by_rule(kernel.polar.rule(wavenumber=fastest, inner=inner), kx, ky)
-    if kernel.profile.integrable:
-        terms, core = separated(kernel, reach), 0.0
-    else:
-        radius = min(_CORE_PHASE / fastest, reach)
+        return _by_rule(polar.rule(wavenumber=fastest, inner=inner), kx, ky)
+    k = np.abs(np.r_[kx, ky])
+    core, fading = min(_CORE_PHASE / fastest, reach) * bool(inner), 2 * _FADES * _FADING_PHASE / k[k > 0].min()
+    start = max(kernel.last_break, core)
+    if not core and start + fading >= reach:
+        terms = separated(kernel, reach)
+        return np.asarray(terms.x.integrals @ terms.y.integrals - terms.y.transforms(ky) @ terms.x.transforms(kx).T)
 
-        def share(points: Array) -> Array:
-            return np.asarray(erfc(_FADES * (2 * np.abs(points) / radius - 1)) / 2)
+    def past(points: Array, low: float, width: float) -> Array:
+        """From nought at one radius, smoothly up to 1."""
+        shares = (np.abs(points) - low) / width if width else np.ones(points.shape)
+        return np.where(shares > 0, erfc(_FADES * (1 - 2 * shares)) / 2, 0.0)
 
-        terms = separate(lambda z: kernel.density(z) * (1 - share(z)), radius, reach, kernel.seams, radial=False)
-        fine = replace(kernel.polar, radii=np.union1d(kernel.polar.radii, np.linspace(0, radius, 2 * _FADES)[1:]))
-        points, weights = fine.rule(radius, fastest, inner)
-        core = _by_rule(PlaneRule(points, weights * share(points)), kx, ky)  # type: ignore[assignment]
-    mass = terms.x.integrals @ terms.y.integrals
-    return np.asarray(core + mass - terms.y.transforms(ky) @ terms.x.transforms(kx).T)
+    def middle(points: Array) -> Array:
+        return np.asarray(
+            kernel.density(points) * past(points, core / 8, 7 * core / 8) * (1 - past(points, start, fading))
+        )
+
+    terms = separate(
+        middle, core or min(kernel.profile.width, fading), min(start + fading, reach), kernel.seams, radial=False
+    )
+    steps = np.linspace(0, 1, 2 * _FADES)
+    polar = replace(
+        polar, radii=merged(polar.radii, inside(np.r_[core * steps, start + fading * steps], polar.radii[0], reach))
+    )
+    points, weights = polar.rule(inner=inner)
+    far = weights @ past(points, start, fading) + 2 * kernel.profile.beyond(reach)
+    symbol = far + terms.x.integrals @ terms.y.integrals - terms.y.transforms(ky) @ terms.x.transforms(kx).T
+    if core:
+        points, weights = polar.rule(core, fastest, inner)
+        symbol += _by_rule(PlaneRule(points, weights * (1 - past(points, core / 8, 7 * core / 8))), kx, ky)
+    return np.where(np.hypot(kx, ky[:, None]) > 0, symbol, 0)
 
 
 def _by_rule(rule: PlaneRule, kx: Array, ky: Array) -> Array:

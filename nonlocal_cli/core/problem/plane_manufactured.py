@@ -58,9 +58,11 @@ class Sampling:
         return self._symbols[kernel]
 
     def times(self, values: Array, symbol: Array) -> Array:
-        faded = self._resolved(values)
-        self.noise = max(self.noise, _NOISE * peak(faded) * peak(symbol))
-        return np.fft.irfft2(np.fft.rfft2(faded) * symbol)
+        """Modes that are only round-off are dropped, or a derivative would magnify them."""
+        spectrum = np.fft.rfft2(faded := self._resolved(values))
+        kept = np.abs(spectrum) > _NOISE * np.linalg.norm(faded)
+        self.noise = max(self.noise, _NOISE * peak(faded) * peak(symbol * kept))
+        return np.fft.irfft2(spectrum * kept * symbol)
 
     def _resolved(self, values: Array) -> Array:
         faded, (across, up) = values * self._window, self._rings

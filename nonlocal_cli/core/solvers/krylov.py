@@ -8,7 +8,7 @@ import numpy as np
 from ..support.arrays import Array, Function, peak
 
 _REDUCTION = 1e-13  # of the residual: about where round-off in an FFT stops it
-_MINRES_REDUCTION = 1e-15  # scipy measures it in the norm of the preconditioner, which flatters
+_MINRES_SHARE = 1e-2  # of that: scipy measures it in the norm of the preconditioner, which flatters
 _MOST_ITERATIONS = 4000
 _MOST_VECTORS = 80  # of GMRES; callers correct what it leaves, which restarts it
 
@@ -19,7 +19,7 @@ class Iterate:
     iterations: int
 
 
-def solve_symmetric(apply: Function, precondition: Function, rhs: Array) -> Iterate:
+def solve_symmetric(apply: Function, precondition: Function, rhs: Array, reduction: float = _REDUCTION) -> Iterate:
     """Conjugate gradients, or MINRES once the matrix shows that it is not positive definite.
 
     Products are not conjugated, so complex symmetric systems work too. scipy's `cg` can do neither that nor
@@ -30,14 +30,14 @@ def solve_symmetric(apply: Function, precondition: Function, rhs: Array) -> Iter
         return Iterate(np.zeros_like(rhs), 0)
     residual = rhs / scale
     x = np.zeros_like(residual)
-    target = _REDUCTION**2 * _dot(residual, residual.conj()).real
+    target = reduction**2 * _dot(residual, residual.conj()).real
     direction = precondition(residual)
     alignment = _dot(residual, direction)
     for iteration in range(1, _MOST_ITERATIONS + 1):
         image = apply(direction)
         curvature = _dot(direction, image)
         if np.isrealobj(curvature) and not curvature > 0:
-            found = _minres(apply, precondition, rhs / scale)
+            found = _minres(apply, precondition, rhs / scale, _MINRES_SHARE * reduction)
             return Iterate(found.x * scale, iteration + found.iterations)
         step = alignment / curvature
         x += step * direction
@@ -55,7 +55,7 @@ def _dot(a: Array, b: Array) -> Any:
     return np.einsum("i,i", a, b)
 
 
-def _minres(apply: Function, precondition: Function, rhs: Array) -> Iterate:
+def _minres(apply: Function, precondition: Function, rhs: Array, reduction: float) -> Iterate:
     from scipy.sparse.linalg import LinearOperator, minres
 
     shape = (len(rhs), len(rhs))
@@ -64,7 +64,7 @@ def _minres(apply: Function, precondition: Function, rhs: Array) -> Iterate:
         LinearOperator(shape, apply, dtype=float),
         rhs,
         M=LinearOperator(shape, precondition, dtype=float),
-        rtol=_MINRES_REDUCTION,
+        rtol=reduction,
         maxiter=_MOST_ITERATIONS,
         callback=lambda _: steps.append(None),
     )

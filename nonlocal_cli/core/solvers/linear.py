@@ -11,6 +11,7 @@ from .system import Linearisation, Shift, System
 
 _BACKWARD_ERROR = 1e-12  # a little above what a Krylov solve or a factorisation leaves
 _LEAST_REDUCTION = 1e-3  # a singular matrix gives a huge u, and so a small backward error with no progress
+_ROUGH = 1e-2  # a relative residual with which Newton's method still gains two digits a step
 _MOST_PASSES = 6
 _ROUNDOFF = 1e-13  # relative to u: a correction this small changes nothing
 _PROGRESS = 8  # a correction that has not fallen by this factor is only round-off
@@ -37,6 +38,14 @@ class DefectCorrection:
 
     def solve(self, rhs: Array) -> Solved:
         return self.annul(lambda u: rhs - self._matrix.apply(u) - self._shift * u, rhs)
+
+    def roughly(self, rhs: Array) -> Array:
+        """To a few digits, if that saves much."""
+        if self.inverse.loose:
+            u = self.inverse.loose(rhs)
+            if self._size(rhs - self._matrix.apply(u) - self._shift * u) <= _ROUGH * self._size(rhs):
+                return u
+        return self.solve(rhs).u
 
     def quickly(self, rhs: Array, accuracy: float) -> Array:
         """To a relative accuracy, with no more checks than the earlier solves have shown to be needed."""

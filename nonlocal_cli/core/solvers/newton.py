@@ -58,7 +58,7 @@ def _slides(system: System, u: Array) -> bool:
     jacobian, direction = system.linearise(0.0, u), system.translation(u)
     noise = EPS * peak(jacobian.damping) * direction / (peak(direction) or 1.0)
     try:
-        return not peak(jacobian.inverse()(noise)) < _NOTICEABLE
+        return not peak(jacobian.inverse().roughly(noise)) < _NOTICEABLE
     except SolveError:
         return True
 
@@ -78,7 +78,7 @@ def _direction(system: System, u: Array, residual: Array, anchor: float) -> _Dir
     stand_in = _STAND_IN * system.radius if system.conservative and damping < _UNDAMPED * system.radius else 0.0
     try:
         solver = DefectCorrection(system, jacobian, stand_in + (anchor * damping if anchored else 0.0))
-        step = solver.solve(residual).u
+        step = solver.roughly(residual)
     except SolveError:
         raise SolveError(f"Newton's method met a singular Jacobian. {ADVICE}") from None
     terms = (system.radius + damping) * peak(u) + peak(system.magnitudes(np.zeros_like(u)))
@@ -95,7 +95,7 @@ def _iterate(system: System, u: Array, anchor: float, floor: float) -> Root:
         stagnant = size > previous / 2 and misfit < (_ANCHORED_RESIDUAL if found.anchored else _ROUNDOFF)
         if size <= _CONVERGED * peak(u) or (stagnant and (found.anchored or size < _STAGNANT * peak(u))):
             u = u if stagnant else u + found.step
-            return Root(u, found.inverse, peak(found.inverse(defect_of(system, u))), found.anchored)
+            return Root(u, found.inverse, peak(found.inverse.roughly(defect_of(system, u))), found.anchored)
         if peak(u + found.step) < _CONVERGED * first_size and not defect_of(system, np.zeros_like(u)).any():
             return Root(np.zeros_like(u), found.inverse, 0.0, False)
         accepted = _line_search(system, u, found)
@@ -114,6 +114,6 @@ def _line_search(system: System, u: Array, found: _Direction) -> tuple[Array, Ar
     for damping in _DAMPINGS:
         trial = u + damping * found.step
         defect = defect_of(system, trial)
-        if np.isfinite(defect).all() and peak(found.inverse(defect)) <= (1 - damping / 4) * peak(found.step):
+        if np.isfinite(defect).all() and peak(found.inverse.roughly(defect)) <= (1 - damping / 4) * peak(found.step):
             return trial, defect
     return None

@@ -52,7 +52,7 @@ def _relax(system: System, u: Array, population: bool) -> Root | None:
     for _ in range(_MOST_STEPS):
         jacobian = system.linearise(0.0, u)
         pace = max(pace, -_GROWTH_MARGIN * (float(jacobian.damping.min()) + system.floor), slowest)
-        step = jacobian.inverse(pace)(defect)
+        step = jacobian.inverse(pace).roughly(defect)
         trial = defect_of(system, u + step)
         missed = peak((trial - pace * step) * system.scaling) if np.isfinite(trial).all() else np.inf
         if missed > _NONLINEAR * peak(defect * system.scaling) and peak(step) > _SETTLED * settled * peak(u):

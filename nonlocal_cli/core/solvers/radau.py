@@ -133,7 +133,7 @@ class Radau:
         tableau, previous = self._tableau, np.inf
         if self._factorised_for != dt:
             real, *others = tableau.poles / dt
-            self._solvers, self._factorised_for = [self._jacobian.inverse(z) for z in (real.real, *others)], dt
+            self._solvers, self._factorised_for = [self._jacobian.inverse(z).roughly for z in (real.real, *others)], dt
         stages = self._predicted(dt)
         for iteration in range(_MOST_ITERATIONS):
             rates = [

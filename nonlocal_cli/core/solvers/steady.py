@@ -51,7 +51,7 @@ def _sensitivity(system: System, inverse: Inverse, u: Array) -> float:
     # Round-off is either in step with u, which a resonance amplifies, or random. What is unresolved may be anything.
     scatter = 2 * np.sin(np.arange(len(u)) ** 2.0)
     perturbations = (rounding + unresolved) * np.sign(u), rounding * scatter + unresolved
-    return _STORED * peak(u) + max(peak(inverse(perturbation)) for perturbation in perturbations)
+    return _STORED * peak(u) + max(peak(inverse.roughly(perturbation)) for perturbation in perturbations)
 
 
 def _nonlinear(system: System, guess: Array) -> Steady:

@@ -128,7 +128,17 @@ class Generations:
 class Adaptive:
     """scipy's DOP853, and Radau while stability and not accuracy holds that back."""
 
-    def __init__(self, system: System, tolerance: float, saves: Array, events: Sequence[float], longest: float) -> None:
+    def __init__(
+        self,
+        system: System,
+        tolerance: float,
+        saves: Array,
+        events: Sequence[float],
+        longest: float,
+        stepwise: bool = False,
+    ) -> None:
+        """If `stepwise`, the data keep between two events the values that they have midway."""
+        self._stepwise = stepwise
         self._system, self._saves, self._duration, self._longest = system, saves, float(saves[-1]), longest
         rest, self._events = np.zeros(len(system.weights)), merged(events)
         times = merged(events[:_MOST_EVENTS], np.linspace(0, self._duration, _LOOKS)).tolist()
@@ -145,6 +155,7 @@ class Adaptive:
 
     def advance(self, start: float, stop: float, u: Array) -> Iterator[Step]:
         rate, t = _rate_between(self._system, start, stop, self._events), start
+        rate = (lambda _, u: self._system.rate((start + stop) / 2, u)) if self._stepwise else rate
         while t < stop:
             fastest, size = fastest_rate(self._system, t, u), max(peak(u), self._least_size)
             solver = self._solver(rate, t, stop, u, fastest)
@@ -173,11 +184,16 @@ class Adaptive:
 
     def _switches(self, t: float, fastest: float, taken: int) -> bool:
         """Whether the other method takes over here."""
-        length, self._wait = fastest * (self._step or 0.0), self._wait - 1
-        if self._stiff and taken > _TRIAL_STEPS and length < _WORTH_IMPLICIT:
+        length, self._wait, cost = fastest * (self._step or 0.0), self._wait - 1, self._system.solve_cost
+        if self._stiff and taken > cost * _TRIAL_STEPS and length < cost * _WORTH_IMPLICIT:
             self._stiff, self._wait = False, _STEPS_A_START
             return True
-        if not self._stiff and self._wait < 0 and length > _STABILITY_BOUND and fastest * (self._duration - t) > _STIFF:
+        if (
+            not self._stiff
+            and self._wait < 0
+            and length > _STABILITY_BOUND
+            and fastest * (self._duration - t) > cost * _STIFF
+        ):
             self._stiff = True
             return True
         return False

@@ -32,6 +32,7 @@ class Schedule:
     longest_step: float = math.inf
     dt: float | None = None
     generations: bool = False
+    stepwise: bool = False  # whether the data are held at their middle values between events
     smoothing: bool = False  # whether what is rough before the first save is gone by then
     report: Callable[[float], None] = lambda t: None
     most_steps: int = MOST_STEPS
@@ -110,7 +111,7 @@ def _stepper(system: System, schedule: Schedule, tolerance: float) -> Generation
         and fastest_rate(system, 0.0, 0 * system.weights) * schedule.saves[-1] > _LONG
     ):
         return Exponential(system, tolerance, schedule.saves)
-    return Adaptive(system, tolerance, schedule.saves, schedule.events, schedule.longest_step)
+    return Adaptive(system, tolerance, schedule.saves, schedule.events, schedule.longest_step, schedule.stepwise)
 
 
 def _diagnosis(t: float, u: Array, size: float, steps: int) -> str:

@@ -17,9 +17,13 @@ class Inverse:
     solve: Function
     cheap: bool  # whether further solves cost so little, as with factors, that round-off is worth measuring
     batched: bool = False  # whether `solve` takes them all at once
+    loose: Function | None = None  # a much quicker solve to a few digits, which is all that an iteration needs
 
     def __call__(self, rhs: Array) -> Array:
         return self.solve(rhs)
+
+    def roughly(self, rhs: Array) -> Array:
+        return (self.loose or self.solve)(rhs)
 
     def of_rows(self, rhs: Array) -> Array:
         """For many right-hand sides, one a row."""
@@ -90,6 +94,11 @@ class System(Protocol):
     @property
     def autonomous(self) -> bool:
         """For a linear system, whether its rate is the same at all times."""
+        ...
+
+    @property
+    def solve_cost(self) -> float:
+        """Of an inverse, over what factors on the line would take in proportion to the rate."""
         ...
 
     @property

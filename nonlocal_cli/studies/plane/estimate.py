@@ -18,6 +18,7 @@ _SAFETY = 2  # where cells are cut, the error does not fall evenly with h
 _FEWEST_ACROSS = 8  # cells of the coarsest grid
 _APART = 1.3  # two steps in a smaller ratio say little about each other
 _AFFORDABLE, _MOST_TIMES = 16, 64  # times the cheap size; and times the grid itself, if only that resolves the data
+_CRUDE, _FEW_CELLS = 0.05, 70_000  # of u: a larger estimate from coarser grids is worth a finer one of so many cells
 _USUAL_ORDER = 0.5  # what all but a fractional kernel reach, even on rough data
 _GROWING = 1.2  # differences that grow by this factor as h shrinks show no convergence
 _NOISE = 1e-11  # relative to u: round-off and the solver's tolerance in a difference between two grids
@@ -50,9 +51,11 @@ class _Grids:
     def estimate(self) -> Estimate:
         found = doubtful(self._own, "no affordable grid resolves the data. Take a smaller h.")
         for methods in self._choices():
-            found = self._from([_Grid(method.h or 0.0, self._solve(method)) for method in methods])
-            if not found.doubt:
+            cells = len(self._own.space.nodes) * (self._h / (methods[0].h or 0.0)) ** 2
+            if not found.doubt and (found.linf < _CRUDE * found.size or cells > _FEW_CELLS):
                 break
+            better = self._from([_Grid(method.h or 0.0, self._solve(method)) for method in methods])
+            found = better if found.doubt or not better.doubt or better.from_step > found.linf else found
         return found
 
     def _choices(self) -> list[list[FixedGrid]]:

@@ -20,7 +20,7 @@ from ..quadrature.fft import fast_length
 FEWEST = 12
 _MOST_NODES = 1_200_000
 _GROWTH, _BOLD_GROWTH, _FAR_OFF = 1.4, 2.0, 1e3  # of the modes; and the excess of roughness that calls for the latter
-_SHARPER = 1.25
+_SHARPER, _SLIGHTLY_SHARPER = 1.25, 1.1  # the second where the shortest waves are already far below the tolerance
 _WORTH_THREADS = 100_000  # nodes
 
 
@@ -101,8 +101,9 @@ class Torus(ProductSpace):
         growth = np.where(excess > _FAR_OFF, _BOLD_GROWTH, np.where(excess > 1, _GROWTH, 1.0))
         return type(self)(self.domain, [even_count(count) for count in (growth * self._counts).tolist()])
 
-    def sharper(self, domain: Region) -> Self:
-        return type(self)(domain, [even_count(_SHARPER * count) for count in self._counts])
+    def sharper(self, doubtful: Array | None = None) -> Self:
+        growth = np.where([True, True] if doubtful is None else doubtful, _SHARPER, _SLIGHTLY_SHARPER)
+        return type(self)(self.domain, [even_count(count) for count in (growth * self._counts).tolist()])
 
     def widened(self, domain: Region) -> Self:
         return self

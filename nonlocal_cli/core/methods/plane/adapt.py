@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Generic
 
 import numpy as np
 
@@ -17,11 +18,14 @@ from .product import ProductSpace
 from .widening import first_margin
 
 _ROUNDOFF = 2e-14  # relative: the best fit to data
-_MISS = 8  # a miss at a point sums many neglected terms
-_SMOOTH = 3  # by which the last terms may pass the tolerance: those left out are smaller still
-_MOST_ROUNDS, _MOST_MISSES = 24, 4
+_SMOOTH = 20  # by which the last terms may pass the tolerance: those left out are smaller still
+_DOUBTFUL = 1e-3  # of that: a piece any smoother hides no singularity that could matter
+_BLAMELESS = 1e-3  # of the error: with so little roughness, that comes from the time steps or the kernels
+_KERNELS = 2e-13  # relative: what the integrals of a kernel may leave, which two spaces would share
+_MOST_ROUNDS, _MOST_MISSES, _MOST_GAIN = 24, 2, 1e-3
+_ALGEBRAIC, _LONGEST_STRIDE = 1e3, 30  # the error of a cut that falls by less than the first falls like a power
 _STALLED = 0.5  # of the last error: one that has not fallen below this will fall no further
-_BY_GRID = "the modes that it would take are too many. Loosen solver.tolerance, or give grid.h"
+_TOO_LARGE = "it would take too many unknowns. For a quicker answer with fewer digits, give grid.h"
 
 
 def fitted_to(space: ProductSpace, fields: Sequence[Field], tolerance: float) -> ProductSpace:
@@ -35,15 +39,13 @@ def fitted_to(space: ProductSpace, fields: Sequence[Field], tolerance: float) ->
             allowed = max(_SMOOTH * tolerance, _ROUNDOFF) * max(peak(values), peak(known)) + peak(field.noise(probes))
             excess = space.roughness(values) / (allowed or 1.0)
             if excess.max() <= 1:
-                misfit = np.abs(space.evaluate(values, probes) - known).reshape(len(y), len(x)) / (
-                    _MISS * allowed or 1.0
-                )
+                misfit = np.abs(space.evaluate(values, probes) - known).reshape(len(y), len(x)) / (allowed or 1.0)
                 for pieces, worst in zip(space.pieces_at(x, y), (misfit.max(axis=0), misfit.max(axis=1)), strict=True):
                     np.maximum.at(excess, pieces, worst)
             finer = space.refined(excess)
             if len(finer.nodes) == len(space.nodes):
                 break
-            if not finer.sharper(finer.domain).affordable:
+            if not finer.sharper().affordable:
                 raise InputError(
                     field.key,
                     "it is too rough or too detailed for `spectral` in the plane. Give a step, such as grid.h = "
@@ -58,65 +60,99 @@ def suggested_step(domain: Region) -> float:
 
 
 def to_tolerance(problem: InPlane, plan: Plan, task: Task[T], space: ProductSpace) -> Computed[T]:
-    """On the whole plane, the space to verify against is also wider."""
-    window, margin, aim = problem.domain, first_margin(problem, plan), plan.tolerance / 2
+    return _Search(problem, plan, task).from_(space)
 
-    def cut(distance: float) -> InPlane:
-        return problem.cut(distance * (1 + 1j), plan.beyond) if window.unbounded else problem
 
-    def run(own: InPlane, on: ProductSpace, previous: Outcome[T] | None, accuracy: float) -> Outcome[T]:
-        outcome = task(Attempt(own, on, previous, accuracy))
-        on.release()
+class _Search(Generic[T]):
+    def __init__(self, problem: InPlane, plan: Plan, task: Task[T]) -> None:
+        self._problem, self._plan, self._task, self._window = problem, plan, task, problem.domain
+        self._margin, self._aim = first_margin(problem, plan), plan.tolerance / 2
+        self._target = _SMOOTH * self._aim  # for the roughness
+        self._cut_error = math.inf if problem.domain.unbounded else 0.0
+
+    def _posed(self, margin: float) -> InPlane:
+        return self._problem.cut(margin * (1 + 1j), self._plan.beyond) if self._window.unbounded else self._problem
+
+    def _run(
+        self, space: ProductSpace, previous: Outcome[T] | None, accuracy: float, margin: float = 0.0
+    ) -> Outcome[T]:
+        problem = self._posed(margin or self._margin)
+        space = space.widened(problem.domain)
+        outcome = self._task(Attempt(problem, space, previous, accuracy))
+        space.release()
         return outcome
 
-    own, outcome, best, misses, target = cut(margin), None, None, 0, _SMOOTH * aim
-    for _ in range(_MOST_ROUNDS):
-        outcome = run(own, space, outcome, aim)
-        finer = space.refined(_excess(outcome, target))
-        if len(finer.nodes) > len(space.nodes) and finer.sharper(own.domain).affordable:
-            space = finer
-            continue
-        wider = cut(plan.stride * margin)
-        sharper = space.sharper(wider.domain)
-        if best and not sharper.affordable:
-            break
-        check = run(wider, sharper, outcome, aim / SHARPER)
-        error = SAFETY * difference(outcome, check, window, plan) + check.roundoff
-        if error <= plan.tolerance * check.size:
-            return Computed(check, None, error)
-        misses += bool(best and error > _STALLED * best.error)
-        best = Computed(check, None, error) if not best or error < best.error else best
-        if misses >= _MOST_MISSES // 2 or len(finer.nodes) > len(space.nodes):
-            break
-        if window.unbounded and _is_cut_short(
-            run(wider, space.widened(wider.domain), outcome, aim), check, error, window, plan
-        ):
-            own, margin, space = wider, plan.stride * margin, space.widened(wider.domain)
-            continue
-        worst = peak(_excess(outcome, 1.0)) or target
-        target, aim = min(target, worst) * max(plan.tolerance * check.size / error / 2, 1e-3), aim / SHARPER
-        space = space.refined(_excess(outcome, target)).tightened()
-    assert outcome is not None
-    reason = _BY_GRID if misses < _MOST_MISSES // 2 else _stalled(problem, plan)
-    return replace(best or Computed(outcome, None, math.nan), shortfall=reason)
+    def _excess(self, outcome: Outcome[T], target: float) -> Array:
+        """Of the roughness, as far as it matters."""
+        assert isinstance(outcome.space, ProductSpace)
+        if len(outcome.numbers):  # an eigenvalue errs by the mean square
+            return np.asarray(outcome.roughness**2 * outcome.space.shares / target)
+        return np.asarray(outcome.roughness * outcome.space.felt_in(self._window) / (target * outcome.size or 1.0))
 
+    def from_(self, space: ProductSpace) -> Computed[T]:
+        outcome, best, misses, tolerance = self._run(space, None, self._aim), None, 0, self._plan.tolerance
+        for _ in range(_MOST_ROUNDS):
+            space, outcome = self._resolved(space, outcome)
+            sharper = space.sharper(self._excess(outcome, self._target) > _DOUBTFUL)
+            if best and not sharper.affordable:
+                break
+            check = self._run(sharper, outcome, self._aim / SHARPER)
+            floor = check.roundoff + min(_KERNELS, tolerance / 4) * check.size
+            found = Computed(
+                check,
+                None,
+                space.safety * difference(outcome, check, self._window, self._plan) + self._cut_error + floor,
+            )
+            if found.error <= tolerance * check.size:
+                return found
+            misses += bool(best and not found.error < _STALLED * best.error)
+            best = best if best and best.error < found.error else found
+            if misses >= _MOST_MISSES or self._cut_error + floor > tolerance * check.size:
+                return replace(best, shortfall=self._stalled(check.size))
+            gain = max(tolerance * check.size / found.error / 2, _MOST_GAIN)
+            roughness, self._aim = peak(self._excess(outcome, 1.0)), self._aim / SHARPER
+            if roughness * check.size < _BLAMELESS * found.error and sharper.sharper().affordable:
+                space, outcome = sharper, check
+                continue
+            self._target = gain * min(self._target, roughness or math.inf)
+            space = space.refined(self._excess(outcome, self._target)).tightened()
+            if not space.sharper().affordable:
+                break
+            outcome = self._run(space, check, self._aim)
+        assert best is not None
+        return replace(best, shortfall=_TOO_LARGE)
 
-def _stalled(problem: InPlane, plan: Plan) -> str:
-    if plan.faintest < 1 and problem.domain.periodic:
-        return "round-off grows where u is faint, as it does ahead of a front. Give grid.h, whose cells keep it local"
-    widening = " or a wider cut through the plane" if problem.domain.unbounded else ""
-    return f"more modes{widening} no longer help, so round-off or an instability sets the limit"
+    def _resolved(self, space: ProductSpace, outcome: Outcome[T]) -> tuple[ProductSpace, Outcome[T]]:
+        """Smooth, and cut far enough out, as far as that can be afforded."""
+        stride = self._plan.stride
+        for _ in range(_MOST_ROUNDS):
+            finer = space.refined(self._excess(outcome, self._target))
+            if len(finer.nodes) > len(space.nodes) and finer.sharper().affordable:
+                space, outcome = finer, self._run(finer, outcome, self._aim)
+                continue
+            allowed = self._plan.tolerance / 2 * outcome.size
+            if self._cut_error <= allowed:
+                break
+            wider = self._run(space, outcome, self._aim, stride * self._margin)
+            before, self._cut_error = self._cut_error, SAFETY * difference(outcome, wider, self._window, self._plan)
+            assert isinstance(wider.space, ProductSpace)
+            if self._cut_error <= allowed or not wider.space.sharper().affordable:
+                break
+            space, outcome, self._margin = wider.space, wider, stride * self._margin
+            if _STALLED * before > self._cut_error > before / _ALGEBRAIC:  # so it takes long strides, on wide panels
+                stride = min(stride**2, _LONGEST_STRIDE)
+        return space, outcome
 
-
-def _is_cut_short(wider: Outcome[T], check: Outcome[T], error: float, window: Region, plan: Plan) -> bool:
-    """Whether widening alone removes much of the error."""
-    return SAFETY * difference(wider, check, window, plan) < _STALLED * error
-
-
-def _excess(outcome: Outcome[T], target: float) -> Array:
-    if len(outcome.numbers):  # an eigenvalue errs by the square
-        return np.asarray(outcome.roughness**2 / target)
-    return np.asarray(outcome.roughness / (target * outcome.size or 1.0))
+    def _stalled(self, size: float) -> str:
+        if self._cut_error > self._plan.tolerance * size / 2:
+            return "the solution still changes as the plane is cut farther out, and the panels would be too many"
+        if self._plan.faintest < 1 and self._window.periodic:
+            return (
+                "round-off grows where u is faint, as it does ahead of a front. Give grid.h, whose cells keep it local"
+            )
+        return (
+            "more modes no longer help, so round-off, an instability or what the data leave unresolved sets the limit"
+        )
 
 
 def difference(coarse: Outcome[T], fine: Outcome[T], window: Region, plan: Plan) -> float:

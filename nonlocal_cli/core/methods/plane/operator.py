@@ -1,5 +1,7 @@
 """L for an even kernel on any space in the plane. Conjugate gradients invert it, guided by the space's modes."""
 
+from functools import partial
+
 import numpy as np
 
 from ...problem.boundary import Given
@@ -10,6 +12,7 @@ from ...support.arrays import Array, peak
 from ...support.errors import SolveError
 from .space import PlaneSpace
 
+_TIGHT, _LOOSE = 1e-13, 1e-4  # reductions of the residual
 _THINNED = 10_000  # values, from which a median is taken
 _CONSTANT = 1e-3  # of the next mode's symbol: what is left of nought
 
@@ -52,13 +55,15 @@ class SelfAdjoint:
             result = self.apply(u) + diagonal * u
             return np.asarray(np.multiply(result, root, out=result))
 
-        def iterate(rhs: Array) -> Array:
+        def iterate(reduction: float, rhs: Array) -> Array:
             rhs = root * rhs.astype(np.result_type(rhs, diagonal), copy=False)
-            found = solve_symmetric(apply, lambda r: outward * space.filtered(inward * r, factors, walled), rhs)
+            found = solve_symmetric(
+                apply, lambda r: outward * space.filtered(inward * r, factors, walled), rhs, reduction
+            )
             self.iterations += found.iterations
             return np.asarray(found.x / root)
 
-        return Inverse(iterate, cheap=False)
+        return Inverse(partial(iterate, _TIGHT), cheap=False, loose=partial(iterate, _LOOSE))
 
 
 def guiding_factors(symbol: Array, diagonal: Array) -> tuple[Array, Array | float]:

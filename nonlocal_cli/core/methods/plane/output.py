@@ -8,11 +8,12 @@ import numpy as np
 from ...functions.fields import Field
 from ...functions.plane import grid_of
 from ...problem.region import Region
-from ...support.arrays import Array, l2_norm, peak
+from ...support.arrays import EPS, Array, l2_norm, peak
 from ...support.errors import InputError
 from ..space import Comparison
 from .space import PlaneSpace
 
+_OFF_JUMP = 8 * EPS  # relative: the least step that clears the round-off in the place of a jump
 _DIAGONALS = (1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j)
 
 
@@ -51,7 +52,7 @@ class GridOutput:
         return self._space.evaluate(u, self.x) if self._chosen is None else u[..., self._chosen]
 
     def _beside(self, direction: complex) -> Array:
-        nudge = self._window.nudge
+        nudge = _OFF_JUMP * max(self._window.span, peak(np.array(self._window.sides)))
         return self._window.widened(-nudge * (1 + 1j), self._window.rule).clipped(self.x + nudge * direction)
 
     def limits(self, field: Field) -> Array:

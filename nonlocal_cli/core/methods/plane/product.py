@@ -14,6 +14,8 @@ from .space import PlaneSpace
 
 
 class ProductSpace(PlaneSpace):
+    safety = 1.5  # the error of a sharper space, at most, over its distance from this one
+
     def __init__(self, domain: Region, across: Axis, up: Axis) -> None:
         self.domain, self._along, self.axes = domain, (across, up), (across.nodes, up.nodes)
         self.shape = len(up.nodes), len(across.nodes)
@@ -36,12 +38,21 @@ class ProductSpace(PlaneSpace):
         """Where the roughness is this many times too large."""
         raise NotImplementedError
 
+    @property
+    def shares(self) -> Array | float:
+        """Of the domain, for each piece in the roughness."""
+        return 1.0
+
+    def felt_in(self, window: Region) -> Array | float:
+        """About how much an error on each piece matters there."""
+        return 1.0
+
     def tightened(self) -> Self:
         """With more accurate operators."""
         return self
 
-    def sharper(self, domain: Region) -> Self:
-        """One that is better everywhere, to verify this one against. Its domain may be larger."""
+    def sharper(self, doubtful: Array | None = None) -> Self:
+        """One that is better everywhere, and most on those pieces, to verify this one against."""
         raise NotImplementedError
 
     def widened(self, domain: Region) -> Self:

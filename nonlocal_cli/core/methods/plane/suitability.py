@@ -19,7 +19,7 @@ from .product import ProductSpace
 from .widening import first_margin
 
 _LEAST_SEAM = 1e-7  # relative: more than a smooth function changes in a step off a side
-_MOST_FIRST_MODES = 128
+_MOST_FIRST_MODES = 64  # twice as many for eigenvalues, which no roughness would show to be missing
 
 
 def _refuse(problem: InPlane, key: str, reason: str) -> NoReturn:
@@ -83,11 +83,11 @@ def first_space(problem: InPlane, plan: Plan) -> ProductSpace:
     accuracy = plan.tolerance**0.5 if plan.for_numbers else plan.tolerance
     space: ProductSpace
     if window.periodic:
-        fewest = min(plan.fewest_modes, _MOST_FIRST_MODES)
+        fewest = min(plan.fewest_modes, _MOST_FIRST_MODES * (1 + plan.for_numbers))
         space = Torus(window, [even_count(fewest * length / window.span) for length in window.lengths])
     else:
         space = first_panels(own, window, plan, accuracy)
-        if not space.sharper(own.domain).affordable:
+        if not space.sharper().affordable:
             _refuse(problem, "grid", "the box is large for the detail that will form in it")
     return fitted_to(space, plan.fields, accuracy / 2)
 

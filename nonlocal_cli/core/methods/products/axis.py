@@ -13,15 +13,16 @@ from ...support.arrays import Array, inside, merged
 from ...support.legendre import from_lobatto, gauss, lobatto, to_coefficients, vandermonde
 
 _GRADING = 0.25  # of a panel beside a corner, at which it is cut
-_GAIN_A_LAYER, _MOST_LAYERS = 40, 5  # what one such cut may be expected to gain, and how many are made at once
+_MOST_LAYERS = 9  # such cuts at once
 _WIDENING = 2.5  # from one panel to the next, away from a corner or a window
+_FAR_WIDENING = 5  # past the first cut through the plane, where u is small and little felt
 _HALVINGS_GAIN = 1e4  # an excess of roughness that one halving will not cure
 
 
-def growing(first: float, extent: float, widest: float = math.inf) -> Array:
+def growing(first: float, extent: float, widest: float = math.inf, widening: float = _WIDENING) -> Array:
     """Distances up to `extent`, between which panels widen from the `first`."""
     distances = [0.0]
-    while (width := min(max(first, (_WIDENING - 1) * distances[-1]), widest)) < (extent - distances[-1]) / 1.3:
+    while (width := min(max(first, (widening - 1) * distances[-1]), widest)) < (extent - distances[-1]) / 1.3:
         distances.append(distances[-1] + width)
     return np.array([*distances, extent])
 
@@ -40,11 +41,12 @@ class Staggered(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Panels:
-    """`corners` are the edges at which u may be singular."""
+    """`corners` are the edges at which u may be singular, like the distance to a `power`."""
 
     edges: Array
     order: int
     corners: Array
+    power: float = 2.0
 
     @cached_property
     def widths(self) -> Array:
@@ -57,6 +59,11 @@ class Panels:
     @cached_property
     def weights(self) -> Array:
         return gauss_on(self.edges, self.order)[1]
+
+    @property
+    def gain(self) -> float:
+        """Of one more cut toward a corner."""
+        return float(_GRADING**-self.power)
 
     def panel_at(self, x: Array) -> Array:
         """On an edge, that to the right."""
@@ -80,7 +87,7 @@ class Panels:
         for index in np.flatnonzero((excess > 1) & (self.widths > narrowest)).tolist():
             low, high = self.edges[index : index + 2]
             toward = [(end, other) for end, other in ((low, high), (high, low)) if end in self.corners]
-            layers = min(math.ceil(math.log(excess[index], _GAIN_A_LAYER)), _MOST_LAYERS)
+            layers = min(math.ceil(math.log(excess[index], self.gain)), _MOST_LAYERS)
             shares = _GRADING ** np.arange(1, layers + 1)
             shares = shares[shares * self.widths[index] > _GRADING * narrowest]
             cuts += [end + (other - end) * shares for end, other in toward]
@@ -88,16 +95,18 @@ class Panels:
                 cuts.append(np.linspace(low, high, 4 if excess[index] > _HALVINGS_GAIN and not toward else 3))
         return replace(self, edges=merged(*cuts))
 
-    def sharper(self, more: int, narrowest: float) -> "Panels":
-        """A higher degree gains little beside a singularity, so the panels there are cut too."""
-        beside = np.isin(self.edges[:-1], self.corners) | np.isin(self.edges[1:], self.corners)
+    def sharper(self, more: int, narrowest: float, doubtful: Array) -> "Panels":
+        """A higher degree gains little beside a singularity, so those of the `doubtful` panels are cut too."""
+        beside = doubtful & (np.isin(self.edges[:-1], self.corners) | np.isin(self.edges[1:], self.corners))
         return replace(self.refined(2.0 * beside, _GRADING * narrowest), order=self.order + more)
 
     def reaching(self, low: float, high: float, widest: float = math.inf, first: float = 0.0) -> "Panels":
         """With further panels out to these ends."""
         ends = zip(self.edges[[0, -1]], (low, high), self.widths[[0, -1]], strict=True)
         added = [
-            old + np.sign(new - old) * growing(first or _WIDENING * width, abs(new - old), widest)
+            old
+            + np.sign(new - old)
+            * growing(first or _WIDENING * width, abs(new - old), widest, _WIDENING if first else _FAR_WIDENING)
             for old, new, width in ends
         ]
         return replace(

@@ -16,8 +16,8 @@ from ..plane.space import Faces, Spreading
 from .axis import Panels
 from .convolution import SeparatedKernel
 
-_MORE_NODES, _MORE_ACCURATE = 3, 30  # on each panel of a sharper space, and in its kernels
-_MOST_NODES, _MOST_ALONG = 330_000, 1000
+_MORE_NODES, _MORE_ACCURATE = 2, 30  # on each panel of a sharper space, and in its kernels
+_MOST_NODES, _MOST_ALONG = 450_000, 1200
 _MOST_TO_FACTORISE = 40_000
 _TIGHTEST = 1e-14
 
@@ -48,6 +48,7 @@ class ProductPanels(ProductSpace):
     def __init__(self, domain: Region, across: Panels, up: Panels, demands: Demands) -> None:
         super().__init__(domain, across, up)
         self.panels, self._demands = (across, up), demands
+        self.safety *= max(1 / (across.gain - 1), 1)
         self.prefers_factors = demands.advects and not demands.duration and len(self.nodes) <= _MOST_TO_FACTORISE
         self.accuracy, self.narrowest, self.reads_exterior = demands.accuracy, demands.narrowest, demands.reads_exterior
         self.accuracy_outside = max(demands.accuracy, self.accuracy_outside)
@@ -131,12 +132,27 @@ class ProductPanels(ProductSpace):
             divergence=lambda closed: lifted(panels.divergence(closed)),
         )
 
-    def refined(self, excess: Array) -> Self:
+    @property
+    def shares(self) -> Array:
+        return np.concatenate([own.widths / own.widths.sum() for own in self.panels])
+
+    def felt_in(self, window: Region) -> Array | float:
+        """The last panels hold the layer that the cut itself makes."""
+        found = []
+        for own, (low, high) in zip(self.panels, window.sides, strict=True):
+            gaps = np.maximum(np.maximum(low - own.edges[1:], own.edges[:-1] - high), 0)
+            found.append(window.span / (window.span + gaps))
+            found[-1][[0, -1]] *= gaps[[0, -1]] == 0
+        return np.concatenate(found)
+
+    def _parts(self, excess: Array) -> list[Array]:
+        """For each axis. Where those are alike they stay so, and go on sharing their matrices."""
         parts = np.split(excess, [len(self.panels[0].widths)])
-        if np.array_equal(self.panels[0].edges, self.panels[1].edges) and np.allclose(
-            parts[0], parts[1], rtol=0.1, atol=0.5
-        ):
-            parts = [np.maximum(*parts)] * 2  # so that the two axes go on sharing their matrices
+        alike = np.array_equal(self.panels[0].edges, self.panels[1].edges) and np.allclose(parts[0], parts[1], 0.1, 0.5)
+        return [np.maximum(*parts)] * 2 if alike else parts
+
+    def refined(self, excess: Array) -> Self:
+        parts = self._parts(excess)
         across, up = (own.refined(part, self.narrowest) for own, part in zip(self.panels, parts, strict=True))
         return type(self)(self.domain, across, up, self._demands)
 
@@ -144,9 +160,13 @@ class ProductPanels(ProductSpace):
         demands = replace(self._demands, accuracy=max(self.accuracy / _MORE_ACCURATE, _TIGHTEST))
         return type(self)(self.domain, *self.panels, demands)
 
-    def sharper(self, domain: Region) -> Self:
-        across, up = (own.sharper(_MORE_NODES, self.narrowest) for own in self.panels)
-        return type(self)(self.domain, across, up, self._demands).tightened().widened(domain)
+    def sharper(self, doubtful: Array | None = None) -> Self:
+        count = len(self.panels[0].widths)
+        parts = self._parts(np.zeros(count + len(self.panels[1].widths)) if doubtful is None else 2.0 * doubtful)
+        across, up = (
+            own.sharper(_MORE_NODES, self.narrowest, part > 0) for own, part in zip(self.panels, parts, strict=True)
+        )
+        return type(self)(self.domain, across, up, self._demands).tightened()
 
     def widened(self, domain: Region) -> Self:
         if domain.sides == self.domain.sides:
