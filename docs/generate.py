@@ -18,7 +18,11 @@ PICTURES = {
     "bistable": ("evolve", "evolution"),
     "mixing": ("evolve", "evolution"),
     "patch": ("eigen", "principal"),
-} | dict.fromkeys(("competition", "bump", "gray-scott", "stream", "aggregation", "merton"), ("evolve", "evolution"))
+    "reserve": ("eigen", "modes"),
+} | dict.fromkeys(
+    ("competition", "bump", "gray-scott", "stream", "aggregation", "merton", "landscape", "hexagons"),
+    ("evolve", "evolution"),
+)
 INTRODUCTION = """# Case file
 
 <!-- Generated from nonlocal_cli/case/schema.py by `make docs`. -->

@@ -49,6 +49,18 @@ def model(fields, kernels=None, boundary=None, L=2, h=None, **tables):
     return Case(fields=fields, kernels=kernels, boundary=boundary or dirichlet(), grid=grid, **tables)
 
 
+WHOLE_PLANE = {"type": "whole-plane"}
+DISC = "x^2 + y^2 < 1"
+
+
+def named(kind, scale=0.25, **keys):
+    return {"type": kind, "scale": scale, **keys}
+
+
+def in_plane(boundary=None, h=None, region=None, x=(-1, 1), y=(-1, 1), **tables):
+    return Case(boundary=boundary or dirichlet(), grid={"x": x, "y": y, "h": h, "region": region}, **tables)
+
+
 def shipped(name, *overrides):
     return load_case(next(CONFIGS.glob(f"*/{name}.toml")), overrides)
 

@@ -27,7 +27,7 @@ class _Shape(NamedTuple):
 def plane_kernel_of(section: schema.AnyKernel, run: Run, cut: float = math.inf, key: str = "kernel") -> PlaneKernel:
     """For jumps no longer than `cut`. Unless its mass is needed, longer ones are never looked at."""
     strength, shift = strength_of(section, run), shift_of(section, run)
-    cut = math.inf if section.normalize else cut + abs(shift)
+    cut = math.inf if section.normalize else cut + 2 * abs(shift)
     field, support, radial, per_distance = _shape(section, run, cut)
     support = min(support, cut)
     if radial:

@@ -66,7 +66,7 @@ class Canvas:
             axes.contour(*self._fine, self._inside, [0.5], **_EDGE)
         axes.set(xlim=self._limits[:2], ylim=self._limits[2:], xlabel="$x$", ylabel="$y$", title=title)
         axes.spines[:].set_visible(True)
-        axes.locator_params(nbins=3 if max(np.abs(self._extent)) > 1e4 else 5)
+        axes.locator_params(nbins=3 if max(np.abs(self._extent)) > 1e5 else 5)
         axes.grid(False)
         return image
 
@@ -77,6 +77,7 @@ def colour_bar(image: AxesImage, beside: Axes, label: str) -> None:
         image, cax=beside.inset_axes((1.04, 0, 0.05 * min(beside.get_data_ratio(), 1) ** 0.5, 1))
     )
     bar.set_label(label)
+    bar.ax.grid(False)
     bar.formatter.set_powerlimits((-3, 4))  # type: ignore[attr-defined]
     bar.ax.yaxis.set_offset_position("left")
 

@@ -141,7 +141,6 @@ def _in_plane(setup: ScalarSetup) -> Diagnosis:
 
     kernel, facts = in_plane(setup).plane_kernels[0], _kernel_facts(setup)
     lowest, highest = symbol_range(kernel)
-    power = kernel.profile.survey.head_power + 1 if kernel.profile.singular else 0.0
     facts = replace(
         facts,
         second_moment=kernel.moments()[1],
@@ -149,7 +148,7 @@ def _in_plane(setup: ScalarSetup) -> Diagnosis:
         symbol_min=min(lowest, 0.0),
         symbol_max=max(highest, facts.mass),
         tail_power=facts.tail_power + 1,
-        singularity_power=power,
+        singularity_power=kernel.singularity if kernel.singularity > 2 * _LOGARITHMIC else 0.0,
     )
     found = replace(_initial_value(setup), kernel=facts)
     if setup.run.spec.time:

@@ -33,6 +33,7 @@ EFFORT = Effort(cheap_unknowns=400, loosest=1e-4)  # a run four times this size 
 _AFFORDABLE_STEPS = 3000  # on a fixed grid, a few seconds; up to here the tolerance is met whatever the grid's error
 _FIRST_LOOSE = 1e-5  # well below the error of most grids
 _DEGENERATE = "If a diffusivity vanishes with u, as in dxx(u^2), that may be the method's doing: give grid.h. "
+_COARSE = "If u has grown steep within a cell, that may be the grid's doing: take a smaller h. "
 _LOST = 5  # steps err far less than they aim to, so an aim this much below the grid's error does not show
 _DEARER, _SPARE_STEPS = 8, 2000  # a run for the estimate may take this many times the steps, and so many more
 
@@ -122,7 +123,8 @@ def _evolved(setup: Setup, options: _Options, plan: Plan, schedule: Schedule) ->
         raise Interrupted(f"{failure or UNVERIFIED} {kept}", result)
     if failure:
         degenerate = computed.adaptive and not isinstance(setup, ScalarSetup) and model_of(setup).diffuses_nonlinearly
-        raise SolveError(f"{failure} {_DEGENERATE * degenerate}{kept}", result)
+        coarse = bool(setup.run.box and computed.h and setup.problem.scales.diffuses_locally)
+        raise SolveError(f"{failure} {_DEGENERATE * degenerate}{_COARSE * coarse}{kept}", result)
     if computed.shortfall:
         raise SolveError(shortfall_message(computed, plan.tolerance), result)
     return result

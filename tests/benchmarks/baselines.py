@@ -31,3 +31,19 @@ def dense_lu(L, cells):
 def levinson(L, cells):
     x, column, rhs = system(L, cells)
     return abs(solve_toeplitz(column, rhs, check_finite=False) - 1 / np.cosh(x)).max()
+
+
+def competition(start, length, end, stepper, tolerance):
+    """u_t = 0.003 Δu + u (1 − W∗u) on a periodic square, as one would write it for oneself."""
+    from scipy.integrate import solve_ivp
+    from scipy.special import j1
+
+    n = len(start)
+    k = 2 * np.pi / length * np.hypot(np.fft.fftfreq(n, 1 / n)[:, None], np.arange(n // 2 + 1)) + 1e-30
+    diffusion, kernel = -0.003 * k**2, 2 * j1(k) / k
+
+    def rate(_, u):
+        modes = np.fft.rfft2(u.reshape(n, n))
+        return np.fft.irfft2(diffusion * modes).ravel() + u * (1 - np.fft.irfft2(kernel * modes).ravel())
+
+    return solve_ivp(rate, (0, end), start.ravel(), stepper, [end], rtol=tolerance, atol=tolerance).y.reshape(n, n)

@@ -13,8 +13,9 @@ from pathlib import Path
 import baselines
 import numpy as np
 import scipy.fft
+import scipy.special
 
-from nonlocal_cli import evolve, load_case, solve
+from nonlocal_cli import Case, evolve, load_case, solve
 from nonlocal_cli.cli.commands import run_solve
 from nonlocal_cli.cli.request import Request
 from nonlocal_cli.report.style import COLOURS, MARKERS, legend_below, new_figure, styled
@@ -140,8 +141,78 @@ def demanding():
 
 
 def models():
-    for name in ("competition", "bump", "gray-scott", "stream", "aggregation", "merton"):
+    for name in ("competition", "bump", "gray-scott", "stream", "aggregation", "merton", "landscape", "hexagons"):
         yield whole_command("evolve", path_of(name), 1, "s", 10)
+
+
+SQUARE = {"boundary": {"type": "dirichlet"}, "grid": {"x": [-1, 1], "y": [-1, 1]}}
+DISC = ("kernel={type='exponential', scale=0.25}", "equation={forcing=1}", "solver.estimate=false")
+DISC += ("grid={x=[-1, 1], y=[-1, 1], region='x^2 + y^2 < 1', h='2/2048'}",)
+
+
+def large_disc():
+    """Its memory too is that of a child, and so measured early."""
+    memory = command(*solve_words("uniform-load", *DISC))[1]
+    yield row(
+        "A disc in 2048² cells, no estimate: memory", memory / 2048**2, "bytes a cell", 500, f"{memory / 1e9:.1f} GB"
+    )
+
+
+def plane():
+    def timed(repeats, **tables):
+        found = []
+        return best(lambda: found.append(solve(Case(**SQUARE | tables))), repeats), found[0]
+
+    symbol, wave = 1 - 2 * scipy.special.j1(0.2 * 5**0.5) / (0.2 * 5**0.5), "cos(2*x + y)"
+    seconds, found = timed(
+        5,
+        kernel={"type": "tophat", "scale": 0.2},
+        equation={"forcing": f"{symbol}*{wave}", "exact": wave},
+        boundary={"type": "dirichlet", "value": wave},
+        grid=SQUARE["grid"] | {"h": 1 / 64},
+    )
+    assert found.error_linf < 1e-4
+    yield row(
+        "cos(2x + y) on a square, top-hat, to 1e-4", 1e3 * seconds, "ms", 300, f"h = 1/64, error {found.error_linf:.0e}"
+    )
+    seconds, found = timed(2, kernel={"type": "exponential", "scale": 0.25}, equation={"forcing": 1})
+    detail = f"{found.unknowns:,} unknowns, estimate {found.error_estimate:.0e}"
+    yield row("f = 1 on that square, exponential, to 1e-10", seconds, "s", 5, detail)
+    grid = SQUARE["grid"] | {"region": "x^2 + y^2 < 1", "h": 1 / 160}
+    seconds, found = timed(3, kernel={"type": "fractional", "alpha": 1}, equation={"forcing": 1}, grid=grid)
+    error = abs(found(0, 0) - 2 / np.pi)
+    assert error < 1e-3
+    detail = f"h = 1/160, error {error:.0e}, with its estimate"
+    yield row("(−Δ)^(1/2) u = 1 on the disc, centre to 1e-3", 1e3 * seconds, "ms", 1000, detail)
+    values = np.random.default_rng(0).random((4096, 4096))
+    pair, seconds = best(lambda: scipy.fft.irfft2(scipy.fft.rfft2(values))), cost("uniform-load", *DISC, repeats=2)[0]
+    yield row("A disc in 2048² cells, from case to npz", seconds / pair, "FFT pairs of 4096²", 40, f"{seconds:.1f} s")
+    yield periodic_model()
+
+
+def periodic_model():
+    """The script takes the loosest tolerance, and the quicker stepper, with which it is within 1e-6."""
+    fields = {"u": {"rate": "0.003*laplace(u) + u*(1 - conv(W, u))", "initial": "1 + 0.1*noise(1, 0.6)"}}
+    case = Case(
+        kernels={"W": {"type": "tophat"}},
+        fields=fields,
+        boundary={"type": "periodic"},
+        grid={"x": [0, 16], "y": [0, 16], "h": 1 / 16},
+        time={"end": 60, "saves": 2},
+        solver={"method": "spectral", "estimate": False},
+        output={"points": 257},
+    )
+    found = []
+    ours, (start, end) = best(lambda: found.append(evolve(case)), 2), found[0].u[:, :-1, :-1]
+    truth, times = baselines.competition(start, 16, 60, "DOP853", 1e-12), []
+    for stepper in ("RK45", "DOP853"):
+        for tolerance in 10.0 ** -np.arange(5, 11):
+            began = time.perf_counter()
+            if abs(baselines.competition(start, 16, 60, stepper, tolerance) - truth).max() < 1e-6 * truth.max():
+                times.append(time.perf_counter() - began)
+                break
+    detail = f"{ours:.1f} s against {min(times):.1f} s, error {abs(end - truth).max() / truth.max():.0e}"
+    return row("A periodic model on 256², to 1e-6", ours / min(times), "× a plain script", 1, detail)
 
 
 def invasion():
@@ -210,10 +281,12 @@ if __name__ == "__main__":
         "| measure | result | target | detail |",
         "| --- | --- | --- | --- |",
         *start_up_and_memory(),
+        *large_disc(),
         *spectral(),
         *fractional(),
         *demanding(),
         *models(),
+        *plane(),
         *invasion(),
         *quadrature(),
     ]

@@ -22,6 +22,7 @@ _DIRECTIONS = np.exp(2j * np.pi * (np.arange(128) + GOLDEN_SECTION) / 128)
 _FIRST_OCTAVE, _LAST_OCTAVE, _STAGE, _PER_OCTAVE = -64, 64, 4, 8
 _DEAD = 1e-18  # of the largest r⁴|ν|, beyond which not even the second moment has anything left
 _ALIKE = 1e-12  # of the largest value on a circle, or on any: values that differ by round-off
+_RIDGE, _RIDGE_STEPS = 4, 24  # times the reach found, to which the highest direction is followed, and in how many steps
 _BASELINE = 8  # octaves over which a power is measured
 _CORE = 2.0**-34  # of its width: within this a singular kernel is taken for a pure power
 _SMOOTH_CORE = 2.0**-4  # and within this a bounded one has a first panel
@@ -43,6 +44,7 @@ class PlaneKernel:
     centred_even: bool = True  # whether density(−y) = density(y)
     last_break: float = 0.0  # the radius beyond which the density is smooth
     seams: Sequence[Seam] = ()  # if it is not radial
+    cut_off: float = math.inf  # and then the radius at which its `support` ends it
     key: str = "kernel"  # what messages call it
     known: dict[Any, Any] = field(default_factory=dict)  # what was costly to work out
 
@@ -55,11 +57,16 @@ class PlaneKernel:
         """From its own centre. It may be vast."""
         return self.profile.felt_within
 
+    @property
+    def singularity(self) -> float:
+        """The power of 1/r in it at its centre. For a logarithm that is a little above nought."""
+        return self.polar.power
+
     def is_smooth_within(self, distance: float) -> bool:
         """Away from its centre, and from straight lines along the axes."""
         if self.radial:
             return not (self.profile.breaks < distance).any() or self._ends_faintly
-        return not any(seam.axis is None for seam in self.seams)
+        return not any(seam.axis is None for seam in self.seams) and self.cut_off >= distance
 
     @property
     def _ends_faintly(self) -> bool:
@@ -114,8 +121,15 @@ def radial_kernel(shape: Field, support: float, strength: float, normalize: bool
         return values
 
     edges = profile.edges[profile.edges > _CORE * _scale(profile)] if profile.singular else profile.edges
-    polar = Polar(density, edges, QUADRANTS, profile.survey.head_power + 1)
+    polar = Polar(density, edges, QUADRANTS, _head_power(density, _scale(profile)))
     return PlaneKernel(density, profile, polar, last_break=peak(profile.breaks))
+
+
+def _head_power(density: Function, scale: float) -> float:
+    near, farther = (
+        peak(density(scale * 2.0**octave * _DIRECTIONS)) for octave in (_FIRST_OCTAVE, _FIRST_OCTAVE + _BASELINE)
+    )
+    return max(math.log2(near / farther) / _BASELINE, 0.0) if near > (1 + _ALIKE) * farther > 0 else 0.0
 
 
 def _scale(profile: Kernel) -> float:
@@ -169,8 +183,10 @@ def general_kernel(shape: Field, support: float, strength: float, normalize: boo
     last = int(np.flatnonzero(r**3 * heights > _DEAD * peak(r**3 * heights))[-1])
     reach = float(r[min(last + 2, len(r) - 1)]) if last + 2 < len(r) else support
     with _in_terms_of_the_plane():
+        if reach < support and _has_ridge(shape, r[: last + 1], values[: last + 1], min(reach * _RIDGE, support)):
+            raise InputError("kernel", "")
         profile = Kernel(_outline(r[: last + 1], heights[: last + 1]), reach)
-    power = profile.survey.head_power + 1 if heights[0] / r[0] > 1.01 * heights[_PER_OCTAVE] / r[_PER_OCTAVE] else 0.0
+    power = _head_power(shape, min(_scale(profile), 1.0))
     factor = [1.0]
 
     def density(points: Array) -> Array:
@@ -196,9 +212,30 @@ def general_kernel(shape: Field, support: float, strength: float, normalize: boo
         nonnegative=bool(values.min() >= 0),
         uncertainty=doubt * float(profile.strength(_scale(profile))) / abs(factor[0]),
     )
-    if reach == support < math.inf:
-        seams, last_break = [*seams, Seam(lambda points: 1.0 * (np.abs(points) < reach))], reach
-    return PlaneKernel(density, profile, polar, 0j, False, _is_symmetric(r, values), last_break, seams)
+    cut_off = support if reach == support else math.inf
+    return PlaneKernel(
+        density,
+        profile,
+        polar,
+        0j,
+        False,
+        _is_symmetric(r, values),
+        last_break if cut_off == math.inf else cut_off,
+        seams,
+        cut_off,
+    )
+
+
+def _has_ridge(shape: Field, r: Array, values: Array, far: float) -> bool:
+    """Whether it is still alive so far out, along a direction that lies between those of the scan."""
+    moments = r**4 * np.abs(values).max(axis=1)
+    top, width = int(np.argmax(moments)), 2 * np.pi / len(_DIRECTIONS)
+    angle = float(np.angle(_DIRECTIONS[np.argmax(np.abs(values[top]))]))
+    for radius in np.geomspace(r[top], far, _RIDGE_STEPS).tolist():
+        angles = angle + width * np.linspace(-1, 1, 16)
+        heights = np.abs(shape(radius * np.exp(1j * angles)))
+        angle, width = float(angles[np.argmax(heights)]), width / 2
+    return bool(far**4 * heights.max() > _DEAD * moments[top])
 
 
 def _outline(r: Array, heights: Array) -> Field:

@@ -85,7 +85,7 @@ def _general_symbol(kernel: PlaneKernel, kx: Array, ky: Array) -> Array:
 
     fastest, reach, polar = math.hypot(peak(kx), peak(ky)), float(kernel.polar.radii[-1]), kernel.polar
     inner = 0.0 if kernel.profile.integrable else _TAYLOR_PHASE * min(1 / fastest, kernel.profile.width)
-    if not kernel.is_smooth_within(reach):
+    if not kernel.is_smooth_within(math.inf):
         if polar.size(reach, fastest) * (len(kx) + len(ky)) > _MOST_WORK:
             raise InputError(
                 kernel.key,

@@ -14,7 +14,8 @@ from ..support.errors import InputError
 from ..support.legendre import gauss, to_coefficients, vandermonde
 from .region import Region
 
-_TARGETS, _SOURCES = 10, 10  # nodes along a side of the box, and of a block, that resolve the kernel
+# Nodes along a side of the box, and of a block, that resolve the kernel. A light tail falls steeply, but in few shells.
+_HEAVY, _LIGHT = 10, 20
 _SAMPLES = (56, 40)  # and those that read the data on a block: the second count shows the error of the first
 _MOST_SHELLS = 64
 
@@ -56,8 +57,9 @@ class FarField:
 
     def __init__(self, kernel: PlaneKernel, box: Region, margin: float, accuracy: float) -> None:
         self._kernel, self._box, self._margin, self._accuracy = kernel, box, margin, accuracy
+        self._order = _HEAVY if kernel.profile.endless else _LIGHT
         self._targets = Blocks(np.array([complex(box.a, box.c)]), np.array([complex(*box.lengths)])).points(
-            gauss(_TARGETS)[0]
+            gauss(self._order)[0]
         )[0]
         self._kernels: list[Array] = []
         self.doubt = 0.0
@@ -68,7 +70,7 @@ class FarField:
         found = shells(complex(box.a, box.c) - corner, complex(box.b, box.d) + corner, self._margin)
         for number, (blocks, extent) in enumerate(found):
             if number == len(self._kernels):
-                jumps = self._targets.reshape(-1, 1) - blocks.points(gauss(_SOURCES)[0]).ravel()
+                jumps = self._targets.reshape(-1, 1) - blocks.points(gauss(self._order)[0]).ravel()
                 self._kernels.append(kernel.density(jumps - kernel.shift))
             yield blocks, self._kernels[number]
             if self._margin + extent > kernel.profile.reach + abs(kernel.shift):
@@ -76,11 +78,17 @@ class FarField:
 
     def coefficients(self, field: Field, t: float) -> tuple[Array, float]:
         """Of Legendre polynomials on the box, for g less a level; and that level, which is its mean out there."""
-        totals, ones, absolute, weighed, sizes = np.zeros((2, _TARGETS**2)), np.zeros(_TARGETS**2), 0.0, 0.0, [0.0]
+        totals, ones, absolute, weighed, sizes = (
+            np.zeros((2, self._order**2)),
+            np.zeros(self._order**2),
+            0.0,
+            0.0,
+            [0.0],
+        )
         for blocks, kernel in self._shells():
-            moments = np.array([_moments(field, t, blocks, count) for count in _SAMPLES])
+            moments = np.array([_moments(field, t, blocks, count, self._order) for count in _SAMPLES])
             weights, heights = (
-                np.ravel(blocks.areas[:, None, None] * np.outer(*[gauss(_SOURCES)[1]] * 2)),
+                np.ravel(blocks.areas[:, None, None] * np.outer(*[gauss(self._order)[1]] * 2)),
                 np.abs(kernel[0]),
             )
             totals, ones = totals + moments @ kernel.T, ones + kernel @ weights
@@ -92,8 +100,8 @@ class FarField:
             if self._kernel.profile.endless and sizes[-1] >= sizes[-2] > 0:
                 raise InputError(field.key, "it grows too fast for the kernel's tail, so the integral diverges.")
         level = weighed / absolute if absolute else 0.0
-        change = to_coefficients(_TARGETS)
-        terms = change.T @ (totals[0] - level * ones).reshape(_TARGETS, _TARGETS) @ change
+        change = to_coefficients(self._order)
+        terms = change.T @ (totals[0] - level * ones).reshape(self._order, self._order) @ change
         unfitted = peak(terms[-1]) + peak(terms[:, -1])
         self.doubt = max(
             self.doubt, 2 * peak(totals[0] - totals[1]) + unfitted + sizes[-1] * self._kernel.profile.endless
@@ -103,14 +111,14 @@ class FarField:
     def on(self, terms: Array, x: Array, y: Array) -> Array:
         """That series, by y and then by x."""
         across, up = (
-            vandermonde((own - low) / (high - low), _TARGETS)
+            vandermonde((own - low) / (high - low), self._order)
             for own, (low, high) in zip((x, y), self._box.sides, strict=True)
         )
         return np.asarray(up.T @ terms @ across)
 
 
-def _moments(field: Field, t: float, blocks: Blocks, count: int) -> Array:
+def _moments(field: Field, t: float, blocks: Blocks, count: int, order: int) -> Array:
     """Of the data, against the polynomial that is 1 at each of the kernel's nodes."""
     s, weights = gauss(count)
-    basis = to_coefficients(_SOURCES) @ vandermonde(s, _SOURCES) * weights
+    basis = to_coefficients(order) @ vandermonde(s, order) * weights
     return np.ravel(blocks.areas[:, None, None] * (basis @ field(blocks.points(s), t, Accuracy.ANY) @ basis.T))

@@ -71,7 +71,7 @@ class Region(Domain):
 
     @property
     def diameter(self) -> float:
-        return math.hypot(*self.lengths) * (1 + GOLDEN_SECTION / 100)  # a kernel cut here is whole at the corners
+        return self.span * math.sqrt(2 + GOLDEN_SECTION / 10)  # a kernel cut here is whole on a square of jumps
 
     @property
     def nudge(self) -> float:

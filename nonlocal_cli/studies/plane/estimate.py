@@ -8,8 +8,9 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from ...core.methods.method import FixedGrid, Outcome
+from ...core.problem.plane import InPlane
 from ...core.problem.region import Region
-from ...core.support.arrays import EPS, Array, in_chunks, peak
+from ...core.support.arrays import Array, in_chunks, peak
 from ...core.support.errors import NonlocalError
 from ..comparison import Estimate, Subject, doubtful
 from .resolution import missed_place, sees_kernels
@@ -96,7 +97,7 @@ class _Grids:
         return self._solved[h]
 
     def _distance(self, fine: Outcome[Any], coarse: Outcome[Any]) -> Array:
-        """At the points that the coarser one reports, where the finer interpolates well; and then at the probes."""
+        """Where the coarser one reports, and so the finer interpolates well; and at the points that this misses."""
         if len(fine.numbers):
             return np.asarray(np.abs(fine.numbers - coarse.numbers))
         if fine is coarse:
@@ -106,8 +107,23 @@ class _Grids:
         gaps = in_chunks(
             lambda i: np.abs(fine.at(output.x[i]) - values[:, i]).max(axis=0), index, _CHUNK // len(values) + 1
         )
-        probed = np.abs(fine.at(self._probes) - coarse.at(self._probes)).max(axis=0) if len(self._probes) else []
-        return np.append(gaps, probed)
+        missed = np.append(self._probes, self._outermost(fine))
+        return np.append(gaps, np.abs(fine.at(missed) - coarse.at(missed)).max(axis=0) if len(missed) else [])
+
+    def _outermost(self, outcome: Outcome[Any]) -> Array:
+        """The reported points beside the boundary, where u may be steep."""
+        problem, bounded = cast(InPlane, self._subject.problem), self._window.given_ends or self._window.walls
+        steep = (
+            any(own.singularity for own in problem.plane_kernels)
+            or problem.differentiates
+            or not sees_kernels(problem.scales.narrowest, 4 * self._h)
+        )
+        if not (self._subject.method.traits.sees_only_nodes and bounded and steep):
+            return self._probes[:0]
+        output = outcome.space.output(self._window, 0)
+        shown = np.pad(np.isfinite(output.laid_out(output.x.real)), 1)
+        inner = shown[2:, 1:-1] & shown[:-2, 1:-1] & shown[1:-1, 2:] & shown[1:-1, :-2]
+        return np.asarray(output.x[~inner[shown[1:-1, 1:-1]]])
 
     def _from(self, grids: list[_Grid]) -> Estimate:
         own, highest = self._own, self._subject.method.order(self._subject.problem)
@@ -132,7 +148,7 @@ class _Grids:
             size / rise for size, rise in zip(sizes, rises[:, max(order, 0) if len(sizes) > 1 else -1], strict=True)
         )
         apart = self._distance(grids[0].outcome, own)
-        error = peak(apart) + finest + 4 * EPS * own.size
+        error = peak(apart) + finest + _NOISE / 10 * own.size
         shape = gaps[0] / (sizes[0] or 1.0)
         mean = error if len(own.numbers) else error * float(np.sqrt(np.mean(shape**2) * self._window.measure))
         return Estimate(linf=error, l2=mean, from_step=error, from_length=0.0, size=own.size)

@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from .grid import CellGrid
 
 _MOST_PERIODS = 2  # a kernel that reaches farther round a periodic box is taken by its symbol
-_WORTH_THREADS = 100_000  # values in a transform
 _NOISE = 4 * EPS  # of an FFT product, relative to the largest value and the absolute mass
 _BAND = 1e-8  # from its largest value to its least, which then keeps seven digits
 
@@ -37,15 +36,14 @@ class Circulant:
         self._sizes = (
             shape if periodic else tuple(fast_length(n + m // 2) for n, m in zip(shape, table.shape, strict=True))
         )
-        self._workers = fft_workers() if math.prod(self._sizes) > _WORTH_THREADS else 1
-        spectrum = scipy.fft.rfft2(folded(table, self._sizes), overwrite_x=True, workers=self._workers)
+        spectrum = scipy.fft.rfft2(folded(table, self._sizes), overwrite_x=True, workers=fft_workers())
         self.spectrum: Array = spectrum.real.copy() if even else spectrum
 
     def __call__(self, values: Array, backward: bool = False) -> Array:
         """Rows that are only padding are never transformed."""
         import scipy.fft
 
-        (rows, columns), workers = self._sizes, self._workers
+        (rows, columns), workers = self._sizes, fft_workers()
         spectrum = scipy.fft.fft(
             scipy.fft.rfft(values, columns, workers=workers), rows, 0, overwrite_x=True, workers=workers
         )
@@ -82,7 +80,7 @@ class CellKernel(Spreading):
         reach, steps = kernel.reach + abs(kernel.shift), (lattice.step.imag, lattice.step.real)
         # Past this margin the kernel is smooth across the box, or gone.
         self._margin = (
-            min(reach, max(span / 2, 1.25 * (kernel.last_break + abs(kernel.shift)))) if space.reads_exterior else 0.0
+            min(reach, max(span / 2, 1.25 * kernel.last_break) + abs(kernel.shift)) if space.reads_exterior else 0.0
         )
         self._margin = reach if reach < 2 * self._margin else self._margin
         self._pads = [math.ceil(self._margin / h) + 1 if self._margin else 0 for h in steps]

@@ -8,7 +8,7 @@ import numpy as np
 from ...functions.plane import seams_of
 from ...problem.plane import InPlane
 from ...support.arrays import peak
-from ..method import SAFETY, Attempt, Computed, Outcome, Plan, T, Task
+from ..method import SAFETY, Computed, Outcome, Plan, T, Task
 from ..plane.method import Cells
 from ..plane.widening import first_margin
 from .grid import CellGrid
@@ -51,8 +51,7 @@ def _outcome(method: Cells, problem: InPlane, plan: Plan, task: Task[T], margin:
         problem = problem.cut(complex(columns * width / x, rows * height / y), plan.beyond)
     seams = [seam for seam in seams_of(plan.fields) if seam.jumps and not seam.moves]
     grid = CellGrid(problem, (x + 2 * columns, y + 2 * rows), seams, plan.faintest)
-    outcome = task(Attempt(problem, grid, None, plan.tolerance))
-    grid.release()
+    outcome = grid.run(task, problem, None, plan.tolerance)
     missed = grid.missed_mass / float(problem.scales.strength(problem.domain.span)) if grid.missed_mass else 0.0
     return replace(outcome, roundoff=outcome.roundoff + missed * outcome.size)
 

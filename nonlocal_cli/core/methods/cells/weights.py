@@ -21,7 +21,7 @@ _SMALLEST = 1e-3  # of a kernel's width: squares beside its centre are halved to
 _ROUGH = 0.02  # a fourth difference this large against the values is no smooth function's
 _TABULATED = 32  # values of a radial kernel to a step
 _MISSED, _CLOSER_LOOKS = 1e-3, (0, 2, 4)  # of the mass, if a thin ring is missed; and halvings to find it with
-_ANISOTROPIC, _ROUNDS = 0.02, 12  # from this share of excess variance on, each axis is put right by itself
+_UNEVEN, _ROUNDS = 1e-3, 12  # of the excess variance: what may be left along an axis; and tries at that
 _ROWS = 2**20  # values at once
 _ROUNDOFF = 1e-16
 
@@ -253,12 +253,15 @@ def _matched(table: Array, excess: Array, step: complex, even: bool) -> Array:
         return table
     wanted = np.maximum(found - excess, _ROUNDOFF * found)
     table *= wanted.sum() / (found.sum() or 1.0)
-    if np.ptp(excess / np.where(found, found, 1)) > _ANISOTROPIC / 10 and (excess > _ANISOTROPIC * found).any():
+    allowed = _UNEVEN * (excess / np.where(found, found, 1)).max()
+    for _ in range(_ROUNDS):
+        ratios = wanted / np.maximum(variances(table), _ROUNDOFF * wanted)
+        if not np.abs(ratios - 1).max() > allowed:
+            break
         squares = x**2 + y[:, None] ** 2
-        across = np.where(squares > 0, x**2 / np.where(squares > 0, squares, 1), 0.5)
-        for _ in range(_ROUNDS):
-            ratios = wanted / np.maximum(variances(table), _ROUNDOFF * wanted)
-            table *= ratios[1] * (ratios[0] / ratios[1]) ** across
+        table *= ratios[1] * (ratios[0] / ratios[1]) ** np.where(
+            squares > 0, x**2 / np.where(squares > 0, squares, 1), 0.5
+        )
     return table
 
 

@@ -21,7 +21,6 @@ FEWEST = 12
 _MOST_NODES = 1_200_000
 _GROWTH, _BOLD_GROWTH, _FAR_OFF = 1.4, 2.0, 1e3  # of the modes; and the excess of roughness that calls for the latter
 _SHARPER, _SLIGHTLY_SHARPER = 1.25, 1.1  # the second where the shortest waves are already far below the tolerance
-_WORTH_THREADS = 100_000  # nodes
 
 
 def even_count(at_least: float) -> int:
@@ -36,10 +35,6 @@ class Waves:
         self.kx = 2 * np.pi * np.fft.rfftfreq(shape[1], lengths[0] / shape[1])
         self.ky = 2 * np.pi * np.fft.fftfreq(shape[0], lengths[1] / shape[0])[:, None]
 
-    @property
-    def _workers(self) -> int:
-        return fft_workers() if math.prod(self._shape) > _WORTH_THREADS else 1
-
     def times(self, values: Array, factors: Array, remember: bool = False) -> Array:
         """For real values, and the symbol of a real operator. Several often follow one another on the same values."""
         import scipy.fft
@@ -47,10 +42,10 @@ class Waves:
         if values is not self._last[0] or not remember:
             self._last = (
                 values if remember else EMPTY,
-                scipy.fft.rfft2(values.reshape(self._shape), workers=self._workers),
+                scipy.fft.rfft2(values.reshape(self._shape), workers=fft_workers()),
             )
         product = self._last[1] * factors
-        return np.ravel(scipy.fft.irfft2(product, self._shape, overwrite_x=True, workers=self._workers))
+        return np.ravel(scipy.fft.irfft2(product, self._shape, overwrite_x=True, workers=fft_workers()))
 
     def filtered(self, values: Array, factors: Array) -> Array:
         """For complex values, the factors are taken to be even in k, as those of a complex shift are."""
@@ -60,8 +55,8 @@ class Waves:
 
         columns = np.arange(self._shape[1])
         mirrored = np.roll(factors[::-1], 1, axis=0)[:, self._shape[1] - columns[factors.shape[1] :]]
-        spectrum = scipy.fft.fft2(values.reshape(self._shape), workers=self._workers) * np.hstack([factors, mirrored])
-        return np.ravel(scipy.fft.ifft2(spectrum, overwrite_x=True, workers=self._workers))
+        spectrum = scipy.fft.fft2(values.reshape(self._shape), workers=fft_workers()) * np.hstack([factors, mirrored])
+        return np.ravel(scipy.fft.ifft2(spectrum, overwrite_x=True, workers=fft_workers()))
 
     def symbol(self, kernel: PlaneKernel) -> Array:
         found = plane_symbol(kernel, self.kx, self.ky[:, 0])
@@ -70,7 +65,7 @@ class Waves:
 
 
 class Torus(ProductSpace):
-    has_exact_modes = True
+    has_exact_modes, allowance = True, 2.0
 
     def __init__(self, domain: Region, counts: Sequence[int]) -> None:
         self._counts = list(counts)
@@ -94,6 +89,11 @@ class Torus(ProductSpace):
             return np.asarray((1j * k) ** order * (np.abs(k) < peak(k) if order % 2 else 1))
 
         symbol = sum(power(self.waves.kx, x) * power(self.waves.ky, y) for x, y in orders) + 0j
+        if sorted(orders) == [
+            (0, 2),
+            (2, 0),
+        ]:  # the corners hold no more than the shortest waves, and need not be stiffer
+            symbol = np.maximum(np.real(symbol), -(max(peak(self.waves.kx), peak(self.waves.ky)) ** 2))
         factors = np.asarray(symbol if np.any(np.imag(symbol)) else np.real(symbol))
         return Map(lambda values: self.waves.times(values, factors, remember=True), list, False, lambda _: factors)
 

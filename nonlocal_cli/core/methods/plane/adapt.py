@@ -13,13 +13,12 @@ from ...problem.plane import InPlane
 from ...problem.region import Region
 from ...support.arrays import Array, merged, peak
 from ...support.errors import InputError
-from ..method import SAFETY, SHARPER, Attempt, Computed, Outcome, Plan, T, Task
+from ..method import SAFETY, SHARPER, Computed, Outcome, Plan, T, Task
 from .product import ProductSpace
 from .widening import first_margin
 
 _ROUNDOFF = 2e-14  # relative: the best fit to data
-_SMOOTH = 20  # by which the last terms may pass the tolerance: those left out are smaller still
-_DOUBTFUL = 1e-3  # of that: a piece any smoother hides no singularity that could matter
+_DOUBTFUL = 1e-3  # of the roughness allowed: a piece any smoother hides no singularity that could matter
 _BLAMELESS = 1e-3  # of the error: with so little roughness, that comes from the time steps or the kernels
 _KERNELS = 2e-13  # relative: what the integrals of a kernel may leave, which two spaces would share
 _MOST_ROUNDS, _MOST_MISSES, _MOST_GAIN = 24, 2, 1e-3
@@ -36,7 +35,9 @@ def fitted_to(space: ProductSpace, fields: Sequence[Field], tolerance: float) ->
         known = field(probes)
         for _ in range(2 * _MOST_ROUNDS):
             values = space.sample(field)
-            allowed = max(_SMOOTH * tolerance, _ROUNDOFF) * max(peak(values), peak(known)) + peak(field.noise(probes))
+            allowed = max(space.allowance * tolerance, _ROUNDOFF) * max(peak(values), peak(known)) + peak(
+                field.noise(probes)
+            )
             excess = space.roughness(values) / (allowed or 1.0)
             if excess.max() <= 1:
                 misfit = np.abs(space.evaluate(values, probes) - known).reshape(len(y), len(x)) / (allowed or 1.0)
@@ -60,14 +61,14 @@ def suggested_step(domain: Region) -> float:
 
 
 def to_tolerance(problem: InPlane, plan: Plan, task: Task[T], space: ProductSpace) -> Computed[T]:
-    return _Search(problem, plan, task).from_(space)
+    return _Search(problem, plan, task, space.allowance).from_(space)
 
 
 class _Search(Generic[T]):
-    def __init__(self, problem: InPlane, plan: Plan, task: Task[T]) -> None:
+    def __init__(self, problem: InPlane, plan: Plan, task: Task[T], allowance: float) -> None:
         self._problem, self._plan, self._task, self._window = problem, plan, task, problem.domain
         self._margin, self._aim = first_margin(problem, plan), plan.tolerance / 2
-        self._target = _SMOOTH * self._aim  # for the roughness
+        self._target = allowance * self._aim  # for the roughness
         self._cut_error = math.inf if problem.domain.unbounded else 0.0
 
     def _posed(self, margin: float) -> InPlane:
@@ -77,10 +78,7 @@ class _Search(Generic[T]):
         self, space: ProductSpace, previous: Outcome[T] | None, accuracy: float, margin: float = 0.0
     ) -> Outcome[T]:
         problem = self._posed(margin or self._margin)
-        space = space.widened(problem.domain)
-        outcome = self._task(Attempt(problem, space, previous, accuracy))
-        space.release()
-        return outcome
+        return space.widened(problem.domain).run(self._task, problem, previous, accuracy)
 
     def _excess(self, outcome: Outcome[T], target: float) -> Array:
         """Of the roughness, as far as it matters."""

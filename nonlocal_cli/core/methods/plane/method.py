@@ -10,7 +10,7 @@ from ...problem.problem import Problem, ScalarProblem
 from ...support.arrays import WHOLE
 from ...support.errors import InputError
 from ...support.memory import usable_memory
-from ..method import Attempt, Computed, Plan, Size, T, Task, Traits
+from ..method import Computed, Plan, Size, T, Task, Traits
 
 if TYPE_CHECKING:
     from ...problem.plane import InPlane
@@ -156,9 +156,7 @@ class FixedProducts(_Spectral, _WithStep):
 
         self.size(problem, 0)
         space = fixed_space(cast("InPlane", problem), plan, self.counts, self.nodes_per_cell)
-        outcome = task(Attempt(problem, space, None, plan.tolerance))
-        space.release()
-        return Computed(outcome, self.h)
+        return Computed(space.run(task, problem, None, plan.tolerance), self.h)
 
     def fixed(self) -> "FixedProducts":
         return self

@@ -15,6 +15,7 @@ from .space import PlaneSpace
 
 class ProductSpace(PlaneSpace):
     safety = 1.5  # the error of a sharper space, at most, over its distance from this one
+    allowance = 20.0  # by which the last terms may pass the tolerance: those left out are smaller still
 
     def __init__(self, domain: Region, across: Axis, up: Axis) -> None:
         self.domain, self._along, self.axes = domain, (across, up), (across.nodes, up.nodes)

@@ -1,6 +1,7 @@
 """What a space in the plane offers. Its nodes are complex numbers, in one flat array."""
 
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
@@ -14,10 +15,13 @@ from ...problem.domain import Domain
 from ...problem.far_field import FarField
 from ...problem.operator import NonlocalOperator
 from ...problem.plane import PlaneOperator
+from ...problem.problem import Problem
 from ...problem.region import Region
 from ...problem.timespan import TimeSpan
 from ...support.arrays import EMPTY, Array
+from ...support.threads import one_thread
 from ..calculus import Map, Matrix
+from ..method import Attempt, Outcome, T, Task
 from ..space import Operator, Output, Products
 
 if TYPE_CHECKING:
@@ -127,6 +131,7 @@ class PlaneSpace:
     relevance: Array | float = 1.0
     doubt = 0.0  # the error in a rate from exterior data that could not be resolved
     accuracy_outside = 1e-12  # relative, of exterior data far away and in time
+    worth_threads = 100_000  # nodes; between the FFTs of fewer, idle BLAS threads only get in the way
     has_exact_modes = False  # whether symbols are exact, and not only fit to precondition
     prefers_factors = False  # whether sparse factors precondition local derivatives better than its modes do
 
@@ -164,9 +169,12 @@ class PlaneSpace:
     def _spreading(self, kernel: PlaneKernel) -> Spreading:
         raise NotImplementedError
 
-    def release(self) -> None:
-        """Let go of the operators. Values and their evaluation stay."""
+    def run(self, task: Task[T], problem: Problem, previous: Outcome[T] | None, accuracy: float) -> Outcome[T]:
+        """Afterward it lets go of its operators. Values and their evaluation stay."""
+        with one_thread() if len(self.nodes) < self.worth_threads else nullcontext():
+            outcome = task(Attempt(problem, self, previous, accuracy))
         self._spreadings.clear()
+        return outcome
 
     def wavenumbers(self, walled: bool) -> tuple[Array, Array]:
         """Of its modes, along x as a row and along y as a column."""

@@ -45,7 +45,9 @@ def require_suitable(problem: InPlane, fields: Sequence[Field], moving_jump: str
     for kernel in () if domain.periodic else problem.plane_kernels:
         if not kernel.profile.integrable:
             _refuse(problem, kernel.key, "it is not integrable, and the box is not periodic")
-        if not kernel.is_smooth_within(np.inf if domain.unbounded or problem.reads_exterior else domain.diameter):
+        if not kernel.is_smooth_within(
+            np.inf if domain.unbounded or problem.reads_exterior else domain.diameter + 2 * abs(kernel.shift)
+        ):
             _refuse(problem, kernel.key, "it jumps or kinks along a curve, and the box is not periodic")
     for field in (*problem.data, *fields):
         _require_smooth(problem, field, domain, domain.probes([field]))

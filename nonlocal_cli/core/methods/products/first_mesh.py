@@ -17,6 +17,7 @@ _ORDERS = ((1e-5, 6), (1e-8, 9), (0.0, 12))  # nodes on a panel, above each tole
 _FIRST_PANEL = 0.1  # of the narrowest kernel's width, for each node of a panel beside a corner
 _WIDE_PANEL = 1.5  # a first mesh of such few nodes takes `plan.widest` as it is for those on the line
 _LINE_ORDER = 16
+_UNSEEN = 1e-4  # times the last terms on equal panels: an error that is lost in theirs
 _MILDEST, _STEEPEST = 2.4, 0.2  # powers at a corner; the first is about what a cusp or a Laplacian leaves
 _NARROWEST, _NARROWEST_TO_DIFFERENTIATE = 1e-13, 2e-5  # of the box; a second derivative's round-off grows as 1/width²
 _GENERATIONS, _MOST_KINKS = 6, 30  # of the kinks that a kernel's own edges pass on
@@ -30,7 +31,7 @@ def first_panels(
     widest = step or _WIDE_PANEL * plan.widest * order / _LINE_ORDER
     scale = max(window.span, peak(np.array(window.sides)))
     demands = Demands(
-        plan.tolerance / 2,
+        max(plan.tolerance / 2, _UNSEEN * (step / window.span) ** (order - 2) if step else 0.0),
         _NARROWEST_TO_DIFFERENTIATE * min(window.span, 100 * plan.thinnest)
         if problem.differentiates
         else _NARROWEST * scale,
@@ -80,7 +81,7 @@ def _along(problem: InPlane, window: Region, plan: Plan, axis: int, order: int, 
 
 def _power(problem: InPlane) -> float:
     """Of the distance from a corner, in u. Under a kernel like r^−q it is 2 − q, with a logarithm."""
-    powers = [1 - kernel.survey.head_power for kernel in problem.scales.kernels if kernel.singular]
+    powers = [2 - kernel.singularity for kernel in problem.plane_kernels if kernel.singularity]
     return max(min([_MILDEST, *powers]), _STEEPEST)
 
 

@@ -45,6 +45,8 @@ class Demands:
 
 
 class ProductPanels(ProductSpace):
+    worth_threads = 10_000
+
     def __init__(self, domain: Region, across: Panels, up: Panels, demands: Demands) -> None:
         super().__init__(domain, across, up)
         self.panels, self._demands = (across, up), demands
