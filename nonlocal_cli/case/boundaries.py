@@ -20,6 +20,14 @@ def domain_of(run: Run, boundary: schema.AnyBoundary, table: str = "boundary") -
 
         assert not isinstance(boundary, schema.Mixed)
         return region_of(run, _rule(run, boundary, table))
+    if run.on_lattice:
+        from .lattices import chain_of
+
+        return chain_of(run, _interval_of(run, boundary, table))
+    return _interval_of(run, boundary, table)
+
+
+def _interval_of(run: Run, boundary: schema.AnyBoundary, table: str) -> Domain:
     L = run.scope["L"]
     a, b = (run.number(end) for end in run.spec.grid.interval or (-L, L))
     breakpoints = tuple(run.number(point) for point in run.spec.grid.breakpoints)
@@ -108,6 +116,8 @@ def probes_of(run: Run) -> Array:
     points = [
         complex(*map(run.number, own)) if isinstance(own, list) else run.number(own) for own in run.spec.output.probes
     ]
+    if run.on_lattice and any(point.real % 1 for point in points):
+        raise InputError("output.probes", "on a lattice they must be sites, which are whole numbers.")
     return np.array(points, complex if run.box else float)
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -59,6 +60,8 @@ def set_up_scalar(run: Run, evolving: bool = False) -> ScalarSetup:
     require_probes_inside(domain, probes)
     _require_sound_slopes(run, kernel, domain)
     allow_growth = isinstance(boundary, schema.FarField) and boundary.allow_growth
+    if allow_growth and run.on_lattice:
+        raise InputError("boundary.allow_growth", "it is not for a lattice. Use `mixed` sides with a `slope`.")
     if allow_growth and (evolving or not problem.equation.pure_diffusion):
         raise InputError(
             "boundary.allow_growth", "it is for steady problems without absorption or reaction. Remove it."
@@ -74,6 +77,12 @@ def _unforced(run: Run, domain: Domain, time: TimeSpan) -> tuple[ScalarProblem, 
         absorption=field_of(run.spec.equation.absorption, run.names, "equation.absorption"),
         reaction=reaction_of(run.spec.equation.reaction, run.names),
     )
+    if run.on_lattice:
+        from ..core.problem.lattice import Chain, LatticeProblem
+        from .lattices import bonds_from
+
+        bonds = bonds_from(run.kernels["kernel"], run)
+        return LatticeProblem(cast(Chain, domain), time, equation=terms(bonds.outline), bonds=bonds), bonds.outline
     if not isinstance(domain, Region):
         kernel = kernel_of(run)
         return ScalarProblem(
@@ -170,13 +179,15 @@ def _require_data(problem: ScalarProblem, exact: Field | None, probes: Array) ->
     """Name the whole range that a data file must cover, before some routine trips over one point of it."""
     for field in (problem.equation.forcing, problem.equation.absorption, exact):
         if isinstance(field, DataField):
-            field.require(problem.domain.a, problem.domain.b)
+            field.require(
+                *(problem.domain.bounds if problem.domain.is_interval else problem.domain.probes()[[0, -1]]).tolist()
+            )
     require_exterior_data(problem, probes)
 
 
 def require_exterior_data(problem: Problem, probes: Array) -> None:
     """Files must cover what the kernels feel, and the probes."""
-    ends = [end for domain in problem.domains for end in domain.given_ends]
+    ends = [end for domain in problem.domains for end in domain.given_ends if domain.is_interval]
     tables = [(rule.value, end, side) for rule, end, side in ends if isinstance(rule.value, DataField)]
     for table, end, direction in tables:
         farthest = max([0.0, *(kernel.felt_within for kernel in problem.scales.kernels), *(direction * (probes - end))])
@@ -192,6 +203,7 @@ def _require_bounded(problem: ScalarProblem, ends: bool) -> None:
         for field in problem.data:
             marks = grid_of(field.marks(0), field.marks(1)).ravel()
             field(marks[domain.holds(marks)])
+    if not domain.is_interval:
         return
     for field in (problem.equation.forcing, problem.equation.absorption):
         places = merged(

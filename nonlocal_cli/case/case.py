@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
+from ..core.methods.lattice.method import Lattice
 from ..core.methods.method import Method
 from ..core.support.errors import InputError
 from .box import Box, box_of
 from .fields import named_data
 from .formula.program import PERIOD, PERIOD_IN_Y
 from .methods import method_of
-from .schema import AnyBoundary, AnyKernel, Periodic, Spec
+from .schema import AnyBoundary, AnyKernel, LatticeKernel, Periodic, Spec
 from .scopes import as_list
 from .validation import validate
 from .values import DataFile, InputFile, Scalar, Scope, number_of
@@ -70,7 +71,17 @@ class Run:
         return bool(self.alias or self.spec.fields)
 
     @property
+    def on_lattice(self) -> bool:
+        return any(isinstance(section, LatticeKernel) for section in self.kernels.values())
+
+    @property
+    def on_interval(self) -> bool:
+        return not (self.box or self.on_lattice)
+
+    @property
     def method(self) -> Method:
+        if self.on_lattice:
+            return Lattice()
         return method_of(self.spec.solver, self.h, self.scope, self.box)
 
     @property
@@ -186,5 +197,6 @@ def resolved(
         return name
 
     tables = plain(case._spec)
-    tables["solver"] = {"method": runs_of(case)[0].method.name} | tables.get("solver", {})
+    run = runs_of(case)[0]
+    tables["solver"] = ({} if run.on_lattice else {"method": run.method.name}) | tables.get("solver", {})
     return tables, files

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ..core.support.errors import Mistake
-from .formula.program import CONSTANTS, KEYWORDS
+from .formula.program import CONSTANTS, KEYWORDS, nearest
 from .scopes import as_list, key_of
 from .values import LENGTH, MANUFACTURED, Scope
 
@@ -58,7 +58,13 @@ def conflicts(raw: dict[str, Any], scopes: list[Scope], reported: set[str]) -> I
         and any(isinstance(s, str) and s.strip().lower() == MANUFACTURED for s in sources)
     ):
         yield missing("equation.exact", "A manufactured forcing is computed from it.")
-    if solver.get("method") == "quadrature" and "h" not in grid and not is_planar(grid):
+    yield from (
+        _lattice_conflicts(raw)
+        if (lattice := any(own.get("type") == "lattice" for own in _kernels(raw).values()))
+        else ()
+    )
+    yield from _branch_conflicts(raw)
+    if not lattice and solver.get("method") == "quadrature" and "h" not in grid and not is_planar(grid):
         yield missing("grid.h", "`quadrature` needs a step, for example h = 0.05.")
     if "degree" in solver and not (solver.get("method") == "spectral" and "h" in grid):
         yield Mistake(
@@ -110,6 +116,35 @@ def _boundaries(raw: dict[str, Any]) -> dict[str, dict[str, Any]]:
 
 def _kernels(raw: dict[str, Any]) -> dict[str, dict[str, Any]]:
     return {"kernel": table_in(raw, "kernel"), **_tables(raw, "kernels")}
+
+
+def _lattice_conflicts(raw: dict[str, Any]) -> Iterator[Mistake]:
+    for key, kernel in ((key, kernel) for key, kernel in _kernels(raw).items() if kernel):
+        if is_planar(table_in(raw, "grid")) and kernel.get("type") == "lattice":
+            yield Mistake(f"{key}.type", "a lattice has one dimension. Give grid.L, or another kernel.")
+        elif kernel.get("type") != "lattice":
+            yield Mistake(
+                f"{key}.type", "another kernel is a lattice, and so all must be. Give this one as its `formula`."
+            )
+        elif "weights" in kernel and "formula" in kernel:
+            yield Mistake(f"{key}.formula", "give either `weights` or a `formula`, not both.")
+        elif "formula" not in kernel and not as_list(kernel.get("weights", [])):
+            yield missing(f"{key}.weights", "Give [w₁, w₂, …], or a `formula` in y.")
+        elif "weights" in kernel and kernel.get("even") is False:
+            yield Mistake(f"{key}.even", "`weights` are mirrored. For two different sides, give a `formula`.")
+    for table, key in (("grid", "h"), ("solver", "method"), ("solver", "degree")):
+        if key in table_in(raw, table):
+            yield Mistake(f"{table}.{key}", "a lattice has its own sites, and so no step or method. Remove it.")
+
+
+def _branch_conflicts(raw: dict[str, Any]) -> Iterator[Mistake]:
+    name, names = (
+        table_in(raw, "branch").get("parameter"),
+        [*table_in(raw, "parameters"), *table_in(raw, "grid").keys() & {"L"}],
+    )
+    if isinstance(name, str) and name not in names:
+        advice = nearest(name, names) or "Define it under [parameters], with the value at which to start."
+        yield Mistake("branch.parameter", f"there is no parameter '{name[:40]}'. {advice}")
 
 
 def _line_conflicts(raw: dict[str, Any]) -> Iterator[Mistake]:

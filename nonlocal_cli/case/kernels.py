@@ -61,6 +61,8 @@ def shape_and_support(section: schema.AnyKernel, run: Run) -> tuple[Field, float
             return Fractional(number(alpha)), math.inf
         case schema.FormulaKernel(formula=formula, support=support):
             return field_of(formula, run.scope, "kernel.formula", "y"), math.inf if support is None else number(support)
+        case schema.LatticeKernel():
+            raise AssertionError("a lattice has weights, and no shape")
         case schema.TableKernel():
             pairs = table_of(section, run)
             if section.even is False:  # nought beyond both ends

@@ -11,6 +11,7 @@ from ..core.functions.fields import Constant, Derived, Field
 from ..core.kernels.two_sided import Family, TwoSided
 from ..core.model.expression import NOUGHT, Data, Elementary, Expression, Nonlocal, Number, Unknown, applied, given
 from ..core.model.frozen import Frozen
+from ..core.model.lattice import LatticeFamily, LatticeModel, posed_on_lattice
 from ..core.model.manufactured import manufactured_source
 from ..core.model.model import Component, Model
 from ..core.model.posing import joint_rule, posed
@@ -18,6 +19,7 @@ from ..core.model.structure import data_in, with_terms
 from ..core.problem.boundary import Given, Wall
 from ..core.problem.domain import Domain
 from ..core.problem.equation import reaction_slope
+from ..core.problem.lattice import Chain
 from ..core.problem.region import Region
 from ..core.problem.timespan import STEADY, TimeSpan
 from ..core.support.arrays import EMPTY, Array, merged
@@ -66,8 +68,11 @@ def set_up_model(run: Run, evolving: bool) -> Setup:
 
 
 def _posed(domain: Domain, time: TimeSpan, components: tuple[Component, ...], generations: bool) -> Model:
-    if not isinstance(domain, Region):
+    if domain.is_interval:
         return posed(Model(domain, time, components=components, generations=generations))
+    if isinstance(domain, Chain):
+        return posed_on_lattice(LatticeModel(domain, time, components=components, generations=generations))
+    assert isinstance(domain, Region)
     from ..core.model.plane import PlaneModel, posed_in_plane
 
     return posed_in_plane(PlaneModel(domain, time, components=components, generations=generations))
@@ -82,6 +87,13 @@ def _family(run: Run, name: str, section: schema.AnyKernel, domain: Domain) -> F
         return PlaneFamily(
             name,
             spelling(partial(plane_kernel_of, section, run, key=f"kernels.{name}" if run.spec.fields else "kernel")),
+        )
+
+    if run.on_lattice:
+        from .lattices import bonds_from
+
+        return LatticeFamily(
+            name, respelling(Alias("", name) if run.spec.fields else None)(partial(bonds_from, section, run))
         )
 
     def build(distance: float) -> TwoSided:

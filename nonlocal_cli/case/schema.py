@@ -151,6 +151,16 @@ class TableKernel(KernelSection):
         return self
 
 
+class LatticeKernel(KernelSection):
+    """The sites are the integers, and L uᵢ = Σⱼ wⱼ (uᵢ − uᵢ₋ⱼ). See [Lattices](lattices.md)."""
+
+    type: Literal["lattice"]
+    weights: Numbers | None = Field(None, description="[w₁, w₂, …], which are mirrored. w₀ is 0.")
+    formula: InY | None = Field(None, description="In their place: a formula in `y`, read at the integers.")
+    support: Length | None = Field(None, description="The weights are zero beyond this distance.")
+    even: bool | None = Field(None, description="`false` reads the formula on both sides of 0. Else it is mirrored.")
+
+
 AnyKernel = (
     ExponentialKernel
     | GaussianKernel
@@ -159,6 +169,7 @@ AnyKernel = (
     | TophatKernel
     | FractionalKernel
     | TableKernel
+    | LatticeKernel
 )
 
 
@@ -321,10 +332,22 @@ class Time(Section):
     dt: Positive | None = Field(None, description="The step of `rk4`.")
 
 
+class Branch(Section):
+    """For [`branch`](questions.md#branch)."""
+
+    parameter: str = Field(description="The name of the one that moves, or `L`. It starts from its own value.")
+    to: Number = Field(description="The branch ends when it leaves the range between those two.")
+    steps: Annotated[Scalar, ranged(0, 100_001, "a whole number from 1 to 100000", whole=True)] = Field(
+        1000, description="Or after so many steps."
+    )
+    limit: Positive | None = Field(None, description="Or when max |u| passes this.")
+
+
 class Output(Section):
     """What is reported."""
 
     probes: Places = Field([], description="Points at which u is reported. In the plane, each is `[x, y]`.")
+    front: Number | None = Field(None, description="For `evolve`: the level whose outermost crossings are followed.")
     count: Annotated[Scalar, ranged(0, 201, "a whole number from 1 to 200", whole=True)] = Field(
         5, description="How many eigenvalues `eigen` finds. `--count` sets it."
     )
@@ -355,4 +378,5 @@ class Spec(Section):
     grid: Grid
     solver: Solver = Field(default_factory=Solver.model_construct)
     time: Time | None = None
+    branch: Branch | None = None
     output: Output = Field(default_factory=Output.model_construct)

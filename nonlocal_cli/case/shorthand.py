@@ -100,7 +100,7 @@ def _short(run: Run, evolving: bool) -> Run | None:
     kernel = spec.kernels[step.text]
     if not is_even(kernel, run) or not run.number(spreading[0].factor + "1") > 0:
         return None
-    if boundary.type == "no-flux" and not run.box and _has_wild_tail(kernel, run):
+    if boundary.type == "no-flux" and run.on_interval and _has_wild_tail(kernel, run):
         return None
     sources, absorption, reaction = [], [], []
     for factor, index in (term for term in terms if term not in spreading):

@@ -138,6 +138,9 @@ def _about_kernel(result: "Diagnosis", kernel: "KernelFacts") -> list[str]:
         *([("at 0", f"singular, {_power(distance, kernel.singularity_power)}")] if kernel.singularity_power else []),
         ("Fourier symbol", symbol),
     ]
+    if result.method == "lattice":
+        assumed = [(h.statement, "yes" if h.holds else "NO") for h in result.hypotheses]
+        return [_listing("Weights", entries), _listing("The paper's appendix B assumes that the lattice", assumed)]
     proofs = [
         (
             h.statement,
@@ -153,7 +156,10 @@ def diagnosis_text(result: "Diagnosis") -> str:
     parts = [one_line(result.title), *(_about_kernel(result, result.kernel) if result.kernel else _about_model(result))]
     forcing = result.forcing
     if forcing:
-        entries = [("integral", _number(forcing.integral)), ("first moment", _number(forcing.first_moment))]
+        entries = [
+            ("sum" if result.method == "lattice" else "integral", _number(forcing.integral)),
+            ("first moment", _number(forcing.first_moment)),
+        ]
         entries.append(("f falls", _power("x", forcing.decay)))
         if forcing.implied_decay is not None and forcing.implied_decay > 0:
             given = "a profile" if forcing.given_decay is None else f"{forcing.given_decay:g}"

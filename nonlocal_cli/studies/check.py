@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ..case.boundaries import side_table
 from ..case.build import data_fields, require_steady, set_up
 from ..case.case import Case, blamed_on, finest_runs
@@ -36,6 +38,8 @@ if TYPE_CHECKING:
     from .model_theory import JumpFacts
 
 _NONLINEAR = "A nonlinear problem may have no steady state, or several. `equation.guess` chooses among them."
+_NO_DECAYING = "Not well posed: no decaying solution exists."
+_FAR_SITES = 2.0 ** np.array([30, 31])
 _LOGARITHMIC = 0.03  # a measured power below this is that of a logarithm, or of nothing
 _SAME_DECAY = 0.1  # a `decay` that is off by less costs next to nothing
 
@@ -125,6 +129,8 @@ def _scalar_theory(setup: ScalarSetup) -> Diagnosis:
     problem = setup.problem
     if setup.run.box:
         return _in_plane(setup)
+    if setup.run.on_lattice:
+        return _on_lattice(setup)
     found = replace(_initial_value(setup), kernel=_kernel_facts(setup), hypotheses=tuple(hypotheses(setup.kernel)))
     if setup.run.spec.time:
         return found
@@ -155,6 +161,49 @@ def _in_plane(setup: ScalarSetup) -> Diagnosis:
         return found
     well_posed, verdict = _verdict(setup, None)
     return replace(found, well_posed=well_posed, verdict=verdict)
+
+
+def _on_lattice(setup: ScalarSetup) -> Diagnosis:
+    from . import lattice
+
+    bonds, problem, forcing = lattice.bonds_in(setup), setup.problem, None
+    (lowest, highest), far = bonds.symbol_range, np.abs(bonds(_FAR_SITES))
+    facts = KernelFacts(
+        mass=bonds.mass,
+        second_moment=bonds.moment(2),
+        nonnegative=setup.kernel.nonnegative,
+        symbol_positive=lattice.symbol_keeps_sign(bonds) and lowest > 0,
+        symbol_min=min(lowest, 0.0),
+        symbol_max=max(highest, 0.0),
+        tail=bonds.tail,
+        tail_power=math.log2(far[0] / far[1]) if far.all() else math.inf,
+        singularity_power=0.0,
+        width=setup.kernel.width,
+    )
+    found = replace(_initial_value(setup), kernel=facts, hypotheses=tuple(lattice.hypotheses(bonds)))
+    if setup.run.spec.time:
+        return found
+    if problem.domain.whole_line:
+        f, given = problem.equation.forcing, problem.domain.open_ends[0].rule.decay
+        (total, first), _ = lattice.solvability_sums(f, max(lattice.lattice_plan(setup, [f]).extent, problem.domain.b))
+        decay = lattice.forcing_decay(f)
+        implied = decay - 2 if problem.equation.pure_diffusion and not bonds.endless else None
+        forcing = ForcingFacts(
+            integral=total,
+            first_moment=first,
+            decay=decay,
+            implied_decay=implied,
+            given_decay=None if isinstance(given, Field) else given,
+        )
+    warnings = tuple(lattice.about_sums(setup))
+    well_posed, verdict = (False, _NO_DECAYING) if warnings else _verdict(setup, None)
+    return replace(
+        found,
+        well_posed=well_posed,
+        verdict=verdict,
+        forcing=forcing,
+        warnings=(*warnings, *_about_decay(setup, forcing)),
+    )
 
 
 def _model_theory(setup: Setup) -> Diagnosis:
@@ -239,13 +288,13 @@ def _verdict(setup: ScalarSetup, moments: Moments | None) -> tuple[bool | None, 
     if problem.equation.reaction is not None:
         return None, _NONLINEAR
     if moments and not setup.allow_growth and failed_moments(problem, moments):
-        return False, "Not well posed: no decaying solution exists."
+        return False, _NO_DECAYING
     if may_be_indefinite(problem):
         advice = "`nonlocal solve` fails if it is" if problem.domain.unbounded else "see `nonlocal eigen`"
         return None, f"The operator may be indefinite. It is well posed unless 0 is an eigenvalue: {advice}."
     if any(
         source and source.doubtful
-        for source in (far_source(problem, end) for end in problem.domain.open_ends if not setup.run.box)
+        for source in (far_source(problem, end) for end in problem.domain.open_ends if setup.run.on_interval)
     ):
         return None, "The forcing falls so slowly far away that the theory cannot tell whether its sources add up."
     if problem.domain.conservative and problem.equation.pure_diffusion:

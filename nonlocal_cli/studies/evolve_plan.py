@@ -25,6 +25,8 @@ _ROUGH_FIT = 1e-4  # only the widths of the panels matter
 
 def evolution_plan(setup: Setup) -> Plan:
     plan = plan_for(setup, [*setup.starts, *data_fields(setup)])
+    if setup.run.on_lattice:
+        return plan
     plan = replace(plan, widest=_moving_detail(setup), moving_jump=moving_jump(setup))
     if not isinstance(setup, ScalarSetup):
         from .model_plan import for_model

@@ -8,6 +8,7 @@ from ..case.setup import Setup, model_of
 from ..core.model.conservation import conserved, net_source, totals_of_start, with_totals_of_start
 from ..core.model.expression import Nonlocal
 from ..core.model.frozen import Frozen
+from ..core.model.lattice import LatticeModel, bonds_of
 from ..core.model.model import Component, Model
 from ..core.model.structure import operators_in
 from ..core.problem.region import Region
@@ -29,10 +30,9 @@ class JumpFacts:
 
 
 def kernel_facts(model: Model) -> dict[str, JumpFacts]:
-    if isinstance(model.domain, Region):
-        return {
-            node.family.name: _in_plane(node) for node in sorted(operators_in(model.rates), key=lambda node: node.cut)
-        }
+    if not model.domain.is_interval:
+        facts = _in_plane if isinstance(model.domain, Region) else _on_lattice
+        return {node.family.name: facts(node) for node in sorted(operators_in(model.rates), key=lambda node: node.cut)}
     used = {node.family.name: node.kernel for node in sorted(operators_in(model.rates), key=lambda node: node.cut)}
     return {
         name: JumpFacts(
@@ -60,11 +60,24 @@ def _in_plane(node: Nonlocal) -> JumpFacts:
     )
 
 
+def _on_lattice(node: Nonlocal) -> JumpFacts:
+    bonds = bonds_of(node)
+    return JumpFacts(
+        mass=bonds.mass,
+        first_moment=0.0 if bonds.even else bonds.moment(1),
+        second_moment=bonds.moment(2),
+        nonnegative=bonds.outline.nonnegative,
+        even=bonds.even,
+    )
+
+
 def field_facts(model: Model) -> dict[str, str]:
     return {component.name: _described(model, component) for component in model.components}
 
 
 def _described(model: Model, component: Component) -> str:
+    if isinstance(model, LatticeModel):
+        return "on the sites of the lattice"
     ends = [f"{place:g}" for place, held in zip(model.domain.bounds, component.held, strict=True) if held]
     facts = ["continuous" if component.continuous else "may jump"]
     facts += ["carried along with no diffusion"] if component.transported else []

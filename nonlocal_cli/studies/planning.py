@@ -21,6 +21,10 @@ def plan_for(setup: Setup, fields: Sequence[Field], extent: float | None = None)
         from .plane.planning import plane_plan
 
         return plane_plan(setup, fields)
+    if setup.run.on_lattice:
+        from .lattice import lattice_plan
+
+        return lattice_plan(setup, fields)
     domain = setup.problem.domain
     if extent is None:
         varying = [field for field in fields if field.constant is None and domain.unbounded]

@@ -24,10 +24,10 @@ def input_warnings(run: Run) -> tuple[Notice, ...]:
 
 
 def _is_mirrored_unasked(kernel: schema.AnyKernel, run: Run) -> bool:
-    if not isinstance(kernel, schema.FormulaKernel) or kernel.even is not None or run.box:
+    if not isinstance(kernel, schema.FormulaKernel | schema.LatticeKernel) or kernel.even is not None or run.box:
         return False
     return looks_two_sided(
-        kernel.formula, run.scope, math.inf if kernel.support is None else run.number(kernel.support)
+        kernel.formula or 0.0, run.scope, math.inf if kernel.support is None else run.number(kernel.support)
     )
 
 

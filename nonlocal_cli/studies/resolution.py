@@ -49,6 +49,8 @@ def moving_jump(setup: Setup) -> str | None:
         from .plane.resolution import moving_seam
 
         return moving_seam(setup)
+    if setup.run.on_lattice:
+        return None
     problem = setup.problem
     for pair in moving_data(setup):
         before, after = (data_jumps(problem, [field], problem.breaks_with([field])) for field in pair)

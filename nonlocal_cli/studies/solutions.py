@@ -116,7 +116,9 @@ def _curves(final: Final, index: int, knots: Array, jumps: Array) -> Curves:
         return domain.extend(lambda x: outcome.space.evaluate(final.values[index], x), points, t) + final.added(points)
 
     width = min(_MARGIN * setup.problem.domain.span, setup.problem.scales.reach)
-    margins = tuple(end.place + end.direction * width * _ACROSS_MARGIN for end in domain.given_ends if width)
+    margins = tuple(
+        domain.beyond(end, width * _ACROSS_MARGIN) for end in domain.given_ends if width and not setup.run.box
+    )
     forcing = (
         setup.problem.equation.forcing.at(t) if isinstance(setup, ScalarSetup) and not setup.run.is_model else None
     )

@@ -12,8 +12,7 @@ from ..case.case import Case, Run, blamed_on, finest_runs
 from ..case.setup import ScalarSetup, Setup
 from ..case.shorthand import alias_of, prepared, respelling
 from ..core.equations.discretised import discretised
-from ..core.functions.fields import ZERO, Constant, Derived, Field
-from ..core.functions.piecewise import resolve_field
+from ..core.functions.fields import ZERO, Derived, Field
 from ..core.methods.method import Attempt, FixedGrid, Outcome, Plan, Task
 from ..core.methods.space import Products
 from ..core.problem.boundary import Wall
@@ -21,12 +20,12 @@ from ..core.problem.growth import Growth, split_off_growth
 from ..core.problem.moments import Moments, line_moments
 from ..core.problem.problem import Problem, ScalarProblem
 from ..core.problem.rates import decay_length
-from ..core.problem.region import Region
 from ..core.solvers.steady import Steady, steady_state
 from ..core.support.arrays import Array, peak
 from ..core.support.errors import InputError, SolveError
 from .comparison import Effort, Estimate, Subject, doubtful
 from .estimates import estimate
+from .lattice import about_sums
 from .notices import SLIDING, about_forcing, about_growth
 from .planning import needs_estimate, plan_for, shortfall_message
 from .records import Notice, Solution
@@ -37,7 +36,6 @@ from .watching import UNVERIFIED, Interrupted, Status, Watch
 
 # A solve four times this size takes a tenth of a second, and six digits are hardly dearer than fewer.
 EFFORT = Effort(cheap_unknowns=2**15, loosest=1e-6)
-_EXACT_FIT, _NO_MEAN = 1e-15, 1e-14  # relative: the fit from which the mean of `exact` is taken, and its round-off
 _TRIVIAL = "This is the state u = 0. There may be others: try a positive equation.guess, or `nonlocal evolve`."
 
 
@@ -106,11 +104,10 @@ def _solved(run: Run, diagnose: bool, notes: tuple[str, ...], watch: Watch[Stead
 def _scalar_search(setup: ScalarSetup, fields: list[Field], diagnose: bool) -> _Search:
     if refusals := obstacles(setup):
         raise InputError.of(refusals)
-    if setup.run.box:
+    if not setup.problem.domain.is_interval:
         exact, notes = _comparable(setup)
-        return _Search(
-            setup.problem, plan_for(setup, fields + setup.starts[: not setup.problem.linear]), [exact], notes=notes
-        )
+        plan = plan_for(setup, fields + setup.starts[: not setup.problem.linear])
+        return _Search(setup.problem, plan, [exact], list(about_sums(setup)), notes)
     moments = _forcing_moments(setup, diagnose)
     problem, growth = split_off_growth(setup.problem, moments) if setup.allow_growth else (setup.problem, None)
     plan, (exact, notes) = _plan(setup, [problem.equation.forcing] if growth else fields, moments), _comparable(setup)
@@ -124,7 +121,9 @@ def _model_search(setup: Setup, fields: list[Field]) -> _Search:
     from .model_theory import with_fixed_totals
 
     model, notes = with_fixed_totals(setup)
-    plan = plan_for(setup, fields if model.linear and not (notes and setup.run.box) else fields + setup.starts)
+    plan = plan_for(
+        setup, fields if model.linear and (not notes or model.domain.is_interval) else fields + setup.starts
+    )
     plan = replace(plan, between_samples=True, beyond=[Wall()] * len(plan.beyond) if notes else plan.beyond)
     return _Search(model, for_model(setup, plan), [quantity.exact for quantity in setup.quantities], notes=notes)
 
@@ -213,14 +212,7 @@ def _comparable(setup: ScalarSetup) -> tuple[Field | None, tuple[str, ...]]:
     domain, exact = setup.problem.domain, setup.exact
     if exact is None or not (domain.conservative and setup.problem.equation.pure_diffusion):
         return exact, ()
-    if isinstance(domain, Region):
-        total = domain.integral(exact)
-        mean, negligible = total.value / domain.integral(Constant(1.0)).value, total.vanishes
-    else:
-        fit = resolve_field(exact, domain.bounds, _EXACT_FIT)
-        mean = float(fit.integrals.sum()) / domain.span
-        negligible = abs(mean) < _NO_MEAN * peak(fit.sizes)
-    if negligible:
+    if not (mean := domain.mean(exact)):
         return exact, ()
     note = f"u is reported with zero mean, so the mean of `exact`, {mean:.10g}, was taken off before comparing."
     return Derived(lambda x, t, accuracy: np.asarray(exact(x, t, accuracy) - mean), [exact]), (note,)

@@ -8,7 +8,6 @@ import numpy as np
 from ..case.boundaries import far_forcing_key, side_table
 from ..case.setup import ScalarSetup
 from ..core.functions.fields import Field
-from ..core.functions.piecewise import resolve_field
 from ..core.kernels.kernel import Kernel
 from ..core.kernels.symbol import symbol_range
 from ..core.problem.boundary import End, Open
@@ -23,7 +22,6 @@ _LOGARITHM_MARGIN = 0.1  # what a logarithm adds to a measured power
 _ONE_SIGNED = 0.9  # the mean sign of samples that do not oscillate about zero
 _SAME_POWER = 1e-6  # powers of a kernel's tail are measured to about this
 _CONTINUOUS = 0.05  # of a rate's range: a larger step between two probes is a jump across zero, which does no harm
-_TIGHT_FIT, _BALANCED = 1e-14, 1e-10  # relative: for the mean of the forcing; and a mean that counts as zero
 _FAR = 1e6  # in lengths of the domain: only the leading behaviour of the data is left there
 
 
@@ -101,11 +99,13 @@ def may_be_indefinite(problem: ScalarProblem) -> bool:
 
 def obstacles(setup: ScalarSetup) -> list[Mistake]:
     """Reasons why a steady problem has no solution, or no single one."""
-    if setup.run.box:
+    problem = setup.problem
+    if not problem.domain.is_interval:
+        from .lattice import obstacles as on_lattice
         from .plane.theory import obstacles as in_plane
 
-        return list(in_plane(setup))
-    problem = setup.problem
+        own = in_plane(setup) if setup.run.box else [*on_lattice(setup), _free_constant(setup)]
+        return [mistake for mistake in (*own, _net_source(problem)) if mistake]
     found = [_bent_slope(setup, *end) for end in problem.domain.open_ends]
     if problem.equation.reaction is None:
         found += [_isolated_points(problem) or _vanishing_rate(problem), _undamped_waves(problem)]
@@ -251,15 +251,10 @@ def _free_constant(setup: ScalarSetup) -> Mistake | None:
 def _net_source(problem: ScalarProblem) -> Mistake | None:
     if not (problem.domain.conservative and problem.equation.pure_diffusion):
         return None
-    fit = resolve_field(problem.equation.forcing, problem.domain.bounds, _TIGHT_FIT)
-    noise = _BALANCED * float(fit.sizes @ fit.widths) + float(
-        (fit.errors + problem.equation.forcing.noise(fit.edges[:-1] + fit.widths / 2)) @ fit.widths
-    )
-    total = float(fit.integrals.sum())
-    if abs(total) <= noise:
+    if not (mean := problem.domain.mean(problem.equation.forcing)):
         return None
     return Mistake(
         "equation.forcing",
-        f"its mean is {total / problem.domain.span:.12g} and not zero. Nothing can leave this domain, so there is no "
+        f"its mean is {mean:.12g} and not zero. Nothing can leave this domain, so there is no "
         "steady solution. Subtract the mean, add `absorption`, or use `nonlocal evolve`.",
     )

@@ -290,7 +290,12 @@ class Circuit:
         if site.direction == INSIDE:
             return self._mapped(self._calculus.dispersal(node), parts, Role.DIFFERENCE | Role.NONLOCAL)
         walls = {end.direction: end.place for end in self._model.domain.ends if node.sides[end.nearest] is Beyond.WALL}
-        departures = self._new(node.kernel.leaving(self._calculus.collar(site.direction), walls))
+        leaving = (
+            node.kernel.leaving(self._calculus.collar(site.direction), walls)
+            if self._model.domain.is_interval
+            else node.kernel.mass
+        )
+        departures = self._new(leaving)
         arrivals = self._mapped(self._calculus.convolution(node, site.direction), parts, Role.NONLOCAL)
         return self._pointwise(
             SUBTRACT, arrivals, self._pointwise(MULTIPLY, departures, self._slot(node.operand, site))

@@ -11,7 +11,6 @@ from ..functions.fields import Constant, Derived
 from ..functions.piecewise import resolve_field
 from ..problem.boundary import Open
 from ..problem.moments import line_moments
-from ..problem.region import Region
 from ..support.arrays import Array, peak
 from .expression import NOUGHT, Beyond, Closure, Derivative, Expression, Integral, Nonlocal, Unknown, given, number
 from .frozen import Frozen
@@ -81,7 +80,7 @@ def net_source(model: Model, combination: Array) -> float:
 
     source = Derived(lambda x, *_: values(x).sum(axis=0), data_in(terms))
     size = peak(values(model.looks))
-    if isinstance(model.domain, Region):
+    if not model.domain.is_interval:
         total, area = model.domain.integral(source), model.domain.integral(Constant(1.0)).value
         return 0.0 if total._replace(size=max(total.size, size * area)).vanishes else total.value / area
     fit = resolve_field(source, model.domain.bounds, _TIGHT_FIT, size=size)
@@ -90,7 +89,7 @@ def net_source(model: Model, combination: Array) -> float:
 
 
 def totals_of_start(model: Model) -> Array:
-    if isinstance(domain := model.domain, Region):
+    if not (domain := model.domain).is_interval:
         return np.array([domain.integral(own.start).value for own in model.components])
     return np.array([line_moments(own.start, model.domain).values[0] for own in model.components])
 
@@ -110,7 +109,7 @@ def with_totals_of_start(model: Model, combinations: Array) -> Model:
     """The same steady states, but only those with the start's totals: a term that is nought there pulls toward them."""
     span, rates = model.domain.span, [with_terms(rate, partial(_sealed, model)) for rate in model.rates]
     pull = (float(model.scales.strength(span / np.pi)) or peak(model.growth()) or 1.0) / model.domain.measure
-    if isinstance(model.domain, Region):  # by the method's own rule, whose error the estimate sees
+    if not model.domain.is_interval:  # by the method's own rule, whose error the estimate sees
         totals: list[Expression] = [Integral((given(own.start),)) for own in model.components]
     else:
         totals = [number(total) for total in totals_of_start(model)]

@@ -9,11 +9,13 @@ from numpy.polynomial.legendre import legder
 from ..functions.fields import Accuracy, Constant, Derived, Field
 from ..functions.piecewise import Piecewise, resolve_field
 from ..problem.defining_integral import DefiningIntegral
+from ..problem.lattice import Chain, defining_sum
 from ..problem.manufactured import History, continued
 from ..problem.region import Region
 from ..support.arrays import EPS, Array, merged, peak
 from ..support.errors import InputError
 from .expression import Beyond, Data, Derivative, Expression, Nonlocal, Number, Pointwise, Switch, Unknown
+from .lattice import bonds_of
 from .model import Model
 
 _TIGHT_FIT = 1e-15
@@ -78,10 +80,13 @@ class _Exact:
                 return self._convolved(node, inputs[0])
         if self._domain.unbounded:
             raise InputError(inputs[0].key, "no source can be made for an integral over the whole line. Write it out.")
-        return Constant(float(resolve_field(inputs[0], self._domain.bounds, _TIGHT_FIT).integrals.sum()))
+        return Constant(self._domain.integral(inputs[0]).value)
 
     def _convolved(self, node: Nonlocal, operand: Field) -> Field:
         domain, kernel = self._domain, node.kernel
+        if isinstance(domain, Chain):
+            closed = [end for end, side in zip(domain.ends, node.sides, strict=True) if side is Beyond.WALL]
+            return defining_sum(bonds_of(node), operand, domain, [] if domain.periodic else closed, node.dispersing)
         stops = [not domain.periodic and (side is Beyond.WALL or np.isfinite(node.cut)) for side in node.sides]
         walls = {end.direction: end.place for end, stop in zip(domain.ends, stops, strict=True) if stop}
         difference = DefiningIntegral(kernel, operand, (domain.a, domain.b), list(walls.values()))

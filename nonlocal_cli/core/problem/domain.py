@@ -3,18 +3,31 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeVar
+from typing import ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..functions.fields import PROBES, ZERO, Field
+from ..functions.fields import PROBES, ZERO, Constant, Field
+from ..functions.piecewise import resolve_field
 from ..support.arrays import Array, Function, inside, merged, without_near_twins
 from ..support.errors import InputError
 from .boundary import End, Given, Open, Periodic, Rule, Wall
 
 R = TypeVar("R", bound=Rule)
 
+_DOUBTS, _BALANCED = 5, 1e-10  # an integral within so many of its doubts, or this share of its size, counts as nought
+_TIGHT_FIT = 1e-15
 _ROUNDING = 1e-14  # of the length: a point this near an end is on it
+
+
+class Integral(NamedTuple):
+    value: float
+    doubt: float
+    size: float  # that of the absolute value
+
+    @property
+    def vanishes(self) -> bool:
+        return abs(self.value) <= _DOUBTS * self.doubt + _BALANCED * self.size
 
 
 @dataclass(frozen=True)
@@ -26,6 +39,7 @@ class Domain:
     left: Rule
     right: Rule
     breakpoints: tuple[float, ...] = ()
+    is_interval: ClassVar[bool] = True  # and not a region of the plane, or the sites of a lattice
 
     @property
     def span(self) -> float:
@@ -51,6 +65,16 @@ class Domain:
     def probes(self, fields: Iterable[Field] = (), count: int = PROBES) -> Array:
         """Points inside at which to look for the features of these fields."""
         return merged(*(field.probes(self.a, self.b, count) for field in [*fields] or [ZERO]))
+
+    def integral(self, field: Field) -> Integral:
+        fit = resolve_field(field, self.bounds, _TIGHT_FIT)
+        noise = float((fit.errors + field.noise(fit.edges[:-1] + fit.widths / 2)) @ fit.widths)
+        return Integral(float(fit.integrals.sum()), noise / _DOUBTS, float(fit.sizes @ fit.widths))
+
+    def mean(self, field: Field) -> float:
+        """It is nought if it cannot be told from that."""
+        total = self.integral(field)
+        return 0.0 if total.vanishes else total.value / self.integral(Constant(1.0)).value
 
     @property
     def bounds(self) -> Array:

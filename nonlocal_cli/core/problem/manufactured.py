@@ -33,6 +33,8 @@ def manufactured_forcing(problem: ScalarProblem, exact: Field) -> Field:
     def applied(t: float) -> Field:
         if in_plane:
             return in_plane(t)
+        if not domain.is_interval:
+            return _on_lattice(problem, u.at(t))
         kernel, walls = TwoSided(equation.kernel, equation.kernel), [wall.place for wall in domain.walls]
         return DefiningIntegral(kernel, u.at(t), (domain.a, domain.b), walls)
 
@@ -62,9 +64,17 @@ def _in_plane(problem: ScalarProblem, exact: Field) -> Callable[[float], Field]:
     return lambda t: sampler(lambda grid: grid.times(exact(grid.points, t), grid.symbol(kernel)))
 
 
+def _on_lattice(problem: ScalarProblem, u: Field) -> Field:
+    from .lattice import LatticeProblem, defining_sum
+
+    assert isinstance(problem, LatticeProblem)
+    dispersal = defining_sum(problem.bonds, u, problem.domain, problem.domain.walls, dispersing=True)
+    return Derived(lambda x, *_: -dispersal(x), [dispersal])
+
+
 def _repeats(domain: Domain, exact: Field, duration: float) -> bool:
     """Then the seam is no break, beside which a singular kernel would magnify round-off."""
-    x = exact.probes(domain.a, domain.b)
+    x = domain.probes([exact])
     try:
         return all(
             peak(exact(x + shift, t) - exact(x, t)) <= _SAME * peak(exact(x, t))
@@ -80,7 +90,10 @@ def continued(domain: Domain, exact: Field, duration: float) -> Field:
     if domain.periodic and _repeats(domain, exact, duration):
         return exact
     if domain.periodic:
-        places = np.concatenate([[a], exact.breaks(a, b)]) + domain.span * np.arange(-_PERIODS, _PERIODS + 1)[:, None]
+        places = (
+            np.concatenate([[a], exact.breaks(a, b) if domain.is_interval else []])
+            + domain.span * np.arange(-_PERIODS, _PERIODS + 1)[:, None]
+        )
         return Derived(lambda x, t, accuracy: exact(domain.wrap(x), t, accuracy), [exact], places.ravel().tolist())
     left, right = (rule.value if isinstance(rule, Given) else exact for rule in (domain.left, domain.right))
     return Glued(left, exact, right, -np.inf if left is exact else a, np.inf if right is exact else b)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
@@ -15,25 +15,14 @@ from ..support.arrays import GOLDEN_SECTION, Array, Function, merged
 from ..support.errors import InputError
 from ..support.legendre import gauss
 from .boundary import End, Given, Rule
-from .domain import Domain
+from .domain import Domain, Integral
 
 Interval = tuple[float, float]
 
 _ROUNDING = 1e-13  # of the box, or of its distance from the origin: a point this near the boundary is on it
 _COMPASS = np.exp(2j * np.pi * (np.arange(8) + GOLDEN_SECTION) / 8)
 _INTEGRAL_PANELS, _INTEGRAL_ORDER = (47, 29), 8  # along a side, for the integral and to see its error
-_DOUBTS, _BALANCED = 5, 1e-10  # an integral within so many of its doubts, or this share of its size, counts as nought
 _FINEST_SEARCH = 2560  # points along a side, among which a small region is looked for
-
-
-class Integral(NamedTuple):
-    value: float
-    doubt: float
-    size: float  # that of the absolute value
-
-    @property
-    def vanishes(self) -> bool:
-        return abs(self.value) <= _DOUBTS * self.doubt + _BALANCED * self.size
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +32,7 @@ class Region(Domain):
     c: float
     d: float
     shape: Function | None = None
+    is_interval: ClassVar[bool] = False
 
     @property
     def rule(self) -> Rule:
@@ -125,7 +115,7 @@ class Region(Domain):
         turns = np.exp(1j * np.pi * (GOLDEN_SECTION * np.arange(len(distances)) % 1 + (end.direction > 0)))
         return np.asarray(self.clipped(self.centre + self.span * turns) + (distances + self.nudge) * turns)
 
-    def integral(self, field: Field) -> "Integral":
+    def integral(self, field: Field) -> Integral:
         """Over its inside, by Gauss rules along lines that are cut at every seam."""
         (fine, size), (coarse, _) = (self._integral(field, count) for count in _INTEGRAL_PANELS)
         return Integral(fine, abs(fine - coarse), size)

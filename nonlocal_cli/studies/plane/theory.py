@@ -7,13 +7,14 @@ from typing import cast
 import numpy as np
 
 from ...case.setup import ScalarSetup
-from ...core.functions.fields import Constant, Derived, Field, Seam
+from ...core.functions.fields import Derived, Field, Seam
 from ...core.functions.plane import grid_of, spelt
 from ...core.kernels.plane import PlaneKernel
 from ...core.kernels.plane_symbol import hankel_symbol, plane_symbol
+from ...core.problem.domain import Integral
 from ...core.problem.plane import PlaneProblem
 from ...core.problem.rates import Edge
-from ...core.problem.region import Integral, Region
+from ...core.problem.region import Region
 from ...core.support.arrays import Array, in_chunks
 from ...core.support.errors import InputError, Mistake
 
@@ -32,12 +33,6 @@ def obstacles(setup: ScalarSetup) -> Iterator[Mistake]:
     equation, domain, kernel = problem.equation, problem.domain, problem.kernel.profile
     if equation.reaction:
         return
-    if equation.pure_diffusion and domain.conservative and not (total := domain.integral(equation.forcing)).vanishes:
-        yield Mistake(
-            "equation.forcing",
-            f"its mean is {total.value / domain.integral(Constant(1.0)).value:.10g}, and nothing leaves the domain, so "
-            "there is no steady state. Take the mean off, add `absorption`, or use `nonlocal evolve`.",
-        )
     recurrent = equation.pure_diffusion and domain.unbounded and math.isfinite(kernel.moment(2))
     if recurrent and not (total := _over_the_plane(problem)).vanishes:
         yield Mistake(

@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
 _WIDEST_COLLAR = 8  # boxes; what lies beyond is very smooth across the box
 _MOST_COLLAR_NODES, _MOST_ROUNDS = 1200, 30  # along an axis
-_COLLAR_MARGIN = 30  # by which the last terms of exterior data may pass the accuracy: the kernel averages them out
 
 
 class SumOfProducts:
@@ -147,7 +146,7 @@ class SeparatedKernel(Spreading):
             tails = 2 * np.abs(profile.tails(np.maximum(gaps, profile.width))) / profile.absolute_mass
             felt.append(np.where(gaps > profile.width, tails, 1.0))
         x, y = (np.repeat(own, panels[0].order) for own in felt)
-        allowed = _COLLAR_MARGIN * self.space.accuracy * peak(values * np.minimum(x, y[:, None])) or 1.0
+        allowed = self.space.collar_accuracy * peak(values * np.minimum(x, y[:, None])) or 1.0
         across = panels[0].tails(values) * np.minimum(felt[0], y[:, None])
         up = panels[1].tails(values.T) * np.minimum(felt[1], x[:, None])
         return np.asarray(np.concatenate([across.max(axis=0), up.max(axis=0)]) / allowed)

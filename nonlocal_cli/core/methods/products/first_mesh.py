@@ -17,7 +17,7 @@ _ORDERS = ((1e-5, 6), (1e-8, 9), (0.0, 12))  # nodes on a panel, above each tole
 _FIRST_PANEL = 0.1  # of the narrowest kernel's width, for each node of a panel beside a corner
 _WIDE_PANEL = 1.5  # a first mesh of such few nodes takes `plan.widest` as it is for those on the line
 _LINE_ORDER = 16
-_UNSEEN = 1e-4  # times the last terms on equal panels: an error that is lost in theirs
+_COLLAR_MARGIN = 15  # by which the last terms of exterior data may pass the tolerance: the kernel averages them out
 _MILDEST, _STEEPEST = 2.4, 0.2  # powers at a corner; the first is about what a cusp or a Laplacian leaves
 _NARROWEST, _NARROWEST_TO_DIFFERENTIATE = 1e-13, 2e-5  # of the box; a second derivative's round-off grows as 1/width²
 _GENERATIONS, _MOST_KINKS = 6, 30  # of the kinks that a kernel's own edges pass on
@@ -31,7 +31,8 @@ def first_panels(
     widest = step or _WIDE_PANEL * plan.widest * order / _LINE_ORDER
     scale = max(window.span, peak(np.array(window.sides)))
     demands = Demands(
-        max(plan.tolerance / 2, _UNSEEN * (step / window.span) ** (order - 2) if step else 0.0),
+        plan.tolerance / 2,
+        max(_COLLAR_MARGIN * plan.tolerance, (step / window.span) ** max(order - 2, 0.5)),
         _NARROWEST_TO_DIFFERENTIATE * min(window.span, 100 * plan.thinnest)
         if problem.differentiates
         else _NARROWEST * scale,

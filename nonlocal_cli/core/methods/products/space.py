@@ -35,6 +35,7 @@ class Demands:
     """What stays as the panels change."""
 
     accuracy: float  # relative, for kernels and exterior data
+    collar_accuracy: float  # for the last terms of those data
     narrowest: float  # of a panel
     widest: float
     window: float  # the length over which errors in a kernel may add up
@@ -53,6 +54,7 @@ class ProductPanels(ProductSpace):
         self.safety *= max(1 / (across.gain - 1), 1)
         self.prefers_factors = demands.advects and not demands.duration and len(self.nodes) <= _MOST_TO_FACTORISE
         self.accuracy, self.narrowest, self.reads_exterior = demands.accuracy, demands.narrowest, demands.reads_exterior
+        self.collar_accuracy = demands.collar_accuracy
         self.accuracy_outside = max(demands.accuracy, self.accuracy_outside)
 
     def negligible(self, kernel: PlaneKernel) -> float:

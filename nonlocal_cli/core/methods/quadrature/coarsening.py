@@ -11,14 +11,14 @@ from ...support.arrays import Array
 from ..calculus import Factor, Matrix, sparse
 
 _NEAR = 4  # steps of a grid, up to which it holds the jumps itself; the factors grow with its square
-_SHORT = 65  # taps, which need no coarser grid
+SHORT = 65  # taps, which need no coarser grid
 _COARSER = 4  # from one grid to the next
 
 
 def coarsened(taps: Array, x: Array, periodic: bool) -> list[Factor]:
     """Of Σⱼ wⱼ uᵢ₋ⱼ at the nodes x, where w₀ is the middle one of the `taps`."""
     count, offsets = len(x), np.arange(len(taps)) - len(taps) // 2
-    limit = _NEAR if len(taps) > _SHORT else len(taps)
+    limit = _NEAR if len(taps) > SHORT else len(taps)
     near = np.abs(offsets) <= limit
     factors = [Factor(_toeplitz(taps[near], offsets[near], count, periodic))]
     while limit < offsets[-1]:

@@ -1,0 +1,1 @@
+"""A lattice is its own space: its sites are the nodes, and its sums are exact."""
