@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 __all__ = [
+    "Branch",
     "Case",
     "Diagnosis",
+    "Dispersion",
     "Evolution",
     "InputError",
     "NonlocalError",
@@ -16,10 +18,13 @@ __all__ = [
     "Spectrum",
     "Sweep",
     "__version__",
+    "branch",
     "check",
+    "dispersion",
     "eigen",
     "evolve",
     "load_case",
+    "operator",
     "solve",
     "sweep",
 ]
@@ -29,10 +34,13 @@ _HOMES = {
     "case.case": ("Case",),
     "case.loading": ("load_case",),
     "core.support.errors": ("InputError", "NonlocalError", "SolveError"),
+    "studies.branch": ("branch",),
+    "studies.dispersion": ("dispersion",),
+    "studies.operator": ("operator",),
     "studies.check": ("Diagnosis", "check"),
     "studies.eigen": ("eigen",),
     "studies.evolve": ("evolve",),
-    "studies.records": ("Evolution", "Solution", "Spectrum", "Sweep"),
+    "studies.records": ("Branch", "Dispersion", "Evolution", "Solution", "Spectrum", "Sweep"),
     "studies.solve": ("solve",),
     "studies.sweep": ("sweep",),
 }
@@ -41,10 +49,13 @@ if TYPE_CHECKING:
     from .case.case import Case
     from .case.loading import load_case
     from .core.support.errors import InputError, NonlocalError, SolveError
+    from .studies.branch import branch
     from .studies.check import Diagnosis, check
+    from .studies.dispersion import dispersion
     from .studies.eigen import eigen
     from .studies.evolve import evolve
-    from .studies.records import Evolution, Solution, Spectrum, Sweep
+    from .studies.operator import operator
+    from .studies.records import Branch, Dispersion, Evolution, Solution, Spectrum, Sweep
     from .studies.solve import solve
     from .studies.sweep import sweep
 

@@ -72,6 +72,7 @@ def set_up_scalar(run: Run, evolving: bool = False) -> ScalarSetup:
 
 def _unforced(run: Run, domain: Domain, time: TimeSpan) -> tuple[ScalarProblem, Kernel]:
     """And its kernel as it was given, or in the plane the profile of that."""
+    section = run.kernels["kernel"]
     terms = partial(
         Equation,
         absorption=field_of(run.spec.equation.absorption, run.names, "equation.absorption"),
@@ -81,7 +82,7 @@ def _unforced(run: Run, domain: Domain, time: TimeSpan) -> tuple[ScalarProblem, 
         from ..core.problem.lattice import Chain, LatticeProblem
         from .lattices import bonds_from
 
-        bonds = bonds_from(run.kernels["kernel"], run)
+        bonds = run.reused(section, partial(bonds_from, section, run))
         return LatticeProblem(cast(Chain, domain), time, equation=terms(bonds.outline), bonds=bonds), bonds.outline
     if not isinstance(domain, Region):
         kernel = kernel_of(run)
@@ -91,7 +92,7 @@ def _unforced(run: Run, domain: Domain, time: TimeSpan) -> tuple[ScalarProblem, 
     from ..core.problem.plane import PlaneProblem
     from .plane_kernels import plane_kernel_of
 
-    plane = plane_kernel_of(run.kernels["kernel"], run, domain.diameter if domain.walls else np.inf)
+    plane = run.reused(section, partial(plane_kernel_of, section, run, domain.diameter if domain.walls else np.inf))
     return PlaneProblem(domain, time, equation=terms(plane.profile), kernel=plane), plane.profile
 
 

@@ -1,11 +1,12 @@
 """A validated case, and the runs that it describes."""
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path, PurePosixPath
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 from pydantic import BaseModel
 
@@ -17,11 +18,13 @@ from .fields import named_data
 from .formula.program import PERIOD, PERIOD_IN_Y
 from .methods import method_of
 from .schema import AnyBoundary, AnyKernel, LatticeKernel, Periodic, Spec
-from .scopes import as_list
+from .scopes import as_list, key_of, scopes_of
 from .validation import validate
 from .values import DataFile, InputFile, Scalar, Scope, number_of
 
-_POINTS_IN_PLANE = 201
+T = TypeVar("T")
+
+_POINTS_IN_PLANE, _KERNELS_KEPT = 201, 16
 _BY_STUDY = ("equation", "tolerance", "saves")  # keys for which a model has no one default
 
 
@@ -38,6 +41,19 @@ class Run:
     scope: Scope
     h: float | None
     alias: Alias | None = None  # if it is the short form of a model
+    kernels_built: dict[Hashable, Any] | None = field(default=None, compare=False)  # shared with like runs, if any
+
+    def reused(self, section: AnyKernel, build: Callable[[], T], *details: Hashable) -> T:
+        """What was built of this kernel before, if it uses no name whose value has changed since."""
+        if self.kernels_built is None:
+            return build()
+        words = set(re.findall(r"\w+", text := repr(section)))
+        key = text, *details, *(value for name, value in self.scope.items() if name in words)
+        found = self.kernels_built.pop(key) if key in self.kernels_built else build()
+        self.kernels_built[key] = found
+        if len(self.kernels_built) > _KERNELS_KEPT:
+            del self.kernels_built[next(iter(self.kernels_built))]
+        return cast(T, found)
 
     @cached_property
     def names(self) -> dict[str, Any]:
@@ -56,7 +72,7 @@ class Run:
     @property
     def boundaries(self) -> dict[str, AnyBoundary]:
         """For each field, by its name."""
-        own = {name: field.boundary for name, field in self.spec.fields.items()} or {"u": None}
+        own = {name: table.boundary for name, table in self.spec.fields.items()} or {"u": None}
         return {name: found for name, section in own.items() if (found := section or self.spec.boundary)}
 
     @property
@@ -97,6 +113,19 @@ class Run:
     def swept(self) -> Scope:
         """The values of the list-valued parameters."""
         return {name: self.scope[name] for name, value in self.spec.parameters.items() if isinstance(value, list)}
+
+    def with_value(self, name: str, value: float) -> "Run":
+        """Of L or a parameter. Those that are defined by it follow."""
+        given = {**self.spec.parameters, name: value}
+        parameters = {
+            key: self.scope[key] if isinstance(own, list) else own for key, own in given.items() if key != "L"
+        }
+        grid = {key: own for key, own in self.spec.grid if own is not None}
+        grid |= {"L": value} if name == "L" else {"L": self.scope["L"]} if isinstance(grid.get("L"), list) else {}
+        scope = scopes_of(parameters, grid | {"h": None})[0]
+        if missing := self.scope.keys() - scope.keys():
+            raise InputError(key_of(min(missing)), f"it has no finite value at {name} = {value:g}.")
+        return replace(self, scope=scope, h=number_of(grid["h"], scope) if isinstance(grid.get("h"), str) else self.h)
 
     def number(self, value: Scalar) -> float:
         return number_of(value, self.scope)

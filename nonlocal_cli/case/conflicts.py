@@ -140,7 +140,7 @@ def _lattice_conflicts(raw: dict[str, Any]) -> Iterator[Mistake]:
 def _branch_conflicts(raw: dict[str, Any]) -> Iterator[Mistake]:
     name, names = (
         table_in(raw, "branch").get("parameter"),
-        [*table_in(raw, "parameters"), *table_in(raw, "grid").keys() & {"L"}],
+        [*table_in(raw, "parameters"), "L"],
     )
     if isinstance(name, str) and name not in names:
         advice = nearest(name, names) or "Define it under [parameters], with the value at which to start."

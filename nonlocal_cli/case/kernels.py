@@ -43,7 +43,8 @@ def recipe_of(section: schema.AnyKernel, run: Run) -> Recipe:
 
 def kernel_of(run: Run) -> Kernel:
     """That of the short form, if it is even."""
-    return recipe_of(run.kernels["kernel"], run).within(math.inf).sides[0]
+    section = run.kernels["kernel"]
+    return run.reused(section, lambda: recipe_of(section, run).within(math.inf).sides[0])
 
 
 def shape_and_support(section: schema.AnyKernel, run: Run) -> tuple[Field, float]:

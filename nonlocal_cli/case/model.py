@@ -48,8 +48,12 @@ class _Written(NamedTuple):
     domain: Domain
 
 
+def written_fields(run: Run, evolving: bool) -> list[_Written]:
+    return _named_fields(run, evolving) if run.spec.fields else [_short_form(run, evolving)]
+
+
 def set_up_model(run: Run, evolving: bool) -> Setup:
-    fields = _named_fields(run, evolving) if run.spec.fields else [_short_form(run, evolving)]
+    fields = written_fields(run, evolving)
     probes = probes_of(run)
     for field in fields:
         _require_agreement(field, fields[0])
@@ -79,6 +83,10 @@ def _posed(domain: Domain, time: TimeSpan, components: tuple[Component, ...], ge
 
 
 def _family(run: Run, name: str, section: schema.AnyKernel, domain: Domain) -> Family:
+    return run.reused(section, partial(_new_family, run, name, section, domain), name)
+
+
+def _new_family(run: Run, name: str, section: schema.AnyKernel, domain: Domain) -> Family:
     if run.box:
         from ..core.model.plane import PlaneFamily
         from .plane_kernels import plane_kernel_of

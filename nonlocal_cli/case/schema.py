@@ -335,7 +335,7 @@ class Time(Section):
 class Branch(Section):
     """For [`branch`](questions.md#branch)."""
 
-    parameter: str = Field(description="The name of the one that moves, or `L`. It starts from its own value.")
+    parameter: str = Field(description="The name of the one that moves. It starts from its own value.")
     to: Number = Field(description="The branch ends when it leaves the range between those two.")
     steps: Annotated[Scalar, ranged(0, 100_001, "a whole number from 1 to 100000", whole=True)] = Field(
         1000, description="Or after so many steps."

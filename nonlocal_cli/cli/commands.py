@@ -75,6 +75,31 @@ def run_eigen(request: Request, modes: int | None) -> None:
     request.announce(folder, Remarks(terminal.spectrum_text(result), result.notes, result.warnings, failure))
 
 
+def run_dispersion(request: Request) -> None:
+    from ..report.questions import dispersion_files
+    from ..studies.dispersion import dispersion
+
+    request, case = request.loaded()
+    with request.reserved("dispersion", request.names("dispersion", "dispersion.csv")) as folder:
+        result = dispersion(case)
+        folder.publish(resolved_files(resolved(case), folder) | dispersion_files(result, request.style))
+    request.announce(folder, Remarks(terminal.dispersion_text(result), result.notes, result.warnings))
+
+
+def run_branch(request: Request) -> None:
+    from ..report.questions import branch_files
+    from ..studies.branch import branch
+
+    request, case = request.loaded()
+    with request.reserved(
+        "branch", request.names("branch", "branch.csv", *(f"states.{own}" for own in request.style.histories))
+    ) as folder:
+        with status_lines(request.quiet) as status:
+            result, failure = _attempt(lambda: branch(case, status))
+        folder.publish(resolved_files(resolved(case), folder) | branch_files(result, request.style, failure))
+    request.announce(folder, Remarks(terminal.branch_text(result), result.notes, result.warnings, failure))
+
+
 def run_sweep(request: Request, jobs: int, scheduler: str | None, resume: bool) -> None:
     from ..report.checkpoint import Checkpoint, fingerprint_of
     from ..studies.sweep import notes_of, sweep_from

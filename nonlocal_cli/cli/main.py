@@ -36,6 +36,11 @@ class TableFormat(StrEnum):
     npz = "npz"
 
 
+class StatesFormat(StrEnum):
+    npz = "npz"
+    nc = "nc"
+
+
 class PlotFormat(StrEnum):
     png = "png"
     pdf = "pdf"
@@ -61,6 +66,7 @@ Data = Annotated[
     typer.Option("--format", help="The format of solutions.  [default: csv; in the plane, npz]", case_sensitive=False),
 ]
 Table = Annotated[TableFormat, typer.Option("--format", help="The format of the curves.", case_sensitive=False)]
+States = Annotated[StatesFormat, typer.Option("--format", help="The format of the states.", case_sensitive=False)]
 Plot = Annotated[PlotFormat, typer.Option("--plot-format", help="The format of plots.", case_sensitive=False)]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
 Version = Annotated[bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")]
@@ -147,7 +153,7 @@ def eigen(
     quiet: Quiet = False,
     version: Version = False,
 ) -> None:
-    """Find the lowest eigenvalues and modes of L + c.
+    """Find the lowest eigenvalues and modes of L + c, or the stability of a model's steady state.
 
     With a list of L it also tabulates the principal eigenvalue, and finds the critical patch size.
     """
@@ -156,6 +162,43 @@ def eigen(
         from .request import Request
 
         run_eigen(Request(case, out, overrides, no_plot, data, plot, quiet), count)
+
+
+@app.command()
+def dispersion(
+    case: CaseFile,
+    out: Out = None,
+    overrides: Overrides = None,
+    no_plot: NoPlot = False,
+    plot: Plot = PlotFormat.png,
+    quiet: Quiet = False,
+    version: Version = False,
+) -> None:
+    """Find which waves grow on a uniform state, and how fast a front spreads."""
+    with guarded():
+        from .commands import run_dispersion
+        from .request import Request
+
+        run_dispersion(Request(case, out, overrides, no_plot, None, plot, quiet))
+
+
+@app.command()
+def branch(
+    case: CaseFile,
+    out: Out = None,
+    overrides: Overrides = None,
+    no_plot: NoPlot = False,
+    data: States = StatesFormat.npz,
+    plot: Plot = PlotFormat.png,
+    quiet: Quiet = False,
+    version: Version = False,
+) -> None:
+    """Follow steady states as a parameter moves, as the [branch] table says."""
+    with guarded():
+        from .commands import run_branch
+        from .request import Request
+
+        run_branch(Request(case, out, overrides, no_plot, data, plot, quiet))
 
 
 @app.command()

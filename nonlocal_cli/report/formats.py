@@ -63,3 +63,9 @@ def columns_writer(columns: Mapping[str, Array], extension: str) -> Writer:
 
     arrays: dict[str, Any] = dict(columns)
     return write_csv if extension == "csv" else lambda file: np.savez(file, **arrays)
+
+
+def short_number(value: complex, digits: int) -> str:
+    """With no imaginary part if that would not show among the digits."""
+    shown = abs(value.imag) > 10.0**-digits * abs(value)
+    return f"{value.real:.{digits}g}" + f" {'-' if value.imag < 0 else '+'} {abs(value.imag):.{digits}g}i" * bool(shown)

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import BinaryIO
 
 import numpy as np
@@ -31,11 +31,6 @@ class Gridded:
         if extension == "npz":
             return columns_writer({**dict(sorted(self.axes.items())), **self.arrays}, "npz")
         return self._write_netcdf if extension == "nc" else self._write_geotiff
-
-    def stacked(self, dimension: str, name: str) -> "Gridded":
-        """As one array, with a new first dimension that counts from 1."""
-        axes = {dimension: 1 + np.arange(len(self.arrays), dtype=np.int32), **self.axes}
-        return replace(self, axes=axes, arrays={name: np.array(list(self.arrays.values()))})
 
     def _write_netcdf(self, file: BinaryIO) -> None:
         from scipy.io import netcdf_file

@@ -10,7 +10,7 @@ from matplotlib.image import AxesImage
 
 from ..core.support.arrays import Array
 from ..studies.records import Evolution, Solution, Spectrum, region_of
-from .style import colour_scale, new_figure, symbol
+from .style import colour_scale, mode_label, new_figure, symbol
 
 _PIXELS = 900  # along the longer side, at which a region's edge is drawn
 _MOST_MODES, _SNAPSHOTS = 12, 4
@@ -146,10 +146,7 @@ def draw_modes(result: Spectrum) -> Figure:
         result.title, canvas, len(modes), 2.4 if len(modes) > 1 else 4.0, bars=False, most=4 if len(modes) > 6 else 3
     )
     for k, (axes, mode) in enumerate(zip(panels, modes, strict=True)):
-        title = rf"$\lambda_{{{k + 1}}}$ = {result.eigenvalues[k]:.6g}".replace("-", "−") + " (not isolated)" * (
-            not result.isolated[k]
-        )
-        image = canvas.draw(axes, mode, {"cmap": "RdBu_r", "vmin": -1, "vmax": 1}, title)
+        image = canvas.draw(axes, mode, {"cmap": "RdBu_r", "vmin": -1, "vmax": 1}, mode_label(result, k))
         axes.label_outer()
     figure.colorbar(
         image,

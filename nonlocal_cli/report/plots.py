@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import BinaryIO, TypeVar
+from typing import Any, BinaryIO, TypeVar
 
 import matplotlib
 import numpy as np
@@ -16,11 +16,11 @@ from ..studies.records import Evolution, Solution, Spectrum, Sweep, curves_of
 from . import pictures
 from .disk import Writer
 from .panels import draw_function, draw_panel
-from .style import COLOURS, DASHES, GUIDE, colour_scale, legend_below, new_figure, plain, styled, symbol
+from .style import COLOURS, DASHES, GUIDE, colour_scale, legend_below, mode_label, new_figure, plain, styled, symbol
 
 T = TypeVar("T")
 
-_MOST_MODES = 7
+_MOST_MODES, _MOST_MARKED = 7, 130
 _MOST_POINTS = 20_000  # on one curve: several to a pixel
 
 
@@ -41,6 +41,11 @@ def broken_at(jumps: Array, x: Array, y: Array) -> tuple[Array, Array]:
     keep = np.searchsorted(jumps, x - slack) == np.searchsorted(jumps, x + slack)
     gaps = np.searchsorted(x[keep], jumps)
     return np.insert(x[keep], gaps, jumps), np.insert(y[keep], gaps, np.nan)
+
+
+def _marked(result: Solution | Spectrum) -> dict[str, Any]:
+    """The sites of a lattice, if they are few enough to see."""
+    return {"marker": "o", "linewidth": 0.8} if result.method == "lattice" and len(result.x) <= _MOST_MARKED else {}
 
 
 def draw_solution(result: Solution) -> Figure:
@@ -72,7 +77,7 @@ def draw_solution(result: Solution) -> Figure:
 
 def _draw_field(axes: Axes, result: Solution, name: str) -> None:
     curves, x = curves_of(result, name), np.array([probe.x for probe in result.probes])
-    draw_function(axes, *curves.outline(curves.u), "computed", color=COLOURS[0])
+    draw_function(axes, *curves.outline(curves.u), "computed", color=COLOURS[0], **_marked(result))
     if curves.exact:
         draw_function(axes, *curves.outline(curves.exact), "exact", color="black", linestyle=":", linewidth=1.2)
     for beyond in curves.given:
@@ -118,15 +123,12 @@ def draw_modes(result: Spectrum) -> Figure:
         return pictures.draw_modes(result)
     figure, (axes,) = new_figure(result.title, 1, 1, (6.4, 4.6))
     every = len(result.x) // _MOST_POINTS + 1
-    for k, (value, mode) in enumerate(zip(result.eigenvalues[:_MOST_MODES], result.modes, strict=False)):
-        label = rf"$\lambda_{k + 1}$ = {value:.6g}".replace("-", "−") + (
-            "" if result.isolated[k] else " (not isolated)"
-        )
+    for k, mode in enumerate(result.modes[:_MOST_MODES]):
         style = {"color": COLOURS[k], "linestyle": DASHES[k % 4], "linewidth": 1.6 if result.isolated[k] else 0.6}
         x, y = broken_at(result.jumps, result.x[::every], mode[::every])
-        draw_function(axes, x, y, label, **style)
+        draw_function(axes, x, y, mode_label(result, k), **style | _marked(result))
     axes.set(xlabel="$x$", ylabel="mode" if len(result.modes) <= _MOST_MODES else f"the first {_MOST_MODES} modes")
-    legend_below(axes, 3 if result.isolated.all() else 2)
+    legend_below(axes, 3 if result.isolated.all() and not result.field_modes else 2)
     return figure
 
 
@@ -154,6 +156,8 @@ def draw_evolution(result: Evolution) -> Figure:
     for (name, u), picture, profiles in zip(result.fields.items(), axes[::2], axes[1::2], strict=True):
         _draw_history(picture, result, u, symbol(name))
         _draw_profiles(profiles, result, u, symbol(name))
+    for places in result.front[:2] if result.front else ():
+        axes[0].plot(places, result.t, color="white", linestyle="--", linewidth=1, scalex=False, scaley=False)
     legend_below(axes[-1])
     return figure
 
@@ -175,5 +179,11 @@ def _draw_profiles(axes: Axes, result: Evolution, u: Array, label: str) -> None:
     jumps, thinning = curves_of(result.final).jumps, len(result.x) // _MOST_POINTS + 1
     for index, shade in zip(chosen, np.linspace(0, 0.85, len(chosen)), strict=True):
         x, y = broken_at(jumps, result.x[::thinning], u[index, ::thinning])
-        axes.plot(x, y, color=matplotlib.colormaps["viridis"](shade), gid=f"$t$ = {result.t[index]:.4g}")
+        axes.plot(
+            x,
+            y,
+            color=matplotlib.colormaps["viridis"](shade),
+            gid=f"$t$ = {result.t[index]:.4g}",
+            **_marked(result.final),
+        )
     axes.set(xlabel="$x$", ylabel=label)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import __version__
 from ..core.support.arrays import Array
-from ..studies.records import Evolution, Fit, Notice, Outline, Solution, Spectrum, Sweep, SweepRow
+from ..studies.records import Branch, Evolution, Fit, Notice, Outline, Solution, Spectrum, Sweep, SweepRow
 from . import tables
 from .disk import Writer
 from .formats import columns_writer, csv_rows, json_text
@@ -53,7 +53,7 @@ def summary_of(result: Outline | None, failure: str = "") -> dict[str, Any]:
         "residual": result and result.residual,
         "seconds": result and result.seconds,
         "error_estimate": result and result.error_estimate,
-        "warnings": result and _warnings(result.warnings),
+        "warnings": result and listed_warnings(result.warnings),
         "notes": result and result.notes,
         "error_linf": solution and solution.error_linf,
         "error_l2": solution and solution.error_l2,
@@ -66,7 +66,7 @@ def summary_of(result: Outline | None, failure: str = "") -> dict[str, Any]:
     return summary
 
 
-def _warnings(notices: tuple[Notice, ...]) -> list[dict[str, str]]:
+def listed_warnings(notices: tuple[Notice, ...]) -> list[dict[str, str]]:
     return [{"code": notice.code, "message": notice.message} for notice in notices]
 
 
@@ -86,7 +86,7 @@ def _orders(fits: tuple[Fit, ...]) -> list[dict[str, Any]]:
     return [{"parameters": fit.parameters, "L": fit.L, "order": fit.order, "h": fit.h} for fit in fits]
 
 
-def _gridded(result: Solution | Spectrum, arrays: dict[str, Array], **first: Array) -> Gridded:
+def gridded(result: Solution | Spectrum | Branch, arrays: dict[str, Array], **first: Array) -> Gridded:
     axes = first | ({} if result.y is None else {"y": result.y}) | {"x": result.x}
     return Gridded(axes, arrays, result.reference_system, result.title, result.h)
 
@@ -96,7 +96,7 @@ def _columns(solution: Solution) -> Gridded:
     for name, (values, exact, _, _) in solution.profiles.items():
         if exact is not None:
             columns |= _of_field(solution, name, exact=exact, error=values - exact)
-    return _gridded(solution, columns)
+    return gridded(solution, columns)
 
 
 def _of_field(solution: Solution, name: str, **columns: Array) -> dict[str, Array]:
@@ -117,7 +117,10 @@ def evolution_files(result: Evolution, style: Style, failure: str, animate: bool
     for name, course in result.courses.items():
         diagnostics |= _of_field(result.final, name, mass=course.mass, min=course.minimum, max=course.maximum)
     summary = summary_of(result.final, failure) | {"time": result.t[-1], "steps": result.steps}
-    history = _gridded(result.final, result.fields, t=result.t)
+    if result.front:
+        diagnostics |= {"front_left": result.front.left, "front_right": result.front.right}
+        summary["front_speed"] = result.front.speed._asdict()
+    history = gridded(result.final, result.fields, t=result.t)
     files: Contents = {
         **{f"history.{extension}": history.writer(extension) for extension in style.histories},
         f"solution.{style.data}": _columns(result.final).writer(style.data),
@@ -134,12 +137,29 @@ def evolution_files(result: Evolution, style: Style, failure: str, animate: bool
     return files | {"summary.json": json_text(summary).encode()}
 
 
+def _modes(result: Spectrum, as_one: bool) -> Gridded:
+    """The first field's real parts, then those of any others, then any imaginary parts."""
+    suffixes = {f"_{name}" * bool(index): own for index, (name, own) in enumerate(result.field_modes.items())}
+    parts = {"": result.modes} | {suffix: own.real for suffix, own in suffixes.items()}
+    parts |= {f"{suffix}_imag": own.imag for suffix, own in suffixes.items() if np.nan_to_num(own.imag).any()}
+    if as_one:
+        numbers = 1 + np.arange(len(result.modes), dtype=np.int32)
+        return gridded(result, {f"modes{suffix}": own for suffix, own in parts.items()}, mode=numbers)
+    return gridded(
+        result, {f"mode_{k}{suffix}": mode for suffix, own in parts.items() for k, mode in enumerate(own, 1)}
+    )
+
+
 def spectrum_files(result: Spectrum, style: Style, failure: str) -> Contents:
-    modes = _gridded(result, {f"mode_{k}": mode for k, mode in enumerate(result.modes, 1)})
     as_one = style.data == "nc" or (style.data == "npz" and result.y is not None)
-    files: Contents = {f"modes.{style.data}": (modes.stacked("mode", "modes") if as_one else modes).writer(style.data)}
+    files: Contents = {f"modes.{style.data}": _modes(result, as_one).writer(style.data)}
+    if result.state:
+        files[f"state.{style.data}"] = gridded(result, result.state).writer(style.data)
     summary = summary_of(result, failure)
     summary |= {"eigenvalues": result.eigenvalues, "isolated": result.isolated, "essential_edge": result.essential_edge}
+    for key, values in {"growth_rates": result.growth_rates, "multipliers": result.multipliers}.items():
+        if values is not None:
+            summary |= {key: [{"re": own.real, "im": own.imag} for own in values], "stable": result.stable}
     if len(result.lengths):
         header = ("L", "eigenvalue", "error_estimate")
         rows = list(zip(result.lengths, result.principal, result.principal_errors, strict=True))
@@ -174,7 +194,7 @@ def sweep_files(result: Sweep, style: Style, failure: str) -> Contents:
     summary = summary_of(leading[-1].solution if leading else None, failure)
     summary |= {
         "seconds": result.seconds,
-        "warnings": _warnings(result.warnings),
+        "warnings": listed_warnings(result.warnings),
         "orders": _orders(result.fits),
         "runs": runs,
     }

@@ -13,7 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..core.support.arrays import Array
-from .formats import one_line
+from ..studies.records import Spectrum
+from .formats import one_line, short_number
 
 # Okabe and Ito's palette, less its yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -62,6 +63,13 @@ def plain(text: str, width: int = 60) -> str:
 def symbol(name: str) -> str:
     """A field's name, as mathematics if it is one letter."""
     return f"${name}$" if len(name) == 1 and name.isascii() and name.isalpha() else plain(name)
+
+
+def mode_label(result: Spectrum, k: int) -> str:
+    values = result.about_state
+    value = short_number(result.eigenvalues[k] if values is None else values[k], 6 if values is None else 4)
+    letter = r"\lambda" if values is None else r"\sigma" if result.multipliers is None else r"\mu"
+    return f"${letter}_{{{k + 1}}}$ = {value}".replace("-", "−") + " (not isolated)" * (not result.isolated[k])
 
 
 def colour_scale(values: Array) -> dict[str, Any]:

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..studies.records import Evolution, Outline, Solution, Spectrum, Sweep
+from ..core.support.arrays import Array
+from ..studies.records import Branch, Dispersion, Evolution, Outline, Sides, Solution, Spectrum, Sweep
 from . import tables
-from .formats import one_line
+from .formats import one_line, short_number
 
 if TYPE_CHECKING:
     from ..studies.check import Diagnosis, KernelFacts
@@ -32,10 +33,18 @@ def _statistics(result: Outline) -> list[tuple[str, str]]:
     return entries
 
 
+def _ranges(fields: dict[str, Array]) -> list[tuple[str, str]]:
+    return [(name, f"from {np.nanmin(own):.6g} to {np.nanmax(own):.6g}") for name, own in fields.items()]
+
+
+def _speeds(speeds: Sides, digits: int) -> str:
+    return ", ".join(
+        f"{side} {'none' if own is None else f'{own:.{digits}g}'}" for side, own in speeds._asdict().items()
+    )
+
+
 def _values(result: Solution) -> list[tuple[str, str]]:
-    entries = [
-        (name, f"from {np.nanmin(values):.6g} to {np.nanmax(values):.6g}") for name, values in result.fields.items()
-    ]
+    entries = _ranges(result.fields)
     entries += [(name, f"{value:.12g}") for name, value in zip(("a1", "a2"), result.growth or (), strict=False)]
     for name, profile in result.profiles.items():
         entries += [
@@ -60,6 +69,7 @@ def evolution_text(result: Evolution) -> str:
             for name, own in result.courses.items()
         ),
     ]
+    course += [("front speed, outward", _speeds(result.front.speed, 6))] if result.front else []
     return _listing(result.final.title, _statistics(result.final) + course + _values(result.final))
 
 
@@ -69,14 +79,50 @@ def _margin(error: float | None) -> str:
 
 def spectrum_text(result: Spectrum) -> str:
     entries = _statistics(result)
-    for k, (value, isolated) in enumerate(zip(result.eigenvalues, result.isolated, strict=True), 1):
-        entries.append((f"eigenvalue {k}", f"{value:.12g}" + ("" if isolated else " (not isolated)")))
+    name, values = "multiplier" if result.multipliers is not None else "growth rate", result.about_state
+    name, values = ("eigenvalue", result.eigenvalues) if values is None else (name, values)
+    for k, (value, isolated) in enumerate(zip(values, result.isolated, strict=True), 1):
+        entries.append((f"{name} {k}", short_number(value, 12) + ("" if isolated else " (not isolated)")))
+    entries += _ranges(result.state)
+    if result.field_modes:
+        entries.append(("the state is", "stable" if result.stable else "unstable"))
     for L, value, error in zip(result.lengths, result.principal, result.principal_errors, strict=True):
         entries.append((f"principal at L = {L:g}", f"{value:.12g} {_margin(error)}"))
     if result.critical_L is not None:
         found = f"{result.critical_L:.10g} {_margin(result.critical_L_error)}"
         entries.append(("critical L", found + " (the patch is twice as long)" * (result.y is None)))
     return _listing(result.title, entries)
+
+
+def dispersion_text(result: Dispersion) -> str:
+    k, growth, frequency, angle = result.fastest
+    wave = (
+        "the shortest"
+        if math.isinf(k)
+        else f"k = {k:.10g}, wavelength {2 * math.pi / k:.10g}"
+        if k
+        else "k = 0, uniform"
+    )
+    entries = [
+        ("uniform state", ", ".join(f"{name} = {value:.12g}" for name, value in result.state.items())),
+        ("the state is", "stable" if result.stable else "unstable"),
+        (
+            "least stable wave" if result.stable else "fastest wave",
+            wave + f", at {math.degrees(angle):.5g}° to x" * bool(angle),
+        ),
+        ("log |multiplier|" if result.generations else "growth rate", f"{growth:.10g}"),
+        *[("frequency", f"{frequency:.10g}")] * bool(frequency),
+        ("spreading speed", _speeds(result.spreading_speed, 10)),
+    ]
+    return _listing(result.title, entries)
+
+
+def branch_text(result: Branch) -> str:
+    entries = [("states", f"{len(result.values):,}, of which {result.stable.sum():,} are stable; {result.ending}")]
+    for kind, value, error, frequency, _ in result.points:
+        turning = f", frequency {frequency:.5g}" * (kind == "hopf")
+        entries.append((kind, f"{result.parameter} = {value:.12g} {_margin(error)}{turning}"))
+    return _listing(result.title, _statistics(result) + entries)
 
 
 def sweep_text(result: Sweep) -> str:

@@ -21,6 +21,7 @@ class Effort:
     cheap_unknowns: int  # up to this size, grids four times finer are affordable
     loosest: float  # the first tolerance for an adaptive reference
     tightest: float = 1e-13  # and the last; round-off allows no less
+    reference: bool = True  # whether an adaptive one is worth trying at all
 
 
 @dataclass(frozen=True)

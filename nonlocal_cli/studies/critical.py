@@ -25,7 +25,7 @@ def critical_length(runs: list[Run], principal: Array, eigenvalue: Callable[[Run
     from scipy.optimize import brentq
 
     crossings = np.flatnonzero(principal[:-1] * principal[1:] < -((_ZERO * peak(principal)) ** 2))
-    if not len(crossings) or not set_up(runs[0]).problem.domain.given_ends:
+    if not len(crossings) or runs[0].on_lattice or not any(own.given_ends for own in set_up(runs[0]).problem.domains):
         return None
     low, high = runs[crossings[0]], runs[crossings[0] + 1]
     if low.scope | {"L": 0} != high.scope | {"L": 0}:  # parameters that follow L

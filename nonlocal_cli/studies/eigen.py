@@ -1,37 +1,40 @@
-"""The lowest eigenvalues of L + c on a bounded domain."""
+"""The lowest eigenvalues of L + c on a bounded domain, and tables of any principal eigenvalue."""
 
 import math
 import time
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
-from typing import TYPE_CHECKING, NamedTuple, cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from ..case.build import set_up_scalar
 from ..case.case import Case, Run, blamed_on, finest_runs
 from ..case.kernels import is_even
+from ..case.shorthand import alias_of, respelling
 from ..core.equations.reaction_diffusion import ReactionDiffusion
 from ..core.functions.fields import ZERO
 from ..core.methods.method import Attempt, Outcome, Plan, Task
 from ..core.methods.space import ScalarSpace
 from ..core.problem.boundary import Given
+from ..core.problem.lattice import Chain
 from ..core.problem.problem import ScalarProblem
 from ..core.problem.rates import Edge, essential_edge
 from ..core.solvers.eigen import SEPARATION, SOUND, Modes, lowest_modes
-from ..core.solvers.lanczos import basis_size
 from ..core.support.arrays import EPS, Array, l2_norm, merged, peak, without_near_twins
 from ..core.support.errors import InputError, SolveError
 from .comparison import Effort, Subject
 from .critical import Measured, critical_length
 from .estimates import estimate
+from .linearised import for_modes
 from .notices import about_estimate, about_grid
-from .planning import MOST_KEPT_VALUES, shortfall_message
+from .planning import shortfall_message
 from .records import Notice, Spectrum
 from .remarks import input_notes, input_warnings
 from .resolution import data_jumps
 from .solutions import choice_notes, identity, total_error
+from .spectra import Found, require_bounded, require_room
 from .watching import UNVERIFIED, Interrupted, Status, Watch
 
 if TYPE_CHECKING:
@@ -39,10 +42,8 @@ if TYPE_CHECKING:
 
 MOST_MODES = 200
 EFFORT = Effort(cheap_unknowns=2000, loosest=1e-7)  # eigenvalues need only half as many digits of the modes
-_MODES_A_PANEL = 4  # half-waves that a first panel can hold
 # Shares of the domain. The rate falls linearly toward a wall, which makes sharper peaks than a smooth well does.
 _TOWARD_WALL, _TOWARD_WELL = 0.25 ** np.arange(2, 16), 0.25 ** np.arange(2, 11)
-_DIPS, _MOST_FOR_DIPS = 12, 512  # modes to a kernel's width that take in the dips of its symbol, as far as is cheap
 _ROUNDOFF, _MODE_NOISE = 16 * EPS, 100 * EPS  # relative; that of a mode grows as it nears the edge
 _IGNORED = "The reaction is not part of L + c. To study growth from u = 0, put −∂r/∂u into `absorption`."
 _UNKNOWNS_A_MODE = 32  # high modes need fine grids before a coarser one says anything
@@ -51,6 +52,7 @@ _UNKNOWNS_A_MODE = 32  # high modes need fine grids before a coarser one says an
 def eigen(case: Case, count: int | None = None, status: Status | None = None) -> Spectrum:
     """The lowest `count` eigenvalues and modes of L + c, with zero exterior data, at the largest L.
 
+    Of a model, or under a kernel that is not even: the least stable modes about the steady state found from `guess`.
     With a list of L, also the principal eigenvalue at each, and the L at which it crosses zero. `status` is told
     what is being done. After Ctrl-C it raises `SolveError`, whose `result` is what was found so far.
     """
@@ -81,25 +83,6 @@ def eigen(case: Case, count: int | None = None, status: Status | None = None) ->
     return result
 
 
-def _require_room(run: Run, span: float, count: int) -> None:
-    unknowns, most = run.method.unknowns(span), MOST_KEPT_VALUES // basis_size(count)
-    if unknowns is not None and unknowns <= count:
-        raise InputError(
-            "grid.h", f"{unknowns:,} unknowns are too few for {count} modes. Take a smaller h, or fewer modes."
-        )
-    if unknowns is not None and unknowns > most:
-        raise InputError(
-            "grid.h",
-            f"it makes {unknowns:,} unknowns, and {count} modes allow {most:,}. Take a larger h, or fewer modes.",
-        )
-    if count * run.method.reported_points(span, run.points) > MOST_KEPT_VALUES:
-        raise InputError(
-            "output.points",
-            f"{count} modes of {run.points:,} points pass the limit of {MOST_KEPT_VALUES:,} values. "
-            f"Take at most {MOST_KEPT_VALUES // count:,} points, or fewer modes.",
-        )
-
-
 def _with_table(result: Spectrum, spectra: list[Spectrum]) -> Spectrum:
     principal = np.array([spectrum.eigenvalues[0] for spectrum in spectra])
     errors = np.array([math.nan if row.error_estimate is None else row.error_estimate for row in spectra])
@@ -124,13 +107,7 @@ def _principal(status: Status | None, run: Run, diagnose: bool) -> Measured:
     return Measured(float(spectrum.eigenvalues[0]), spectrum.error_estimate)
 
 
-class _Found(NamedTuple):
-    spectrum: Spectrum
-    shortfall: str
-    interrupted: bool
-
-
-def _whole_spectrum(run: Run, status: Status | None, diagnose: bool = True) -> _Found:
+def _whole_spectrum(run: Run, status: Status | None, diagnose: bool = True) -> Found:
     """The principal value, for a table in which half a result would be of no use."""
     found = _spectrum(run, 1, status, diagnose)
     if found.interrupted:
@@ -138,22 +115,22 @@ def _whole_spectrum(run: Run, status: Status | None, diagnose: bool = True) -> _
     return found
 
 
-def _spectrum(run: Run, count: int, status: Status | None, diagnose: bool = True) -> _Found:
+def _spectrum(run: Run, count: int, status: Status | None, diagnose: bool = True) -> Found:
     if run.is_model or not is_even(run.kernels["kernel"], run):
-        raise InputError(
-            "fields" if run.is_model else "kernel",
-            "`eigen` is for [kernel] with [equation], where the kernel is even. To see whether a state of this case "
-            "is stable, start `nonlocal evolve` near it.",
-        )
+        from .stability import stability
+
+        with respelling(alias_of(run)):
+            return stability(run, count, status, diagnose)
     given = set_up_scalar(run)
     setup = replace(given, problem=_homogeneous(given.problem))
     problem = setup.problem
-    _require_room(run, problem.domain.span, count)
-    edge, plan = (
-        _in_plane(run, problem, count)
-        if run.box
-        else (edge := essential_edge(problem), _plan(run, problem, count, edge))
-    )
+    require_room(run, problem.domain.span, count)
+    if isinstance(problem.domain, Chain):
+        count, edge, plan = min(count, len(problem.domain.sites)), Edge(math.inf, 0.0), Plan([], run.tolerance)
+    elif run.box:
+        edge, plan = _in_plane(run, problem, count)
+    else:
+        plan = _plan(run, problem, count, edge := essential_edge(problem))
     task = _task(count, edge.value)
     watch: Watch[Modes] = Watch(status)
     computed = watch.compute(run.method, problem, plan, task, f"finding modes at L = {run.scope['L']:g}")
@@ -182,16 +159,15 @@ def _spectrum(run: Run, count: int, status: Status | None, diagnose: bool = True
         essential_edge=edge.value,
         jumps=data_jumps(problem, plan.fields, own.space.breaks),
     )
-    return _Found(spectrum, computed.shortfall and shortfall_message(computed, run.tolerance), watch.interrupted)
+    if not given.problem.equation.reaction:
+        margin = spectrum.error_estimate or own.roundoff
+        spectrum = replace(spectrum, growth_rates=0j - own.numbers, stable=bool(own.numbers[0] >= -margin))
+    return Found(spectrum, computed.shortfall and shortfall_message(computed, run.tolerance), watch.interrupted)
 
 
 def _homogeneous(problem: ScalarProblem) -> ScalarProblem:
     """L + c alone, with zero exterior data."""
-    if problem.domain.unbounded:
-        raise InputError(
-            "boundary.type",
-            "on an unbounded domain the spectrum is continuous. Use `dirichlet`, `no-flux` or `periodic`.",
-        )
+    require_bounded(problem.domain)
     left, right = (Given(ZERO) if isinstance(end.rule, Given) else end.rule for end in problem.domain.ends)
     domain, equation = (
         replace(problem.domain, left=left, right=right),
@@ -214,30 +190,14 @@ def _plan(run: Run, problem: ScalarProblem, count: int, edge: Edge) -> Plan:
     places = merged(wells, [wall.place for wall in domain.walls])[: None if kernel.integrable else 0, None]
     offsets = domain.span * (_TOWARD_WALL if domain.walls else _TOWARD_WELL)
     extra = without_near_twins(merged(places - offsets, places + offsets), _TOWARD_WALL[-1] / 10 * domain.span)
-    return Plan(
-        [absorption],
-        run.tolerance,
-        widest=domain.span * _MODES_A_PANEL / (count + _MODES_A_PANEL),
-        extra=extra,
-        global_modes=not len(extra),
-        fewest_modes=max(2 * count, min(math.ceil(_DIPS * domain.span / kernel.width), _MOST_FOR_DIPS)),
-    )
+    return for_modes(problem, Plan([absorption], run.tolerance, extra=extra, global_modes=not len(extra)), count)
 
 
 def _in_plane(run: Run, problem: ScalarProblem, count: int) -> tuple[Edge, Plan]:
     from .plane.theory import essential_edge
 
-    waves, span = 2 * math.sqrt(count), problem.domain.span
-    fewest = max(2 * waves, min(_DIPS * span / problem.equation.kernel.width / 2, _MOST_FOR_DIPS))
-    plan = Plan(
-        [problem.equation.absorption],
-        run.tolerance,
-        3 * span * _MODES_A_PANEL / (waves + _MODES_A_PANEL),
-        watched=np.zeros(0, complex),
-    )
-    return essential_edge(cast("PlaneProblem", problem)), replace(
-        plan, fewest_modes=math.ceil(fewest), for_numbers=True
-    )
+    plan = Plan([problem.equation.absorption], run.tolerance, watched=np.zeros(0, complex), for_numbers=True)
+    return essential_edge(cast("PlaneProblem", problem)), for_modes(problem, plan, count)
 
 
 def _task(count: int, edge: float) -> Task[Modes]:

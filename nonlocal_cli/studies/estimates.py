@@ -24,7 +24,7 @@ def estimate(subject: Subject) -> Estimate:
         from .plane.estimate import estimate_in_plane
 
         return estimate_in_plane(subject)
-    reference = _sharp_reference(subject)
+    reference = _sharp_reference(subject) if subject.effort.reference else None
     if reference is None:
         return estimate_from_grids(subject)
     own, truth = subject.outcome, reference.computed

@@ -22,6 +22,7 @@ from ..core.support.errors import InputError, SolveError
 from .comparison import Effort, Estimate, Subject, doubtful
 from .estimates import estimate
 from .evolve_plan import evolution_plan
+from .fronts import front_of
 from .pace import longest_step, require_few_steps
 from .passes import Passes, Progress, TooSlow, require_room
 from .planning import needs_estimate, shortfall_message
@@ -34,6 +35,8 @@ _AFFORDABLE_STEPS = 3000  # on a fixed grid, a few seconds; up to here the toler
 _FIRST_LOOSE = 1e-5  # well below the error of most grids
 _DEGENERATE = "If a diffusivity vanishes with u, as in dxx(u^2), that may be the method's doing: give grid.h. "
 _COARSE = "If u has grown steep within a cell, that may be the grid's doing: take a smaller h. "
+_NO_FRONT = "The front has no speed: late in the run, nothing within the window crosses the level output.front."
+_FINE_FOR_A_THRESHOLD = 2000  # nodes, whose accuracy panels take minutes to match as a threshold moves through them
 _LOST = 5  # steps err far less than they aim to, so an aim this much below the grid's error does not show
 _DEARER, _SPARE_STEPS = 8, 2000  # a run for the estimate may take this many times the steps, and so many more
 
@@ -193,6 +196,8 @@ def _estimate(
         return replace(outcome, profiles=outcome.profiles[rows], scale=outcome.size)
 
     effort = replace(EFFORT, tightest=max(plan.tolerance, EFFORT.tightest))  # the time steps aimed no higher
+    if not isinstance(setup, ScalarSetup) and model_of(setup).switches and not schedule.generations:
+        effort = replace(effort, reference=len(own.space.nodes) <= _FINE_FOR_A_THRESHOLD)
     x = own.space.output(setup.problem.domain, setup.run.points).x
     return estimate(Subject(setup.problem, grid, plan, task, replace(own, profiles=own.profiles[rows]), x, effort))
 
@@ -217,7 +222,10 @@ def _evolution(
             u[0] = output.limits(quantity.start)
         least, most = np.minimum(u.min(axis=1), at_nodes.min(axis=1)), np.maximum(u.max(axis=1), at_nodes.max(axis=1))
         courses[quantity.name] = Course(output.laid_out(u), output.integral(rows), least, most)
-    first = next(iter(courses.values()))
+    first, level, front = next(iter(courses.values())), setup.run.spec.output.front, None
+    if level is not None:
+        front = front_of(setup.run.number(level), t, history.u[::count], computed.outcome.space, output)
+        notes += (_NO_FRONT,) * (None in front.speed)
     return Evolution(
         t=t,
         x=output.axes[0],
@@ -228,4 +236,5 @@ def _evolution(
         steps=history.steps,
         final=solution_of(last, found, diagnose=diagnose, notes=notes),
         courses=courses,
+        front=front,
     )

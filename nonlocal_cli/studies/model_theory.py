@@ -11,6 +11,7 @@ from ..core.model.frozen import Frozen
 from ..core.model.lattice import LatticeModel, bonds_of
 from ..core.model.model import Component, Model
 from ..core.model.structure import operators_in
+from ..core.problem.plane import InPlane
 from ..core.problem.region import Region
 from ..core.support.arrays import Array, peak
 from ..core.support.errors import InputError
@@ -120,6 +121,11 @@ def with_fixed_totals(setup: Setup) -> tuple[Model, tuple[str, ...]]:
             )
     if not len(combinations):
         return model, ()
+    if isinstance(model, InPlane):
+        from .plane.theory import about_parts
+
+        if refusals := list(about_parts(model)):
+            raise InputError.of(refusals)
     listed = " and ".join(_total(model, combination) for combination in combinations)
     return with_totals_of_start(model, combinations), (
         f"The equations leave {listed} free, so it is that of the guess.",

@@ -60,6 +60,19 @@ class Profile(NamedTuple):
     integral: float | None
 
 
+class Sides(NamedTuple):
+    left: float | None
+    right: float | None
+
+
+class Front(NamedTuple):
+    """Its places at each time, NaN where there is none; and its outward speeds."""
+
+    left: Array
+    right: Array
+    speed: Sides
+
+
 class Course(NamedTuple):
     """One field of an evolution, with a row or an entry for each time."""
 
@@ -169,6 +182,7 @@ class Evolution:
     steps: int
     final: Solution
     courses: dict[str, Course] = field(default_factory=dict, repr=False)
+    front: Front | None = None
 
     @property
     def fields(self) -> dict[str, Array]:
@@ -182,7 +196,11 @@ class Evolution:
 
 @dataclass(frozen=True, kw_only=True)
 class Spectrum(Outline):
-    """modes[k] belongs to eigenvalues[k]. With a list of L, `principal` is the lowest one at each of `lengths`."""
+    """modes[k] belongs to eigenvalues[k]. With a list of L, `principal` is the lowest one at each of `lengths`.
+
+    About a steady `state`, the eigenvalues are the rates of decay: minus the real parts of the `growth_rates`, or
+    1 − |`multipliers`|. `field_modes` then has each field's complex modes, and `modes` the first one's real parts.
+    """
 
     eigenvalues: Array
     x: Array
@@ -195,6 +213,72 @@ class Spectrum(Outline):
     principal_errors: Array = field(default_factory=lambda: EMPTY)  # NaN where there is no estimate
     critical_L: float | None = None
     critical_L_error: float | None = None
+    growth_rates: Array | None = None
+    multipliers: Array | None = None
+    stable: bool | None = None
+    field_modes: dict[str, Array] = field(default_factory=dict, repr=False)
+    state: dict[str, Array] = field(default_factory=dict, repr=False)
+    is_model: bool = False
+
+    @property
+    def about_state(self) -> Array | None:
+        """The growth rates or the multipliers, unless it is the spectrum of L + c."""
+        return (self.multipliers if self.growth_rates is None else self.growth_rates) if self.field_modes else None
+
+
+class Wave(NamedTuple):
+    """k is infinite if growth rises to the shortest waves. `angle` is that of the wave vector in the plane."""
+
+    k: float
+    growth: float
+    frequency: float
+    angle: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dispersion:
+    """The `growth` and `frequency` of the least stable wave of each wavenumber k, about the uniform `state`."""
+
+    title: str
+    parameters: dict[str, float]
+    state: dict[str, float]
+    k: Array
+    growth: Array
+    frequency: Array
+    fastest: Wave
+    stable: bool
+    spreading_speed: Sides
+    generations: bool
+    seconds: float
+    warnings: tuple[Notice, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+class Bifurcation(NamedTuple):
+    """`type` is "fold", "branch" or "hopf". It is the branch's state number `row`, from 0."""
+
+    type: str
+    parameter: float
+    error_estimate: float | None
+    frequency: float
+    row: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Branch(Outline):
+    """Steady states, one for each of the `values` of the `parameter`. Each field's `values` are by state and place."""
+
+    parameter: str
+    values: Array
+    stable: Array
+    points: tuple[Bifurcation, ...]
+    x: Array
+    courses: dict[str, Course] = field(repr=False)
+    ending: str
+
+    @property
+    def fields(self) -> dict[str, Array]:
+        return {name: course.values for name, course in self.courses.items()}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -78,7 +78,7 @@ def _solved(run: Run, diagnose: bool, notes: tuple[str, ...], watch: Watch[Stead
     run.method.unknowns(setup.problem.domain.span)
     fields = data_fields(setup)
     search = _scalar_search(setup, fields, diagnose) if isinstance(setup, ScalarSetup) else _model_search(setup, fields)
-    computed = watch.compute(run.method, search.problem, search.plan, _task(setup.starts), "solving")
+    computed = watch.compute(run.method, search.problem, search.plan, steady_task(setup.starts), "solving")
     steady, grid, found, growth = computed.outcome.result, run.method.fixed(), None, search.growth
     if grid and needs_estimate(setup, diagnose):
         found = watch.unless_interrupted(partial(_estimate, setup, search, grid, computed.outcome, watch))
@@ -146,7 +146,7 @@ def _plan(setup: ScalarSetup, fields: list[Field], moments: Moments | None) -> P
     )
 
 
-def _task(guesses: Sequence[Field]) -> Task[Steady]:
+def steady_task(guesses: Sequence[Field]) -> Task[Steady]:
     units = Units()
 
     def task(attempt: Attempt[Steady]) -> Outcome[Steady]:
@@ -191,7 +191,7 @@ def _estimate(setup: Setup, search: _Search, grid: FixedGrid, own: Outcome[Stead
     starts = [found_for(index) for index in range(len(own.profiles))] if own.size else setup.starts
     x, task = (
         own.space.output(problem.domain, setup.run.points).x,
-        watch.reporting(_task(starts), "estimating the error"),
+        watch.reporting(steady_task(starts), "estimating the error"),
     )
     found = estimate(Subject(problem, grid, search.plan, task, own, x, EFFORT))
     if (

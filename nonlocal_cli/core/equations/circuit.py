@@ -1,13 +1,14 @@
 """A model's trees on a space, as one list of steps. What does not depend on the fields is done once, or once a time."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from enum import Flag, auto
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..functions.fields import Field, beside
+from ..functions.fields import ZERO, Field, beside
 from ..methods.calculus import INSIDE, RIM, Calculus, Factor, Map, sparse
 from ..model.expression import (
     ADD,
@@ -264,7 +265,8 @@ class Circuit:
             return [Factor(sparse(1, np.arange(len(ones)), 0, (len(ones), 1)), row, np.array([np.inf]))]
 
         return self._mapped(
-            Map(lambda values: (weights @ values) * ones, factors, symbol=lambda _: 0.0), [(slot, self._size)]
+            Map(lambda values: (weights @ values) * ones, factors, True, lambda _: 0.0, lambda _: 0 * ones),
+            [(slot, self._size)],
         )
 
     def _switch(self, node: Switch, site: Site) -> int:
@@ -287,9 +289,18 @@ class Circuit:
         parts = [self._part(NOUGHT if s.direction in vanishing else node.operand, s) for s in sorted([Site(), *read])]
         if not node.dispersing:
             return self._mapped(self._calculus.convolution(node, site.direction), parts, Role.NONLOCAL)
+        ends = () if self._model.domain.periodic else self._model.domain.ends
+        walls = {end.direction: end.place for end in ends if node.sides[end.nearest] is Beyond.WALL}
         if site.direction == INSIDE:
-            return self._mapped(self._calculus.dispersal(node), parts, Role.DIFFERENCE | Role.NONLOCAL)
-        walls = {end.direction: end.place for end in self._model.domain.ends if node.sides[end.nearest] is Beyond.WALL}
+            first = parts[0][1] * (Site(-1) in read)
+
+            def departing(operand: Array) -> Array:
+                return np.asarray(
+                    -node.kernel.leaving(self._calculus.points_for(ZERO), walls) * operand[first : first + self._size]
+                )
+
+            dispersal = replace(self._calculus.dispersal(node), on_short_waves=departing)
+            return self._mapped(dispersal, parts, Role.DIFFERENCE | Role.NONLOCAL)
         leaving = (
             node.kernel.leaving(self._calculus.collar(site.direction), walls)
             if self._model.domain.is_interval

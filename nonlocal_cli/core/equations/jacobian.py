@@ -1,7 +1,7 @@
 """The exact linearisation of a circuit, by the chain rule through its steps."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property, partial
 from itertools import pairwise
 from typing import Any
 
@@ -11,6 +11,7 @@ from ..model.expression import ADD, MULTIPLY, SUBTRACT, Elementary
 from ..solvers.krylov import solve_general
 from ..solvers.system import Inverse, Shift
 from ..support.arrays import Array, peak
+from ..support.errors import SolveError
 from .assembly import Assembled, Assembler, Combination, Stage
 from .circuit import Circuit, Linear, Role
 
@@ -20,6 +21,8 @@ _MILD_STEPS = 4  # of the power method, to judge that
 _MODERATE, _MANY = 3, 700  # up to this, and with so many unknowns, GMRES takes them up for less than factors cost
 _CHEAP = 5000  # unknowns, up to which further runs of GMRES cost little
 _FOR_STEPS, _FOR_SOLVES = 1e-2, 1e-9  # residuals that an inverse may leave: steps iterate in any case
+_SECOND_KIND = 40  # vectors, in which GMRES must do without factors of the convolutions
+_ROUNDOFF, _ROUGH = 1e-13, 1e-3  # of its solution, and of its right-hand side: what it may then leave
 _GOOD_ENOUGH = 0.05  # what a preconditioner may leave, to serve a step by itself
 
 
@@ -30,7 +33,7 @@ class Shared:
         self.circuit, self.places, self.stepping, self.iterations = circuit, places, stepping, 0
         bounds = np.cumsum([0, *map(len, places)]).tolist()
         self.slices = [slice(*pair) for pair in pairwise(bounds)]
-        self.size = sum(map(len, places))
+        self.size, self.needs_factors = sum(map(len, places)), False
         self.whole, self.stiff = Assembler(places), Assembler(places, Role.NONLOCAL)
 
 
@@ -58,12 +61,19 @@ class Jacobian:
     def apply(self, v: Array) -> Array:
         return np.asarray(self.apply(v.real) + 1j * self.apply(v.imag)) if np.iscomplexobj(v) else self._product(v)
 
-    def _product(self, v: Array, skipped: Role = Role.PLAIN) -> Array:
+    def on_short_waves(self, envelope: Array) -> Array:
+        """For a wave so short that every integral of it cancels, in fields that are not differentiated."""
+        return self._product(envelope, Role.NONLOCAL | Role.DIFFERENCE, short=True)
+
+    def _product(self, v: Array, skipped: Role = Role.PLAIN, short: bool = False) -> Array:
         slices = self._shared.slices
         known: dict[int, Any] = {index: v[own] for index, own in enumerate(slices)}
         for slot, linear_map, inputs, linear, _ in self._stages:
             parts = [_combined(part, known, size) for part, size in zip(inputs, linear.sizes, strict=True)]
-            known[slot] = 0.0 if linear.role & skipped else linear_map.apply(np.concatenate(parts))
+            if short and linear_map.on_short_waves and any(part.any() for part in parts):
+                known[slot] = linear_map.on_short_waves(np.concatenate(parts))
+            else:
+                known[slot] = 0.0 if linear.role & skipped else linear_map.apply(np.concatenate(parts))
         return -np.concatenate(
             [_combined(rate, known, own.stop - own.start) for rate, own in zip(self._rates, slices, strict=True)]
         )
@@ -105,6 +115,40 @@ class Jacobian:
         return self._shared.stiff(self._stages, self._rates)
 
     def inverse(self, shift: Shift = 0.0) -> Inverse:
+        shared = self._shared
+        exact = all(stage.map.exact for stage in self._stages)
+        if shared.stepping or exact or shared.size <= _MANY or shared.needs_factors:
+            return self._by_factors(shift)
+        return self._as_second_kind(shift)
+
+    def _as_second_kind(self, shift: Shift) -> Inverse:
+        """Wide kernels are dear to factorise, and GMRES takes them up in a few steps. If it does not, factors follow."""
+        shared, ones, by_factors = self._shared, np.ones(self._shared.size), cache(partial(self._by_factors, shift))
+        try:
+            with np.errstate(all="ignore"):
+                departures = self.on_short_waves(ones) - self._product(ones, Role.NONLOCAL | Role.DIFFERENCE)
+            if not np.isfinite(departures).all():
+                return by_factors()
+            near = self._stiff.solver(shift + departures)
+        except SolveError:
+            return by_factors()
+
+        def preconditioned(v: Array) -> Array:
+            shared.iterations += 1
+            return near(self.apply(v) + shift * v)
+
+        def solve(rhs: Array) -> Array:
+            if not shared.needs_factors:
+                found = solve_general(preconditioned, first := near(rhs), _FOR_SOLVES, _SECOND_KIND)
+                misfit = np.linalg.norm(preconditioned(found) - first)
+                # Near a singular matrix the solution is large, and so is its round-off.
+                allowed = 10 * _FOR_SOLVES * np.linalg.norm(first) + _ROUNDOFF * np.linalg.norm(found)
+                shared.needs_factors = not (misfit <= allowed and peak(rhs - self.apply(found) - shift * found) <= _ROUGH * peak(rhs))
+            return by_factors()(rhs) if shared.needs_factors else found
+
+        return Inverse(solve, cheap=shared.size <= _CHEAP)
+
+    def _by_factors(self, shift: Shift) -> Inverse:
         share = self._nonlocal / np.min(np.abs(shift)) if self._shared.stepping and self._nonlocal else np.inf
         mild, moderate = share < _MILD, share < _MODERATE and self._shared.size > _MANY
         direct = (self._stiff if mild or moderate else self._whole).solver(shift)

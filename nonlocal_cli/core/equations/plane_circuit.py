@@ -145,7 +145,11 @@ class PlaneCircuit(Circuit):
             )
 
         linear = Map(
-            (lambda e: spreading.dispersal(e, walled)) if node.dispersing else convolution, factors, False, symbol
+            (lambda e: spreading.dispersal(e, walled)) if node.dispersing else convolution,
+            factors,
+            False,
+            symbol,
+            (lambda e: np.asarray(-spreading.departures(walled) * e)) if node.dispersing else None,
         )
         slot = self._mapped(
             linear, [self._part(node.operand)], Role.NONLOCAL | (Role.DIFFERENCE if node.dispersing else Role.PLAIN)

@@ -20,7 +20,8 @@ _MOST_RESONANCES = 6
 _ROUND_A_PEAK = np.array([-0.9, 0, 0.9])  # in FFT wavenumbers, to which a peak's place is known
 
 
-def symbol(kernel: Kernel, wavenumbers: Array) -> Array:
+def symbol(kernel: Kernel, wavenumbers: Array, odd: bool = False) -> Array:
+    """If `odd`, with twice ∫ sin(ky) ν(y) dy over y > 0 as its imaginary part."""
     from scipy.special import spherical_jn
 
     fit = kernel.survey.fit
@@ -34,9 +35,13 @@ def symbol(kernel: Kernel, wavenumbers: Array) -> Array:
         total = (2 * np.sin(k * y[slow] / 2) ** 2 * weighted[slow]).sum()
         # Where the cosine outruns the Gauss rule, Legendre polynomials transform to Bessel functions.
         bessel = spherical_jn(degrees, k * fit.widths[~slow, None] / 2)
-        cosine = (fit.coefficients[~slow] * bessel * np.cos(k * centres[~slow, None] + degrees * np.pi / 2)).sum(axis=1)
+        phases, sizes = k * centres[~slow, None] + degrees * np.pi / 2, fit.coefficients[~slow] * bessel
+        cosine = (sizes * np.cos(phases)).sum(axis=1)
+        if odd:
+            sine = fit.widths[~slow] @ (sizes * np.sin(phases)).sum(axis=1)
+            total += 1j * (sine + (np.sin(k * y[slow]) * weighted[slow]).sum())
         total += (fit.integrals[~slow] - fit.widths[~slow] * cosine).sum()
-        values.append(2 * (kernel.factor * total + kernel.remainder() + head * k * k / 2))
+        values.append(2 * (kernel.factor * total + kernel.remainder() * bool(k) + head * k * k / 2))
     return np.array(values)
 
 
@@ -63,14 +68,14 @@ def _transform(kernel: Kernel, wave: Function, wavenumbers: Array, start: float)
 
 def symbol_range(kernel: Kernel) -> tuple[float, float]:
     """The least and the greatest value of the symbol over k > 0, from samples."""
-    k = merged(_SCALES / kernel.width, _resonances(kernel))
+    k = merged(_SCALES / kernel.width, resonances(kernel))
     values = symbol(kernel, k)
     nearest = int(np.argmin(values))
     closer = symbol(kernel, np.linspace(k[max(nearest - 1, 0)], k[min(nearest + 1, len(k) - 1)], _CLOSER_SAMPLES))
     return float(min(values.min(), closer.min())), float(values.max())
 
 
-def _resonances(kernel: Kernel) -> Array:
+def resonances(kernel: Kernel) -> Array:
     """Wavenumbers round the highest peaks and dips of an FFT of the kernel, in case it oscillates."""
     h = min(kernel.reach, _FFT_WIDTHS * kernel.width) / _FFT_CELLS
     masses = kernel.moments(h * np.arange(1, _FFT_CELLS), np.full(_FFT_CELLS - 1, h), 1)[:, 0]

@@ -40,6 +40,7 @@ class Map:
     build: Callable[[], Sequence[Factor]]
     exact: bool = True
     symbol: Callable[[bool], Any] = lambda walled: 1.0
+    on_short_waves: Function | None = None  # what is left of an integral there, if anything
 
     @cached_property
     def factors(self) -> Sequence[Factor]:

@@ -83,7 +83,7 @@ def march(system: System, initial: Array, schedule: Schedule, tolerance: float, 
         roughness = np.maximum(roughness, roughness_of(*sound))  # perhaps only the mesh is to blame
         if count > 1 and saves[count - 1] > t * (1 - _AT_BLOW_UP):
             count -= 1
-        return History(kept[:count], roughness, steps, _diagnosis(t, u, peak(kept[:count]), steps))
+        return History(kept[:count], roughness, steps, _diagnosis(t, u, peak(kept[:count]), steps, schedule.most_steps))
     except KeyboardInterrupt:
         return History(kept[:count], roughness, steps, f"Interrupted at t = {t:.6g}.", interrupted=True)
     return History(kept, roughness, steps)
@@ -114,9 +114,9 @@ def _stepper(system: System, schedule: Schedule, tolerance: float) -> Generation
     return Adaptive(system, tolerance, schedule.saves, schedule.events, schedule.longest_step, schedule.stepwise)
 
 
-def _diagnosis(t: float, u: Array, size: float, steps: int) -> str:
-    if steps > MOST_STEPS:
-        return f"Time stepping stopped at t = {t:.6g}, after {MOST_STEPS:,} steps. Loosen solver.tolerance or raise dt."
+def _diagnosis(t: float, u: Array, size: float, steps: int, most: int) -> str:
+    if steps > most:
+        return f"Time stepping stopped at t = {t:.6g}, after {most:,} steps. Loosen solver.tolerance or raise dt."
     if not peak(u) < _BLOWN_UP * size:
         return f"The solution blows up at t = {t:.6g}. Stop earlier with time.end, or check the reaction."
     return f"Steps stalled at t = {t:.6g}: u blows up, or leaves the range where the reaction is defined."

@@ -3,17 +3,22 @@
 import math
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
+from ...core.functions.plane import spelt
 from ...core.methods.method import FixedGrid, Outcome
 from ...core.problem.plane import InPlane
 from ...core.problem.region import Region
 from ...core.support.arrays import Array, in_chunks, peak
 from ...core.support.errors import NonlocalError
 from ..comparison import Estimate, Subject, doubtful
-from .resolution import missed_place, sees_kernels
+from ..linearised import in_generations
+from .resolution import missed_place, sees_kernels, thin_place
+
+if TYPE_CHECKING:
+    from ...core.model.model import Model
 
 _SAFETY = 2  # where cells are cut, the error does not fall evenly with h
 _FEWEST_ACROSS = 8  # cells of the coarsest grid
@@ -32,6 +37,20 @@ class _Grid(NamedTuple):
 
 
 def estimate_in_plane(subject: Subject) -> Estimate:
+    problem = cast(InPlane, subject.problem)
+    local = problem.differentiates or not problem.scales.integrable
+    if local and (place := thin_place(problem.domain, subject.h)) is not None:
+        return doubtful(
+            subject.outcome,
+            f"near {spelt(place)} the region has a hole or a wall that is thinner than a cell, and the grid may pass "
+            "over it. Take a smaller h.",
+        )
+    if in_generations(problem) and cast("Model", problem).switches:
+        return doubtful(
+            subject.outcome,
+            "a threshold makes a front that moves by whole cells, and may stall on every grid. Smooth it, or compare "
+            "with a much smaller h.",
+        )
     try:
         return _Grids(subject).estimate()
     except NonlocalError as error:

@@ -8,6 +8,7 @@ from ...case.build import data_fields
 from ...case.setup import Setup
 from ...core.functions.fields import Field
 from ...core.functions.plane import labels, spelt
+from ...core.problem.plane import InPlane
 from ...core.problem.region import Region
 from ...core.support.arrays import peak
 from ..records import Notice
@@ -15,6 +16,9 @@ from .planning import in_plane
 
 _COARSEST = 0.6  # in kernel widths: a longer step no longer sees the kernel's shape
 _MISSED = 0.15  # of a field's size: how far it may stray from its mean over the corners of a cell
+_LOOKS, _FEWEST_A_SIDE, _MOST_A_SIDE, _INSET = 4e6, 3, 9, 1e-6  # for thin features: in all, and along a cell
+_RASTER = 600  # points along a side, at which the parts of a region are told apart
+_TIP = 5  # cells round a thick part of the outside, within which a thin one is only its tip
 _CORNERS = np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j]) / 2
 _MOMENTS = (0.013, 0.236, 0.618)  # shares of the run at which to look for motion; not round, where data switch
 
@@ -42,10 +46,44 @@ def missed_place(domain: Region, h: float, fields: Sequence[Field]) -> tuple[str
         within = domain.holds(corners).all(axis=1)
         points, corners = points[within], corners[within]
         misfit = np.abs(field(points) - field(corners).mean(axis=1))
-        misfit[(labels(seams, corners) != labels(seams, points)[:, None]).any(axis=1)] = 0
+        around = labels(seams, np.hstack([corners, (corners + corners[:, [1, 3, 0, 2]]) / 2]))
+        crossed = around != labels(seams, points)[:, None]
+        misfit[crossed.any(axis=1) & ~crossed.all(axis=1)] = 0  # but an island within a cell may be lost
         if peak(misfit) > _MISSED * size:
             return field.key, complex(points[np.argmax(misfit)])
     return None
+
+
+def thin_place(domain: Region, h: float) -> complex | None:
+    """Where the region has a hole or a wall that is thinner than a cell, and that differences therefore pass over."""
+    from scipy.ndimage import maximum_filter, minimum_filter
+
+    cells = [max(round(length / h), 1) for length in domain.lengths]
+    looks = min(int((_LOOKS / np.prod(cells)) ** 0.5), _MOST_A_SIDE)
+    if domain.shape is None or looks < _FEWEST_A_SIDE:
+        return None
+    x, y = (
+        low + (high - low) / count * np.ravel(np.arange(count)[:, None] + np.linspace(_INSET, 1 - _INSET, looks))
+        for (low, high), count in zip(domain.sides, cells, strict=True)
+    )
+    outside = ~domain.shape(x + 1j * y[:, None]).astype(bool)
+    thick = minimum_filter(outside, looks, mode="wrap" if domain.periodic else "constant", cval=True)
+    rows, columns = np.nonzero(outside & ~maximum_filter(thick, _TIP * looks, mode="constant", cval=True))
+    return complex(x[columns[0]], y[rows[0]]) if len(rows) else None
+
+
+def separate_parts(problem: InPlane) -> int:
+    """Of a region with walls: how many parts there are, between which no jump or flux passes."""
+    from scipy.ndimage import distance_transform_edt, label
+
+    domain = problem.domain
+    if domain.shape is None or not domain.walls:
+        return 1
+    x, y = (np.linspace(low, high, 2 * _RASTER + 1)[1::2] for low, high in domain.sides)
+    inside = domain.shape(x + 1j * y[:, None]).astype(bool)
+    reach = max((own.reach + abs(own.shift) for own in problem.plane_kernels), default=0.0)
+    near = distance_transform_edt(~inside, (y[1] - y[0], x[1] - x[0])) <= reach / 2
+    return int(label(near, np.ones((3, 3)))[1])
 
 
 def about_cells(setup: Setup, h: float, fields: Sequence[Field]) -> Iterator[Notice]:

@@ -12,11 +12,12 @@ from ...core.functions.plane import grid_of, spelt
 from ...core.kernels.plane import PlaneKernel
 from ...core.kernels.plane_symbol import hankel_symbol, plane_symbol
 from ...core.problem.domain import Integral
-from ...core.problem.plane import PlaneProblem
+from ...core.problem.plane import InPlane, PlaneProblem
 from ...core.problem.rates import Edge
 from ...core.problem.region import Region
 from ...core.support.arrays import Array, in_chunks
 from ...core.support.errors import InputError, Mistake
+from .resolution import separate_parts
 
 _NO_RATE = 1e-9  # of the kernel's mass
 _CONTINUOUS = 0.05  # of its range: a rate that comes this near nought from both sides passes through it
@@ -33,6 +34,8 @@ def obstacles(setup: ScalarSetup) -> Iterator[Mistake]:
     equation, domain, kernel = problem.equation, problem.domain, problem.kernel.profile
     if equation.reaction:
         return
+    if equation.pure_diffusion:
+        yield from about_parts(problem)
     recurrent = equation.pure_diffusion and domain.unbounded and math.isfinite(kernel.moment(2))
     if recurrent and not (total := _over_the_plane(problem)).vanishes:
         yield Mistake(
@@ -52,6 +55,16 @@ def obstacles(setup: ScalarSetup) -> Iterator[Mistake]:
                 f"the kernel's mass plus the absorption is zero near {spelt(complex(x[np.argmin(np.abs(rate))]))}, so "
                 "the operator is singular and u is unbounded or not unique. Change the kernel or the absorption.",
             )
+
+
+def about_parts(problem: InPlane) -> Iterator[Mistake]:
+    """For a steady problem that conserves a total."""
+    if (count := separate_parts(problem)) > 1:
+        yield Mistake(
+            "grid.region",
+            f"it falls into {count} parts that nothing passes between, and each keeps its own total, so there is no "
+            "one steady state. Solve each part by itself, or use `nonlocal evolve`.",
+        )
 
 
 def _over_the_plane(problem: PlaneProblem) -> Integral:

@@ -1,6 +1,7 @@
 """The operators of a model on Fourier modes: each is a multiplier."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -18,6 +19,15 @@ _DENSE_SOLVE = 700  # unknowns, up to which dense factors are quicker than itera
 _DENSE_PRODUCT = 128  # nodes, up to which a matrix is quicker than two FFTs
 # Differences that stand in for derivatives in a preconditioner. Of fourth order, they stay within a factor of two.
 _FIRST, _SECOND = np.array([-1, 8, 0, -8, 1]) / 12, np.array([-1, 16, -30, 16, -1]) / 12
+
+
+@lru_cache(8)  # a branch asks for the same one at every step
+def _symbol(kernel: TwoSided, spacing: float, count: int) -> Array:
+    k = spacing * np.arange(count)
+    if kernel.even:
+        return compact_symbol(kernel.even, k) + 0j
+    sides = [(way, side) for way in (-1, 1) if (side := kernel.toward(way))]
+    return np.asarray(sum(compact_symbol(side, k) / 2 + 1j * way * sine_transform(side, k) for way, side in sides))
 
 
 class FourierCalculus:
@@ -65,12 +75,7 @@ class FourierCalculus:
         return self._multiplier(-(self._k**2) + 0j, lambda: _SECOND / self._h**2)
 
     def _with_mean(self, kernel: TwoSided, mean: float) -> Map:
-        symbol = np.full(len(self._k), mean + 0j)
-        if kernel.even:
-            symbol -= compact_symbol(kernel.even, self._k)
-        for direction in () if kernel.even else (-1, 1):
-            if side := kernel.toward(direction):
-                symbol -= compact_symbol(side, self._k) / 2 + 1j * direction * sine_transform(side, self._k)
+        symbol = mean - _symbol(kernel, float(self._k[1]), len(self._k))
 
         def taps() -> Array:
             weights = np.add(*hat_weights(kernel, self._h, len(self._x)))

@@ -27,6 +27,8 @@ from ..space import Operator, Output, Products
 if TYPE_CHECKING:
     from ...model.expression import Switch
 
+_MOST_SPREADINGS = 12  # that a space keeps: along a branch, the kernel may be a new one at every step
+
 
 class Faces(NamedTuple):
     """Where a derivative along one axis reads its operand: between the nodes, and on the `rim` where lines end.
@@ -163,6 +165,8 @@ class PlaneSpace:
 
     def spreading(self, kernel: PlaneKernel) -> Spreading:
         if kernel not in self._spreadings:
+            if len(self._spreadings) == _MOST_SPREADINGS:
+                del self._spreadings[next(iter(self._spreadings))]
             self._spreadings[kernel] = self._spreading(kernel)
         return self._spreadings[kernel]
 

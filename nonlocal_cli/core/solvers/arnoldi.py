@@ -1,0 +1,85 @@
+"""Some eigenvalues of a real matrix that need not be symmetric, by block Arnoldi with thick restarts.
+
+ARPACK takes one vector at a time, and so may miss copies of an eigenvalue, as on a periodic domain.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..support.arrays import Array, Function
+
+_DENSE = 1500  # unknowns, up to which the whole matrix takes over once it would have been about as cheap
+_MOST_VECTORS, _VECTORS_A_VALUE, _BASIS_VALUES = 160, 6, 6e7
+_GROWTH = 1.4  # of the basis, between looks at its Ritz values
+_DEPENDENT = 1e-13  # of a product: what is left of it is round-off
+_MOST_PRODUCTS = 8000
+
+
+class Ritz(NamedTuple):
+    values: Array
+    vectors: Array  # one a row, of unit length
+    residuals: Array
+
+
+def basis_size(count: int, unknowns: int) -> int:
+    return _VECTORS_A_VALUE * count + int(np.clip(_BASIS_VALUES / unknowns, 20, _MOST_VECTORS))
+
+
+def leading(apply: Function, start: Array, count: int, merit: Function, settled: Callable[[Ritz, int], bool]) -> Ritz:
+    """Those of greatest `merit`, once `settled(pairs, products)` or out of patience. `apply` takes rows of vectors."""
+    unknowns, rng = start.shape[1], np.random.default_rng(1)
+    most = min(basis_size(count, unknowns), unknowns)
+    basis, images = np.empty((2, most + len(start), unknowns))
+    size, products, look, block = 0, 0, count + 2 * len(start), _orthonormal(start, basis[:0], rng)
+    while True:
+        new = slice(size, size + len(block))
+        basis[new], images[new], size, products = block, apply(block), new.stop, products + len(block)
+        block = _orthonormal(images[new][: unknowns - size], basis[:size], rng)
+        if size < min(look, most):
+            continue
+        values, weights = np.linalg.eig(basis[:size] @ images[:size].T)
+        order = np.argsort(-merit(values), kind="stable")
+        values, weights, look = values[order], weights.T[order], int(_GROWTH * size)
+        vectors = _combined(weights[:count], basis[:size])
+        misfits = _combined(weights[:count], images[:size]) - values[:count, None] * vectors
+        pairs = Ritz(values[:count] + 0j, vectors, np.linalg.norm(misfits, axis=1) * (size < unknowns))
+        if size == unknowns or products > _MOST_PRODUCTS or settled(pairs, products):
+            return pairs
+        if unknowns <= _DENSE and products > max(unknowns / 2, most - 1):
+            values, vectors = np.linalg.eig(apply(np.eye(unknowns)).T)
+            order = np.argsort(-merit(values), kind="stable")[:count]
+            return Ritz(values[order] + 0j, vectors.T[order] + 0j, np.zeros(len(order)))
+        if size >= most:
+            kept = _invariant(basis[:size] @ images[:size].T, merit, count + (most - count) // 3)
+            basis[: len(kept)], images[: len(kept)] = kept @ basis[:size], kept @ images[:size]
+            size, look = len(kept), most
+
+
+def _combined(weights: Array, rows: Array) -> Array:
+    return np.asarray(weights.real @ rows + 1j * (weights.imag @ rows))
+
+
+def _invariant(matrix: Array, merit: Function, count: int) -> Array:
+    """Orthonormal rows that span the leading eigenvectors. Those themselves may be all but parallel."""
+    from scipy.linalg import schur
+
+    merits = np.sort(merit(np.linalg.eigvals(matrix)))[::-1][count - 1 : count + 4]
+    gap = int(np.argmin(np.diff(merits)))
+    cut = merits[gap : gap + 2].mean()
+    _, vectors, chosen = schur(matrix, sort=lambda re, im: bool(merit(np.array([complex(re, im)]))[0] > cut))
+    return np.asarray(vectors.T[: min(chosen, len(matrix) * 3 // 4)])
+
+
+def _orthonormal(rows: Array, basis: Array, rng: np.random.Generator) -> Array:
+    """And orthogonal to the basis. A row that adds nothing is replaced by a random one."""
+    found, least = np.zeros(rows.shape), _DEPENDENT * np.linalg.norm(rows, axis=1)
+    rows = rows - (rows @ basis.T) @ basis
+    for index, row in enumerate(rows):
+        rest = row - (found @ row) @ found
+        rest = rest if np.linalg.norm(rest) > least[index] else rng.standard_normal(len(row))
+        found[index] = rest / np.linalg.norm(rest)
+    for _ in range(2):  # the first pass may leave little but round-off
+        found = np.linalg.qr((found - (found @ basis.T) @ basis).T)[0].T
+    return found

@@ -1,0 +1,1 @@
+"""Following steady states as a parameter moves."""

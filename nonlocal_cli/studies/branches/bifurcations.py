@@ -1,0 +1,170 @@
+"""The points between two states of a branch at which it turns, or an eigenvalue crosses."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.methods.method import Attempt, Outcome
+from ...core.solvers.continuation import Point
+from ...core.solvers.stability import instability
+from ...core.support.arrays import EPS, Array
+from ...core.support.errors import NonlocalError, SolveError
+from ..comparison import Effort, Subject
+from ..estimates import estimate
+from ..solutions import total_error
+from .stations import SHARPER, Station, like
+
+EFFORT = Effort(cheap_unknowns=500, loosest=1e-7)
+_SAME = 1e-4  # of a step: two crossings this close are one, as those of a double eigenvalue are
+_REAL = 1e-5  # of the largest rate: a smaller frequency is none
+_FIRST_SECANT, _MOST_SECANTS = 1e-5, 12
+_SIDES = np.array([-1, -0.85, -0.6, -0.3, 0.3, 0.6, 0.85, 1])  # of a step, round a point that cannot be computed
+_LEAST_SCALE = 1e-3  # of the parameter's range, to which the tolerance is relative near p = 0
+
+
+class Located(NamedTuple):
+    type: str
+    station: Station  # on the space of the step
+    parameter: float
+    error: float | None
+    frequency: float
+
+
+@dataclass(frozen=True)
+class _Test:
+    """What changes sign: the tangent's part along p, or else the growth of the eigenvalue nearest `crossing`."""
+
+    crossing: complex | None
+    count: int
+    singular: bool = False  # whether the branch turns on meeting another, and so cannot be computed at the point itself
+
+    def __call__(self, station: Station, point: Point) -> float:
+        if self.crossing is None:
+            return station.curve.tangent(point, station.tangent).p / station.curve.units[1]
+        values = _rates(station, point, self.count)
+        nearest = values[np.argmin(np.abs(values - self.crossing))]
+        return float(instability(np.array(nearest), station.sheet.family.generations))
+
+
+def _rates(station: Station, point: Point, count: int) -> Array:
+    accuracy = SHARPER * station.sheet.family.run.tolerance
+    return station.sheet.stability(point, station.curve.slides(point.u), accuracy, station.stability, count).values
+
+
+def _ahead(station: Station, length: float) -> Point:
+    return station.reached(station.point.moved(station.tangent, length), station.tangent)[0]
+
+
+def _within(first: Station, second: Station, step: float, length: float) -> Point:
+    """From Hermite's cubic, which has to do if another branch is too near for Newton's method."""
+    s, chord = length / step, second.point.moved(first.point, -1.0)
+    guess = first.point.moved(chord, s * s * (3 - 2 * s)).moved(first.tangent, step * s * (1 - s) ** 2)
+    guess = guess.moved(second.tangent, step * s * s * (s - 1) / first.curve.dot(first.tangent, second.tangent))
+    with suppress(SolveError):
+        return first.reached(guess, first.tangent)[0]
+    return guess
+
+
+def between(first: Station, second: Station) -> list[Located]:
+    """In their order along the branch. Both stations are on one space."""
+    from scipy.optimize import brentq
+
+    step = first.curve.dot(first.tangent, second.point.moved(first.point, -1.0))
+    counts, ahead = (first.stability.unstable, second.stability.unstable), cache(partial(_within, first, second, step))
+    low, high = sorted((counts[0], counts[1])) if counts[0] is not None and counts[1] is not None else (0, 0)
+    generations, rates = first.sheet.family.generations, cache(lambda length: _rates(first, ahead(length), high + 1))
+
+    def root(function: Callable[[float], float]) -> float:
+        """An end, if that is so near the root that round-off has given it the other's sign."""
+        ends = function(0.0), function(step)
+        if ends[0] * ends[1] >= 0:
+            return 0.0 if abs(ends[0]) < abs(ends[1]) else step
+        return float(brentq(function, 0.0, step, xtol=_SAME * step / 100))
+
+    found: dict[float, tuple[str, _Test]] = {}
+    if first.tangent.p * second.tangent.p < 0 and counts[0] is not None and counts[0] == counts[1]:
+        # With no change in stability, it has turned by passing through another branch.
+        found[step * first.tangent.p / (first.tangent.p - second.tangent.p)] = "branch", _Test(None, 0, singular=True)
+    elif first.tangent.p * second.tangent.p < 0:
+        found[root(lambda own: first.curve.tangent(ahead(own), first.tangent).p)] = "fold", _Test(None, 0)
+    for index in range(low, high):
+        length = root(lambda own, index=index: float(instability(rates(own), generations)[index]))  # type: ignore[misc]
+        value = complex(rates(length)[index])
+        if all(abs(length - other) > _SAME * step for other in found):
+            turning = abs(value) > _REAL * first.stability.rates.scale and (
+                generations or abs(value.imag) > 10 * abs(value.real)
+            )
+            found[length] = "hopf" if turning else "branch", _Test(value, high + 1)
+    chord = first.curve.unit(second.point.moved(first.point, -1.0))
+    stations = {length: replace(first, point=ahead(length), tangent=chord) for length in found}
+    return [_verified(kind, test, stations[length], step) for length, (kind, test) in sorted(found.items())]
+
+
+def _verified(kind: str, test: _Test, station: Station, step: float) -> Located:
+    """Again, on whatever spaces the method and the estimate ask for."""
+    family, run = station.sheet.family, station.sheet.family.run
+    span = abs(family.last - family.first)
+    scale = max(abs(station.point.p), _LEAST_SCALE * span)
+
+    def task(attempt: Attempt[Point]) -> Outcome[Point]:
+        sheet, point, tangent = station.sheet.carried(station.point, station.tangent, attempt.space)
+        there = replace(station, sheet=sheet, point=point, tangent=sheet.curve(station.size, point.p).unit(tangent))
+        accuracy = SHARPER * run.tolerance * scale
+        point, error = _from_both_sides(there, step) if test.singular else _by_secants(test, there, step, accuracy)
+        own = sheet.outcome(point)
+        roughness = own.roughness / (own.size or 1.0)
+        if test.crossing is not None:
+            modes = sheet.stability(point, there.curve.slides(point.u), run.tolerance, station.stability, test.count)
+            roughness = np.maximum(roughness, modes.roughness)
+        error += 64 * EPS * span + scale * sheet.problem_at(point.p).unresolved(1.0) / station.stability.rates.scale
+        numbers = np.array([point.p])
+        return Outcome(own.space, point, own.profiles, scale * roughness, 0, error, numbers, scale, domains=own.domains)
+
+    problem, plan = family.posed(station.point.p)[0], like(station, family.plan(station.point.p, test.count))
+    p, error, found = station.point.p, None, None
+    with suppress(NonlocalError):
+        computed = run.method.compute(problem, plan, task)
+        p = computed.outcome.result.p
+        if (grid := run.method.fixed()) and run.spec.solver.estimate:
+            x = computed.outcome.space.output(problem.domain, run.points).x
+            found = estimate(Subject(problem, grid, plan, task, computed.outcome, x, EFFORT))
+        error = total_error(run, computed, found, problem.domain).linf
+        error = error and error + run.tolerance * scale  # no more was asked of the states and the eigenvalues
+    value = test.crossing if kind == "hopf" and test.crossing else 0j
+    return Located(kind, station, p, error, abs(float(np.angle(1 + value)) if family.generations else value.imag))
+
+
+def _by_secants(test: _Test, station: Station, step: float, accuracy: float) -> tuple[Point, float]:
+    """The point near the station at which the test vanishes, and how far its parameter may be off."""
+    lengths = [_FIRST_SECANT * step, 0.0]
+    points = [_ahead(station, length) for length in lengths]
+    values, before = [test(station, point) for point in points], math.inf
+    for _ in range(_MOST_SECANTS):
+        if values[-1] == values[-2]:
+            break
+        lengths.append(lengths[-1] - values[-1] * (lengths[-1] - lengths[-2]) / (values[-1] - values[-2]))
+        points.append(_ahead(station, lengths[-1]))
+        change = abs(points[-1].p - points[-2].p)
+        if change <= accuracy or (change > before / 2 and abs(lengths[-1] - lengths[-2]) < _SAME * step):
+            return points[-1], change
+        values.append(test(station, points[-1]))
+        before = change
+    raise SolveError("the point was lost on another grid")
+
+
+def _from_both_sides(station: Station, step: float) -> tuple[Point, float]:
+    """Where the parameter turns, by a polynomial through states that keep their distance."""
+    points = [_ahead(station, share * step / 2) for share in _SIDES.tolist()]
+
+    def turning(chosen: slice) -> float:
+        rises = [point.p - station.point.p for point in points[chosen]]
+        fit = np.polynomial.Polynomial.fit(_SIDES[chosen], rises, len(rises) - 1)
+        return station.point.p + float(fit(min(np.asarray(fit.deriv().roots()).real.tolist(), key=abs)))
+
+    best = turning(slice(None))
+    return Point((points[3].u + points[4].u) / 2, best), abs(best - turning(slice(1, -1)))

@@ -1,0 +1,198 @@
+"""The problems of a case as one parameter moves, and their states on any one space."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ...case.build import data_fields, require_steady, set_up
+from ...case.case import Run
+from ...case.setup import ScalarSetup, Setup
+from ...case.shorthand import prepared
+from ...core.equations.discretised import Discretised, discretised
+from ...core.methods.method import Outcome, Plan
+from ...core.methods.space import Products, Space
+from ...core.problem.problem import Problem
+from ...core.solvers.continuation import Curve, Point
+from ...core.solvers.stability import Rates, instability, least_stable
+from ...core.support.arrays import Array, merged
+from ...core.support.errors import InputError
+from ..linearised import Linearised, for_modes, in_generations
+from ..model_plan import for_model
+from ..model_theory import with_fixed_totals
+from ..planning import plan_for
+
+_REMEMBERED = 6  # values of the parameter
+_SPARE, MOST_UNSTABLE = 2, 24  # stable eigenvalues that are followed; and the unstable ones that are counted
+_SHIFT, _UNIFORM = 1e-5, 1e-6  # of the domain, for a slope; of u, a change over the domain that is none
+_ALONG = 0.7  # of a mode, that lies along the slides if it is one
+_NEARLY = 0.05  # of the largest rate: a mode that decays faster need not be resolved
+_NEUTRAL = 1e-9  # of the largest rate: growth that counts as none
+
+
+class Family:
+    def __init__(self, run: Run) -> None:
+        section = run.spec.branch
+        if section is None:
+            raise InputError("branch", "missing. Add a [branch] table with `parameter` and `to`.")
+        self.run, self.name = replace(run, kernels_built={}), section.parameter
+        self.first, self.last = run.scope[self.name], run.number(section.to)
+        if self.first == self.last:
+            raise InputError("branch.to", f"it is the value at which {self.name} starts. Give the other end.")
+        self.setup_at = lru_cache(_REMEMBERED)(self._setup_at)
+        self.setup = self.setup_at(self.first)
+        require_steady(self.setup)
+        self.generations = in_generations(self.setup.problem)
+        self._require_still(self.setup_at(self.first + (self.last - self.first) / 97))
+
+    def _setup_at(self, p: float) -> Setup:
+        return set_up(prepared(self.run.with_value(self.name, p), evolving=False))
+
+    def _require_still(self, other: Setup) -> None:
+        own, domain = self.setup, self.setup.problem.domain
+        if own.run.box and domain.unbounded:
+            raise InputError(
+                "boundary.type",
+                "`branch` needs a bounded domain in the plane. Use `dirichlet`, `no-flux` or `periodic`.",
+            )
+        if (
+            (domain.bounds != other.problem.domain.bounds).any()
+            or domain.measure != other.problem.domain.measure
+            or own.run.h != other.run.h
+        ):
+            raise InputError(
+                "branch.parameter",
+                f"{self.name} moves the domain or its grid, and a branch stays on one. Fix the domain, and divide "
+                f"each kernel's scale by {self.name} and each diffusivity by its square.",
+            )
+        if own.run.h is None and own.run.on_interval:
+            breaks = [merged([], *(f.breaks(domain.a, domain.b) for f in data_fields(one))) for one in (own, other)]
+            if not np.array_equal(breaks[0], breaks[1]):
+                raise InputError("branch.parameter", f"{self.name} moves a jump or a kink of the data. Give grid.h.")
+
+    def posed(self, p: float) -> tuple[Problem, tuple[str, ...]]:
+        """With any conserved totals held at those of the guess, and a note that says so."""
+        setup = self.setup_at(p)
+        return (
+            (setup.problem, ()) if isinstance(setup, ScalarSetup) or not self._conserves else with_fixed_totals(setup)
+        )
+
+    @cached_property
+    def _conserves(self) -> bool:
+        return bool(with_fixed_totals(self.setup_at((self.first + self.last) / 2))[1])
+
+    def plan(self, p: float, unstable: int = 0) -> Plan:
+        setup = self.setup_at(p)
+        plan = plan_for(setup, data_fields(setup) + setup.starts * (p == self.first))
+        plan = plan if isinstance(setup, ScalarSetup) else for_model(setup, plan)
+        return replace(for_modes(setup.problem, plan, unstable + _SPARE), watched=plan.watched[:0])
+
+    @cached_property
+    def is_uniform(self) -> bool:
+        """Whether a state that is moved sideways is still one."""
+        setup = self.setup_at((self.first + self.last) / 2)
+        domain = setup.problem.domain
+        if not (domain.periodic or domain.whole_line) or setup.run.on_lattice:
+            return False
+        return not any(np.ptp(field(domain.probes([field]))) for field in data_fields(setup))
+
+
+@dataclass(frozen=True)
+class Stability:
+    """`values` are the rates, less those of sliding. `unstable` is None if there are too many to count."""
+
+    rates: Rates
+    values: Array
+    unstable: int | None
+    roughness: Array
+
+
+class Sheet:
+    """The family on one space. `rows` are values at its nodes, for each field, near which it is to be used."""
+
+    def __init__(self, family: Family, space: Space, rows: Array, p: float, units: Array) -> None:
+        self.family, self.space, self._rows, self.units = family, space, rows, units
+        self._systems: dict[float, Discretised] = {}
+        self.weights = self.system_at(p).weights
+
+    def problem_at(self, p: float) -> Problem:
+        problem = self.family.posed(p)[0]
+        return problem.with_ends(self.space.domain.a, self.space.domain.b) if problem.domain.unbounded else problem
+
+    def system_at(self, p: float) -> Discretised:
+        found = self._systems.pop(p, None)
+        self._systems[p] = found or discretised(self.problem_at(p), self.space, Products.FEW, self._rows, self.units)
+        if len(self._systems) > _REMEMBERED:
+            del self._systems[next(iter(self._systems))]
+        return self._systems[p]
+
+    def curve(self, size: float, p: float) -> Curve:
+        first, last, system, domains = (
+            self.family.first,
+            self.family.last,
+            self.system_at(p),
+            self.problem_at(p).domains,
+        )
+
+        def slides(u: Array) -> Array:
+            if not self.family.is_uniform:
+                return np.zeros((0, len(u)))
+            x, span = self.space.nodes, self.space.domain.span
+            at = Outcome(self.space, None, system.profiles(np.zeros(1), u[None]), x, 0, domains=domains).at
+            steps = _SHIFT * span * np.array([1, 1j] if np.iscomplexobj(x) else [1])
+            slopes = np.array([system.packed(at(x + step) - at(x - step)) / (2 * _SHIFT) for step in steps])
+            _, sizes, directions = np.linalg.svd(slopes, full_matrices=False)
+            chosen = sizes > max(_UNIFORM * size * len(u) ** 0.5, 0.01 * sizes[0])
+            return np.asarray(size * len(u) ** 0.5 * directions[chosen])
+
+        return Curve(
+            self.system_at, self._systems.keys, slides, self.weights, (size, abs(last - first)), (first + last) / 2
+        )
+
+    def rows(self, point: Point) -> Array:
+        return self.system_at(point.p).profiles(np.zeros(1), point.u[None])
+
+    def outcome(self, point: Point) -> Outcome[None]:
+        rows = self.rows(point)
+        emphasis = self.units.max() / self.units
+        roughness = np.max([self.space.roughness(row) * own for row, own in zip(rows, emphasis, strict=True)], axis=0)
+        domains, iterations = self.problem_at(point.p).domains, self.system_at(point.p).iterations
+        return Outcome(self.space, None, rows, roughness, iterations, domains=domains, emphasis=emphasis)
+
+    def carried(self, point: Point, tangent: Point, space: Space) -> tuple["Sheet", Point, Point]:
+        """To another space."""
+        rows, ahead = (self.outcome(Point(u, point.p)).anywhere(space.nodes) for u in (point.u, point.u + tangent.u))
+        sheet = Sheet(self.family, space, rows, point.p, self.units)
+        packed = sheet.system_at(point.p).packed
+        return sheet, Point(packed(rows), point.p), Point(packed(ahead - rows), tangent.p)
+
+    def stability(
+        self, point: Point, slides: Array, accuracy: float, near: Stability | None, least: int = 0
+    ) -> Stability:
+        """With at least so many rates, and enough to reach past the unstable ones."""
+        system = self.system_at(point.p)
+        about = Linearised(self.problem_at(point.p), self.space, system, point.u)
+        count = max((near.unstable or 0 if near else 0) + _SPARE, least) + len(slides)
+        question = replace(about.question(count, accuracy), signs_only=True)
+        vectors = near.rates.vectors if near and near.rates.vectors.shape[1] == len(point.u) else None
+        while True:
+            rates = least_stable(system, point.u, replace(question, count=count), vectors)
+            kept = np.delete(np.arange(len(rates.values)), _sliding(rates, slides, self.weights))
+            growth = instability(rates.values[kept], self.family.generations)
+            grows = growth > _NEUTRAL * rates.scale
+            counted = not grows.all() or (len(rates.values) == len(point.u) and rates.isolated.all())
+            hopeless = not rates.isolated.all() or (near and near.unstable is None and count >= MOST_UNSTABLE / 3)
+            if counted or hopeless or count >= MOST_UNSTABLE:
+                critical = instability(rates.values, self.family.generations) > -_NEARLY * rates.scale
+                roughness = about.roughness(replace(rates, isolated=rates.isolated & critical), question.edge)
+                return Stability(rates, rates.values[kept], int(grows.sum()) if counted else None, roughness)
+            count *= 2
+
+
+def _sliding(rates: Rates, slides: Array, weights: Array) -> Array:
+    """Which modes only move the state."""
+    if not len(slides):
+        return np.zeros(0, int)
+    basis, modes = np.linalg.qr((slides * weights**0.5).T)[0], rates.vectors * weights**0.5
+    along = np.flatnonzero(np.linalg.norm(modes @ basis, axis=1) > _ALONG * np.linalg.norm(modes, axis=1))
+    return along[np.argsort(np.abs(rates.values[along]))[: len(slides)]]

@@ -1,0 +1,134 @@
+"""A problem on a space, linearised about a state: where its essential spectrum lies, and what to ask of it."""
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+
+from ..core.equations.discretised import Discretised
+from ..core.methods.method import Plan
+from ..core.methods.space import Space
+from ..core.model.expression import Derivative, Nonlocal
+from ..core.model.structure import fields_in
+from ..core.problem.lattice import Chain
+from ..core.problem.problem import Problem, ScalarProblem
+from ..core.solvers.stability import Question, Rates, instability
+from ..core.support.arrays import EPS, Array, peak
+
+if TYPE_CHECKING:
+    from ..core.equations.jacobian import Jacobian
+    from ..core.model.model import Model
+
+MODES_A_PANEL = 4  # half-waves that a first panel can hold
+DIPS, MOST_FOR_DIPS = 12, 512  # modes to a kernel's width that take in the dips of its symbol, as far as is cheap
+_WAVES = 2.0 ** np.arange(0, 12, 0.5)  # in a domain, at which growth is sampled
+_MARGIN = 2  # the sampled growth rests on rough symbols
+_ZOOMS, _STENCIL = 14, np.linspace(-1, 1, 7)
+_MODE_NOISE = 100 * EPS  # relative; that of a mode grows as it nears the edge
+
+
+def in_generations(problem: Problem) -> bool:
+    return not isinstance(problem, ScalarProblem) and cast("Model", problem).generations
+
+
+def for_modes(problem: Problem, plan: Plan, count: int) -> Plan:
+    """A first space that holds the waves that may be the least stable."""
+    span, plane = problem.domain.span, np.iscomplexobj(plan.watched)
+    waves = 2 * math.sqrt(count) if plane else count
+    dips = max((DIPS * span / kernel.width / (1 + plane) for kernel in problem.scales.kernels), default=0)
+    return replace(
+        plan,
+        widest=min(plan.widest, (1 + 2 * plane) * span * MODES_A_PANEL / (waves + MODES_A_PANEL)),
+        fewest_modes=math.ceil(max(plan.fewest_modes, 2 * waves, min(dips, MOST_FOR_DIPS))),
+        between_samples=False,
+    )
+
+
+class Linearised:
+    def __init__(self, problem: Problem, space: Space, system: Discretised, u: Array) -> None:
+        self._problem, self._space, self._system, self._u = problem, space, system, u
+        self._matrix, self._count = system.linearise(0.0, u), len(problem.domains)
+        self._generations, self._held = in_generations(problem), system.profiles(np.zeros(1), 0 * u[None])
+
+    def rows(self, change: Array) -> Array:
+        """A change in the unknowns, as values at the nodes for each field."""
+        if np.iscomplexobj(change):
+            return np.asarray(self.rows(change.real) + 1j * self.rows(change.imag))
+        return np.asarray(self._system.profiles(np.zeros(1), change[None]) - self._held)
+
+    def question(self, count: int, accuracy: float) -> Question:
+        local = self._local_fields()
+        bounded = self._generations or (len(local) == self._count and not isinstance(self._problem, ScalarProblem))
+        lattice = isinstance(self._problem.domain, Chain)
+        edge = self._edge(local) if local and not lattice else None
+        shifted = not bounded or (lattice and not self._generations)
+        return Question(count, accuracy, self._generations, self._shift() if shifted else None, edge)
+
+    def roughness(self, rates: Rates, edge: complex | None) -> Array:
+        """Of the isolated modes, each relative to its size."""
+        found = self._space.roughness(np.zeros(len(self._space.nodes)))
+        for value, vector in zip(rates.values[rates.isolated], rates.vectors[rates.isolated], strict=True):
+            rows, noise = self.rows(vector), 0.0 if edge is None else _MODE_NOISE * abs(edge / (edge - value))
+            for row in (*rows.real, *rows.imag):
+                found = np.maximum(found, self._space.roughness(row / peak(rows)) - noise) if row.any() else found
+        return found
+
+    def _local_fields(self) -> list[int]:
+        """Those on which the shortest waves are not damped or turned without bound."""
+        if isinstance(self._problem, ScalarProblem):
+            return [0] * self._problem.scales.integrable
+        stiff: set[int] = set()
+        for index, rate in enumerate(cast("Model", self._problem).rates):
+            for node in rate.walk():
+                if isinstance(node, Derivative) or (isinstance(node, Nonlocal) and not node.kernel.integrable):
+                    stiff |= {index, *fields_in(node)} if fields_in(node) else set()
+        return [index for index in range(self._count) if index not in stiff]
+
+    def _shift(self) -> float:
+        damping, system = self._matrix.damping, self._system
+        if isinstance(self._problem, ScalarProblem):
+            return max(-float(damping.min()) - system.floor, 0.0) + system.slowest
+        model = cast("Model", self._problem)
+        state = self._space.evaluate(system.profiles(np.zeros(1), self._u[None]), model.looks)
+        responses = model.response(np.append(0.0, _WAVES / model.domain.span), state).transpose(0, 3, 1, 2)
+        growth = np.linalg.eigvals(responses)
+        return _MARGIN * max(growth.real.max(), peak(growth[0].imag), -damping.min(), 0.0) + system.slowest
+
+    def _edge(self, local: list[int]) -> complex:
+        """The least stable eigenvalue, over all places, of the matrix that acts on the shortest waves."""
+        space = self._space
+        if isinstance(self._problem, ScalarProblem):
+            entries = -(self._matrix.damping + self._departures(self._problem))[None]
+        else:
+            envelopes = np.eye(self._count)[local, :, None] * np.ones(len(space.nodes))
+            short = cast("Jacobian", self._matrix).on_short_waves
+            entries = np.concatenate([-self.rows(short(self._system.packed(own)))[local] for own in envelopes])
+
+        def best(matrices: Array) -> tuple[int, complex]:
+            values = np.linalg.eigvals(matrices.T.reshape(-1, len(local), len(local)))
+            at = int(np.argmax(instability(values, self._generations)))
+            return at // len(local), complex(values.flat[at].real, abs(values.flat[at].imag))
+
+        at, edge = best(entries)
+        place, plane = space.nodes[at], np.iscomplexobj(space.nodes)
+        stencil = np.ravel(_STENCIL + 1j * _STENCIL[:, None]) if plane else _STENCIL
+        width = 3 * float(space.weights[at]) ** (0.5 if plane else 1)
+        for _ in range(_ZOOMS * bool(np.ptp(entries, axis=1).any() and len(space.roughness(entries[0])))):
+            points = place + width * stencil
+            points = space.domain.clipped(points) if plane else points.clip(space.domain.a, space.domain.b)
+            at, edge = best(space.evaluate(entries, points))
+            place, width = points[at], width / 3
+        return edge
+
+    def _departures(self, problem: ScalarProblem) -> Array | float:
+        from ..core.kernels.two_sided import TwoSided
+
+        kernel, domain = problem.equation.kernel, problem.domain
+        if not domain.walls:
+            return kernel.mass
+        if not domain.is_interval:  # at least a quarter of the jumps stay inside, unless the region has sharp corners
+            return kernel.mass / 4
+        return TwoSided(kernel, kernel).leaving(
+            self._space.nodes, {wall.direction: wall.place for wall in domain.walls}
+        )

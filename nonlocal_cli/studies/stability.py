@@ -1,0 +1,153 @@
+"""The growth rates about a steady state, of a model or under a kernel that is not even."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..case.build import data_fields, require_steady, set_up
+from ..case.case import Run
+from ..case.setup import ScalarSetup, Setup
+from ..case.shorthand import prepared
+from ..core.equations.discretised import discretised
+from ..core.methods.method import Attempt, Outcome, Task
+from ..core.methods.space import Output, Products
+from ..core.problem.problem import Problem
+from ..core.solvers.stability import Rates, instability, least_stable
+from ..core.solvers.steady import steady_state
+from ..core.support.arrays import Array, peak
+from ..core.support.errors import SolveError
+from .comparison import Effort, Subject
+from .estimates import estimate
+from .linearised import Linearised, for_modes, in_generations
+from .model_plan import for_model
+from .model_theory import with_fixed_totals
+from .notices import about_estimate
+from .planning import plan_for, shortfall_message
+from .records import Notice, Spectrum
+from .remarks import input_notes, input_warnings
+from .solutions import identity, total_error
+from .spectra import Found, require_bounded, require_room
+from .units import Units
+from .watching import Status, Watch
+
+EFFORT = Effort(cheap_unknowns=2000, loosest=1e-7)
+_SHARPER = 1e-2  # of the accuracy asked: an eigenvalue may be far more sensitive than its residual shows
+_FAILED = 1e-6  # a relative residual that is no result
+_NEUTRAL = 1e-9  # of the largest value: growth that counts as none, if its error is not known
+_AS_HIGH = 1 - 1e-6  # of a mode's peak; the first such point is made positive, whichever round-off favours
+
+
+class _Result(NamedTuple):
+    rates: Rates
+    modes: Array  # by mode, field and node
+    edge: complex | None
+
+
+def stability(run: Run, count: int, status: Status | None, diagnose: bool) -> Found:
+    setup = set_up(run if run.box else prepared(run, evolving=False))  # in the plane only a model finds its edge
+    require_steady(setup)
+    model, scalar, generations = setup.problem, isinstance(setup, ScalarSetup), in_generations(setup.problem)
+    require_bounded(model.domain)
+    require_room(run, model.domain.span, count, len(setup.quantities))
+    pulled, notes = (model, ()) if model.linear or scalar else with_fixed_totals(setup)
+    fields = data_fields(setup) + setup.starts * (not model.linear)
+    plan = plan_for(setup, fields)
+    plan = replace(for_modes(model, plan if scalar else for_model(setup, plan), count), watched=plan.watched[:0])
+    task, watch = _task(setup, pulled, count), Watch[_Result](status)
+    computed = watch.compute(run.method, model, plan, task, f"finding modes at L = {run.scope['L']:g}")
+    own, grid, found = computed.outcome, run.method.fixed(), None
+    output, (rates, modes, edge) = own.space.output(model.domain, run.points), own.result
+    if grid and diagnose and run.spec.solver.estimate:
+        subject = Subject(model, grid, plan, watch.reporting(task, "estimating the error"), own, output.x, EFFORT)
+        found = watch.unless_interrupted(partial(estimate, subject))
+    error, growth = total_error(run, computed, found, model.domain).linf, instability(rates.values, generations)
+    limit = -np.inf if edge is None else float(instability(np.array(edge), generations))
+    isolated = rates.isolated & (growth - (error or 0.0) > limit)
+    shapes = _with_unit_peaks(modes, output)
+    names = [quantity.name for quantity in setup.quantities]
+    spectrum = Spectrum(
+        **identity(run, computed, output),
+        residual=peak(rates.errors) / rates.scale,
+        error_estimate=error,
+        warnings=(*input_warnings(run), *about_estimate(found), *_not_isolated(isolated, edge, generations)),
+        notes=input_notes(run) + notes,
+        eigenvalues=-growth,
+        modes=shapes[:, 0].real,
+        isolated=isolated,
+        essential_edge=-limit,
+        jumps=own.space.breaks if model.domain.is_interval else np.zeros(0),
+        growth_rates=None if generations else rates.values,
+        multipliers=1 + rates.values if generations else None,
+        stable=bool(growth[0] <= max(error or 0.0, _NEUTRAL * rates.scale)),
+        field_modes={name: shapes[:, index] for index, name in enumerate(names)},
+        state={} if model.linear else dict(zip(names, output.laid_out(output.values(own.profiles)), strict=True)),
+        is_model=run.is_model,
+    )
+    return Found(spectrum, computed.shortfall and shortfall_message(computed, run.tolerance), watch.interrupted)
+
+
+def _task(setup: Setup, pulled: Problem, count: int) -> Task[_Result]:
+    """Conserved totals are `pulled` to those of the guess while the state is sought, and then let go."""
+    units = Units()
+
+    def task(attempt: Attempt[_Result]) -> Outcome[_Result]:
+        model, space = attempt.problem, attempt.space
+        start = np.array([guess(space.nodes) * (not model.linear) for guess in setup.starts])
+        start = attempt.previous.anywhere(space.nodes) if attempt.previous else start
+
+        def settled(sizes: Array) -> Outcome[Array]:
+            system = discretised(pulled, space, Products.FEW, start, sizes)
+            steady = steady_state(system, system.packed(start))
+            rows = system.profiles(np.zeros(1), steady.u[None])
+            roughness = np.array([space.roughness(row) for row in rows])
+            return Outcome(space, sizes, rows, roughness, system.iterations, steady.roundoff / (peak(steady.u) or 1.0))
+
+        state = Outcome(space, np.ones(len(start)), start, space.roughness(start[0]), 0)
+        state = state if model.linear else units.measured(start, settled)
+        system = discretised(model, space, Products.FEW, state.profiles, state.result)
+        about = Linearised(model, space, system, u := system.packed(state.profiles))
+        question = about.question(count, _SHARPER * min(attempt.accuracy or 1.0, setup.run.tolerance, _FAILED))
+        rates = least_stable(system, u, question)
+        if peak(rates.errors) > _FAILED * rates.scale:
+            raise SolveError(
+                "The eigenvalues did not converge, as they lie too close together. Ask for fewer with --count."
+            )
+        values = np.pad(rates.values, (0, count - len(rates.values)), mode="edge")
+        return Outcome(
+            space,
+            _Result(rates, np.array([about.rows(vector) for vector in rates.vectors]), question.edge),
+            state.profiles,
+            rates.scale * np.maximum(state.roughness / (state.size or 1.0), about.roughness(rates, question.edge)),
+            state.iterations + system.iterations,
+            peak(rates.errors) + state.roundoff * rates.scale + model.unresolved(1.0),
+            np.append(values.real, np.abs(values.imag)),
+            rates.scale,
+            domains=model.domains,
+        )
+
+    return task
+
+
+def _with_unit_peaks(modes: Array, output: Output) -> Array:
+    rows = modes.reshape(-1, modes.shape[-1])
+    shapes = (output.values(rows.real) + 1j * output.values(rows.imag)).reshape(*modes.shape[:2], -1)
+    for shape in shapes:
+        shape /= shape.flat[np.argmax(np.abs(shape) >= _AS_HIGH * peak(shape))] or 1.0
+    return np.asarray(output.laid_out(shapes.real) + 1j * output.laid_out(shapes.imag))
+
+
+def _not_isolated(isolated: Array, edge: complex | None, generations: bool) -> Sequence[Notice]:
+    if isolated.all() or edge is None:
+        return []
+    first, place = int(np.argmin(isolated)) + 1, edge + generations
+    return [
+        Notice(
+            "not-isolated",
+            f"From number {first} on, values are not isolated from the essential spectrum, whose least stable point is "
+            f"{place if place.imag else place.real:.10g}. They cannot be told from it, and their modes depend on the "
+            "grid. " + (f"Use --count {first - 1}." if first > 1 else "Read that point as the answer."),
+        )
+    ]
