@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import runpy
 import shutil
 import subprocess
 import sys
@@ -19,6 +20,9 @@ PICTURES = {
     "mixing": ("evolve", "evolution"),
     "patch": ("eigen", "principal"),
     "reserve": ("eigen", "modes"),
+    "turing": ("dispersion", "dispersion"),
+    "allee": ("branch", "branch"),
+    "pinning": ("branch", "branch"),
 } | dict.fromkeys(
     ("competition", "bump", "gray-scott", "stream", "aggregation", "merton", "landscape", "hexagons"),
     ("evolve", "evolution"),
@@ -90,6 +94,7 @@ def shrink(source, name):
 if __name__ == "__main__":
     (DOCS / "case-file.md").write_text(reference(), encoding="utf-8")
     (DOCS / "case.schema.json").write_text(json_schema(), encoding="utf-8")
+    (DOCS / "combinations.md").write_text(runpy.run_path(DOCS.parent / "tests/combinations.py")["page"](), "utf-8")
     out = DOCS.parent / "out"
     for name, (command, picture) in PICTURES.items():
         case = DOCS.parent / f"configs/examples/{name}.toml"

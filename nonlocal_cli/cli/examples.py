@@ -8,6 +8,15 @@ from pathlib import Path
 from ..core.support.errors import InputError
 from .messages import show, tell
 
+SUBJECTS = {
+    "First steps": ("dirichlet", "uniform-load", "measured"),
+    "Ecology": ("invasion", "stream", "patch", "reserve", "allee", "landscape"),
+    "Neuroscience": ("bump", "bistable", "pinning"),
+    "Patterns": ("turing", "competition", "hexagons", "gray-scott", "aggregation"),
+    "Physics and finance": ("fractional", "mixing", "love", "merton"),
+    "The paper": ("sech", "real-line", "neumann", "sign-changing"),
+}
+
 
 def _examples() -> dict[str, Path]:
     package = Path(__file__).parent.parent
@@ -17,8 +26,11 @@ def _examples() -> dict[str, Path]:
 
 
 def list_examples() -> None:
-    for name, path in _examples().items():
-        show(f"{name:<18}{tomllib.loads(path.read_text('utf-8'))['title']}")
+    """Scripts may read the first word of each line, so the groups are a column and not headings."""
+    examples = _examples()
+    for subject, names in SUBJECTS.items():
+        for name in names:
+            show(f"{name:<18}{subject:<21}{tomllib.loads(examples[name].read_text('utf-8'))['title']}")
 
 
 def write_example(name: str, folder: Path, quiet: bool) -> None:

@@ -6,10 +6,12 @@ from itertools import groupby
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..studies.records import Branch, Dispersion
+from ..core.support.arrays import Array
+from ..studies.records import Branch, Course, Dispersion
 from .style import COLOURS, GUIDE, new_figure, symbol
 
 _MARKS = {"fold": ("o", "fold"), "branch": ("s", "branch point"), "hopf": ("^", "Hopf point")}
+_FLAT = 1e-4  # of their size: a range of values that is not worth an axis
 _DEEPEST = 4  # times the range over the first third: the fall of short waves would otherwise flatten the rest
 
 
@@ -38,14 +40,23 @@ def draw_dispersion(result: Dispersion) -> Figure:
     return figure
 
 
+def _is_flat(values: Array) -> bool:
+    return bool(np.ptp(values) <= _FLAT * np.abs(values).max())
+
+
+def _measured(course: Course) -> tuple[Array, str]:
+    """The value of greatest size, unless only the mass changes, as it does for a front."""
+    negative = np.abs(course.minimum).sum() > np.abs(course.maximum).sum() * (1 + _FLAT)
+    extreme = (course.minimum, "min") if negative else (course.maximum, "max")
+    return (course.mass, "mass of") if _is_flat(extreme[0]) and not _is_flat(course.mass) else extreme
+
+
 def draw_branch(result: Branch) -> Figure:
-    """For each field, its value of greatest size."""
     count = len(result.courses)
     figure, panels = new_figure(result.title, count, 1, (6.0, 1.2 + 3.2 * count**0.7), sharex=True)
     solid = result.stable[:-1] | result.stable[1:]
     for axes, (name, course) in zip(panels, result.courses.items(), strict=True):
-        negative = np.abs(course.minimum).sum() > np.abs(course.maximum).sum() * (1 + 1e-6)
-        heights, first = course.minimum if negative else course.maximum, 0
+        (heights, measure), first = _measured(course), 0
         for stable, run in groupby(solid.tolist()):
             part = slice(first, (first := first + len(list(run))) + 1)
             style, label = ("-", "stable") if stable else ("--", "unstable")
@@ -54,8 +65,9 @@ def draw_branch(result: Branch) -> Figure:
             marker, label = _MARKS[point.type]
             colour = COLOURS[1 + list(_MARKS).index(point.type)]
             axes.plot([point.parameter], [heights[point.row]], marker, color=colour, markersize=6.5, label=label)
-        axes.set_ylabel(f"{'min' if negative else 'max'} {symbol(name)}")
-        if np.ptp(heights) < 1e-6 * np.abs(heights).max():
+        axes.set_ylabel(f"{measure} {symbol(name)}")
+        axes.locator_params(axis="x", nbins=5)
+        if _is_flat(heights) and heights.any():
             axes.set_ylim(*sorted((0.9 * heights[0], 1.1 * heights[0])))
     named = dict(zip(*panels[0].get_legend_handles_labels()[::-1], strict=True))
     figure.legend(list(named.values()), list(named), loc="outside lower center", ncols=5)

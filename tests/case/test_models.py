@@ -7,7 +7,7 @@ import pytest
 from cases import NO_FLUX, PERIODIC, REAL_LINE, case, dirichlet, formula, fractional, model, neumann
 from pytest import approx
 
-from nonlocal_cli import Case, InputError, check, eigen, evolve, solve
+from nonlocal_cli import Case, InputError, check, evolve, solve
 from nonlocal_cli.case.formula.functions import FUNCTIONS
 from nonlocal_cli.case.formula.slopes import ELEMENTARY
 
@@ -80,12 +80,6 @@ def test_what_cannot_be_followed_in_time_is_refused_by_check_too(build, words):
     for study in (evolve, check):
         with pytest.raises(InputError, match=words):
             study(build())
-
-
-@pytest.mark.parametrize("build", [lambda: model({"u": "1 - u"}), lambda: case(K["K"] | {"shift": 1})])
-def test_eigen_says_what_it_takes(build):
-    with pytest.raises(InputError, match="kernel is even"):
-        eigen(build())
 
 
 @pytest.mark.parametrize("h", [None, 0.1])

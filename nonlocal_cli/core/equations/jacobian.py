@@ -122,7 +122,7 @@ class Jacobian:
         return self._as_second_kind(shift)
 
     def _as_second_kind(self, shift: Shift) -> Inverse:
-        """Wide kernels are dear to factorise, and GMRES takes them up in a few steps. If it does not, factors follow."""
+        """Wide kernels are dear to factorise, and GMRES takes them up in a few steps; if not, factors follow."""
         shared, ones, by_factors = self._shared, np.ones(self._shared.size), cache(partial(self._by_factors, shift))
         try:
             with np.errstate(all="ignore"):
@@ -143,7 +143,9 @@ class Jacobian:
                 misfit = np.linalg.norm(preconditioned(found) - first)
                 # Near a singular matrix the solution is large, and so is its round-off.
                 allowed = 10 * _FOR_SOLVES * np.linalg.norm(first) + _ROUNDOFF * np.linalg.norm(found)
-                shared.needs_factors = not (misfit <= allowed and peak(rhs - self.apply(found) - shift * found) <= _ROUGH * peak(rhs))
+                shared.needs_factors = not (
+                    misfit <= allowed and peak(rhs - self.apply(found) - shift * found) <= _ROUGH * peak(rhs)
+                )
             return by_factors()(rhs) if shared.needs_factors else found
 
         return Inverse(solve, cheap=shared.size <= _CHEAP)

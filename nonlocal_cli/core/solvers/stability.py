@@ -88,12 +88,16 @@ def least_stable(system: System, u: Array, question: Question, near: Array | Non
         start = mixed / (peak(mixed) or 1.0) + question.accuracy**0.25 * start
     with one_thread():  # the products are too small to share
         found = judged(leading(apply, root * start, count + 1, merit, lambda own, n: settled(_first(own, count), n)))
-    values = np.where(found.isolated, found.values, question.edge or 0)
+    # Round-off may split a double eigenvalue into a complex pair, whose modes are the two parts of either vector.
+    split = np.abs(found.values.imag) < _TIE * found.scale
+    parts = np.where(found.values.imag[:, None] < 0, found.vectors.imag, found.vectors.real)
+    vectors = np.where(split[:, None], parts, found.vectors)
+    values = np.where(found.isolated, np.where(split, found.values.real, found.values), question.edge or 0)
     ranks = np.round(instability(values, generations) / (_TIE * found.scale))
     order = np.lexsort((-values.imag, np.abs(values.imag), ~found.isolated, -ranks))[:count]
     scale = max(peak(values[order] + generations), system.slowest)
-    errors = np.where(found.isolated, found.errors, _SEPARATION * scale)
-    return Rates(values[order], found.vectors[order], found.isolated[order], errors[order], scale)
+    errors = np.where(found.isolated, found.errors + split * np.abs(found.values.imag), _SEPARATION * scale)
+    return Rates(values[order], vectors[order], found.isolated[order], errors[order], scale)
 
 
 def _first(pairs: Ritz, count: int) -> Ritz:

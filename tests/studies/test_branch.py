@@ -1,0 +1,146 @@
+"""Branches, against known bifurcations."""
+
+import json
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from cases import CONFIGS, NO_FLUX, PERIODIC, in_plane, model, named, shipped
+from pytest import approx
+from scipy.integrate import quad
+from scipy.optimize import brentq, fsolve, minimize_scalar
+
+from nonlocal_cli import InputError, SolveError, branch, evolve
+
+
+def moving(start, to, **keys):
+    return {"parameters": {"p": start}, "branch": {"parameter": "p", "to": to, **keys}}
+
+
+def assert_points(found, expected, size=1e-8):
+    assert [point.type for point in found.points] == [kind for kind, _ in expected]
+    for point, (_, value) in zip(found.points, expected, strict=True):
+        assert abs(point.parameter - value) <= point.error_estimate < size
+
+
+@pytest.mark.parametrize(("h", "size"), [(None, 1e-8), (0.02, 1e-2)])
+def test_the_fold_of_bratu(h, size):
+    found = branch(model({"u": "dxx(u) + p*exp(u)"}, L=0.5, h=h, **moving(3.4, 6, limit=1.5)))
+    assert_points(found, [("fold", 3.513830719125161)], size)
+    assert found.stable.tolist() == (np.arange(len(found.values)) < found.points[0].row).tolist()
+    # The state with the height 2 log cosh θ has p = 8θ²/cosh²θ.
+    theta = np.arccosh(np.exp(found.courses["u"].maximum / 2))
+    assert found.values == approx(8 * theta**2 / np.cosh(theta) ** 2, abs=size)
+
+
+def test_the_fold_of_bratu_on_a_disc():
+    fields = {"u": {"rate": "laplace(u) + p*exp(u)"}}
+    found = branch(in_plane(h=0.125, region="x^2 + y^2 < 1", fields=fields, **moving(1.9, 4, limit=1.5)))
+    assert_points(found, [("fold", 2)], 0.1)
+
+
+def test_branch_points_of_the_empty_state():
+    found = branch(model({"u": "dxx(u) + p*u*(1 - u)"}, L=math.pi / 2, **moving(0, 5)))
+    assert_points(found, [("branch", 1), ("branch", 4)])
+    assert found.values[[0, -1]].tolist() == [0, 5]
+
+
+def test_the_hopf_point_of_the_brusselator():
+    fields = {
+        "u": {"rate": "dxx(u) + 1 - (p + 1)*u + u^2*v", "guess": 1},
+        "v": {"rate": "dxx(v) + p*u - u^2*v", "guess": 2},
+    }
+    found = branch(model(fields, None, NO_FLUX, 0.5, **moving(1.9, 3, steps=9)))
+    assert_points(found, [("hopf", 2)])
+    assert found.points[0].frequency == approx(1, abs=1e-4)
+
+
+def test_period_doubling():
+    fields = {"u": {"next": "conv(W, u*exp(p*(1 - u)))", "guess": 1}}
+    found = branch(model(fields, {"W": named("gaussian")}, PERIODIC, 0.5, **moving(1.9, 3, steps=8)))
+    assert_points(found, [("hopf", 2)])
+    assert found.points[0].frequency == approx(math.pi)
+
+
+def test_a_pattern_that_can_slide_ends_on_the_uniform_state():
+    overrides = "parameters.D=0.0028", 'grid.L="pi/8.1562995297"', "fields.u.guess=1 + 0.4*cos(pi*x/L + 1)"
+    found = branch(shipped("turing", *overrides))
+    assert_points(found, [("branch", 0.002969123783597)])
+    assert found.stable.sum() == len(found.values) - 1
+
+
+def test_the_collapse_of_the_gallery():
+    """w = K∗u solves w″/4 = −f(u) with w = u − f(u), and w′/2 = −w at the edge."""
+
+    def half_length(top, a):
+        f = -np.polynomial.Polynomial.fromroots([0, a, 1])
+        stretch = 1 - f.deriv()
+        energy = 2 * ((f * stretch).integ()(top) - (f * stretch).integ())
+        edge = brentq(lambda u: energy(u) - (u - f(u)) ** 2, 0, top, xtol=1e-15)
+        rest = energy // np.polynomial.Polynomial([top, -1])
+        return quad(lambda u: stretch(u) / rest(u) ** 0.5, edge, top, weight="alg", wvar=(0, -0.5))[0] / 2
+
+    def shortest(a):
+        return minimize_scalar(half_length, bounds=(0.9, 0.99), args=(a,), options={"xatol": 1e-9}).fun
+
+    found = branch(shipped("allee", "parameters.a=0.47", "branch.to=0.7"))
+    assert_points(found, [("fold", brentq(lambda a: shortest(a) - 4, 0.47, 0.482, xtol=1e-14))])
+
+
+def test_the_pinned_front_of_the_gallery():
+    second = np.diff(np.pad(np.eye(41), ((1, 1), (0, 0)), "edge"), 2, axis=0)
+
+    def fold(z):
+        u, v, d = z[:41], z[41:82], z[82]
+        rates = d * second @ u + u * (u - 0.3) * (1 - u), d * second @ v + (2.6 * u - 3 * u**2 - 0.3) * v
+        return [*rates[0], *rates[1], v[20] - 1]
+
+    x = np.arange(-20, 21)
+    truth = fsolve(fold, [*((x < 0) + 0.17 * (x == 0)), *(x == 0), 0.028], xtol=1e-13)[-1]
+    assert_points(branch(shipped("pinning")), [("fold", truth)])
+    assert truth > 0.3**2 / 4
+    pinned, free = (evolve(shipped("pinning", f"parameters.d={d}")).front.speed.right for d in (0.027, 0.04))
+    assert abs(pinned) < 1e-6 < 0.01 < free
+
+
+def test_what_was_found_is_kept_after_ctrl_c():
+    def status(text):
+        if text.startswith("state 4"):
+            raise KeyboardInterrupt
+
+    with pytest.raises(SolveError, match="interrupted") as caught:
+        branch(model({"u": "p - u"}, **moving(1, 2)), status)
+    kept = caught.value.result
+    assert len(kept.values) == 4 and kept.courses["u"].mass == approx(4 * kept.values)
+
+
+@pytest.mark.parametrize(
+    ("build", "words"),
+    [
+        (lambda: model({"u": "1 - u"}), r"\[branch\]"),
+        (lambda: model({"u": "p - u"}, **moving(1, 1)), "branch.to"),
+        (lambda: model({"u": "1 - u"}, branch={"parameter": "q", "to": 1}), "no parameter 'q'"),
+        (lambda: model({"u": "dxx(u) + 1"}, L="p", **moving(1, 2)), "moves the domain"),
+        (lambda: model({"u": "dxx(u) + (x < p)"}, **moving(0, 1)), "Give grid.h"),
+    ],
+)
+def test_what_cannot_be_followed_is_refused(build, words):
+    with pytest.raises(InputError, match=words):
+        branch(build())
+
+
+def test_the_files_of_the_three_commands(cli):
+    def written(command, table):
+        cli(command, CONFIGS / "examples/turing.toml", "-o", command, "--set=output.count=1")
+        header = Path(command, table).read_text().splitlines()[0]
+        return header, json.loads(Path(command, "summary.json").read_text())
+
+    header, summary = written("branch", "branch.csv")
+    assert header == "D,max_u,min_u,mass_u,stable"
+    assert [(own["type"], own["parameter"]) for own in summary["points"]] == [("branch", approx(0.002969123783597))]
+    assert np.load("branch/states.npz")["u"] == approx(np.ones((summary["states"], 1001)))
+    header, summary = written("dispersion", "dispersion.csv")
+    assert (header, summary["state"], summary["stable"]) == ("k,growth,frequency", {"u": approx(1)}, False)
+    header, summary = written("eigen", "state.csv")
+    assert (header, summary["growth_rates"]) == ("x,u", [{"re": approx(0.0644711748669), "im": 0}])

@@ -1,0 +1,174 @@
+"""Growth rates about a steady state, dispersion relations, fronts and the operator."""
+
+import math
+
+import numpy as np
+import pytest
+from cases import (
+    NO_FLUX,
+    PERIODIC,
+    REAL_LINE,
+    case,
+    codes,
+    dirichlet,
+    formula,
+    fractional,
+    in_plane,
+    model,
+    named,
+    shipped,
+)
+from pytest import approx
+from scipy.special import erf, j1, jn_zeros
+
+from nonlocal_cli import Case, InputError, dispersion, eigen, evolve, operator
+
+COMPETITION = {"u": {"rate": "0.002*dxx(u) + u*(1 - conv(W, u))", "guess": 0.9}}
+TOP_HAT, GAUSSIAN = {"W": named("tophat", 0.5)}, {"W": named("gaussian")}
+GROWTH = {"u": {"next": "conv(W, 2*u/(1 + u))"}}
+STILL = 0.5 * math.sqrt(2 * math.log(2))  # the speed of that, under a Gaussian of scale 1/2
+
+
+@pytest.mark.parametrize(("h", "size"), [(None, 1e-10), (0.02, 1e-3)])
+def test_each_wave_on_a_ring_counts_twice(h, size):
+    k = 2 * np.pi * np.arange(-20, 21) / 3
+    truth = np.sort(-0.002 * k**2 - np.sinc(k / 2 / np.pi))[::-1][:4]
+    found = eigen(model(COMPETITION, TOP_HAT, PERIODIC, 1.5, h), 4)
+    assert np.abs(found.growth_rates - truth).max() <= found.error_estimate < size
+    assert found.stable is False and np.linalg.matrix_rank(found.modes, 1e-3) == 4
+
+
+def test_a_drift_turns_the_modes():
+    found = eigen(case(named("gaussian", shift=0.2), PERIODIC, 1), 3)
+    wave = np.exp(-((0.25 * np.pi) ** 2) / 2 + 0.2j * np.pi) - 1
+    assert found.growth_rates == approx([0, wave, wave.conjugate()], abs=1e-11)
+    assert found.eigenvalues == approx([0, -wave.real, -wave.real], abs=1e-11) and found.stable
+
+
+def test_an_operator_that_is_far_from_symmetric():
+    found = eigen(model({"u": "dxx(u) - 4*dx(u)"}, L=math.pi / 2), 3)
+    assert np.abs(found.growth_rates + 4 + np.arange(1, 4) ** 2).max() <= found.error_estimate < 1e-8
+
+
+def test_multipliers_are_ranked_by_size():
+    found = eigen(model({"u": {"next": "conv(W, u*exp(2.3*(1 - u)))", "guess": 1}}, GAUSSIAN, PERIODIC, 1.5), 2)
+    assert found.multipliers == approx(-1.3 * np.exp([0, -((np.pi / 6) ** 2) / 2]), abs=1e-11) and not found.stable
+
+
+def test_two_fields_of_different_sizes_oscillate():
+    fields = {
+        "u": {"rate": "0.1*dxx(u) + 1 - 4*u + u^2*v/1000", "guess": 1.1},
+        "v": {"rate": "disperse(W, v) + 3000*u - u^2*v", "guess": 2900},
+    }
+    found = eigen(model(fields, TOP_HAT, NO_FLUX), 2)
+    assert found.growth_rates == approx(np.exp([1j * np.pi / 3, -1j * np.pi / 3]), abs=1e-10)
+    assert found.essential_edge == approx(1.5, abs=1e-9)  # v alone, at a wall
+    ratios = found.field_modes["v"][0] / found.field_modes["u"][0]
+    assert ratios == approx(1000 * (found.growth_rates[0] - 2), abs=1e-4)
+
+
+def test_the_essential_spectrum_is_told_apart():
+    found = eigen(model({"u": "-(1 + (x - 0.3)^2)*u - conv(W, u)"}, GAUSSIAN), 2)
+    assert found.growth_rates == approx([-1, -1], abs=1e-10)
+    assert not found.isolated.any() and "not-isolated" in codes(found)
+
+
+def test_a_conserved_total_is_a_neutral_mode():
+    found = eigen(model({"u": {"rate": "dx(u*dx(u))", "guess": 2}}, None, NO_FLUX, math.pi / 2), 3)
+    assert found.growth_rates == approx([0, -2, -8], abs=1e-9) and found.stable
+
+
+def test_the_modes_of_a_disc():
+    found = eigen(in_plane(h=0.1, region="x^2 + y^2 < 1", fields={"u": {"rate": "laplace(u)"}}), 3)
+    truth = -(np.r_[jn_zeros(0, 1), jn_zeros(1, 1), jn_zeros(1, 1)] ** 2)
+    assert np.abs(found.growth_rates - truth).max() <= found.error_estimate < 0.5
+
+
+def test_the_critical_patch_of_a_model():
+    found = eigen(
+        Case(fields={"u": {"rate": "dxx(u) - dx(u) + 1.25*u*(1 - u)"}}, boundary=dirichlet(), grid={"L": [1, 2]}), 1
+    )
+    assert abs(found.critical_L - math.pi / 2) <= found.critical_L_error < 1e-8
+
+
+def test_the_turing_threshold_of_the_gallery():
+    found = dispersion(shipped("turing", "parameters.D=0.002969123783597"))
+    assert found.fastest[:2] == approx((8.1562995297, 0), abs=1e-9)
+    assert found.growth == approx(-0.002969123783597 * found.k**2 - np.sinc(found.k / 2 / np.pi), abs=1e-12)
+
+
+def test_hankel_symbols_in_the_plane():
+    fields = {"u": {"rate": "0.001*laplace(u) + u*(1 - conv(W, u))", "guess": 1}}
+    found = dispersion(in_plane(fields=fields, kernels=TOP_HAT))
+    k = found.k[1:]
+    assert found.growth[1:] == approx(-0.001 * k**2 - 4 * j1(k / 2) / k, abs=1e-12)
+    assert found.fastest.growth >= found.growth.max() > 0
+
+
+def test_the_fastest_wave_has_a_direction():
+    fields = {"u": {"rate": "0.002*dyy(u) + dxx(u) + u*(1 - conv(W, u))", "guess": 1}}
+    found = dispersion(in_plane(fields=fields, kernels=TOP_HAT)).fastest
+    assert (found.k, found.angle) == approx((9.274323, math.pi / 2), abs=1e-5)
+
+
+def test_growth_may_rise_to_the_shortest_waves():
+    found = dispersion(model({"u": {"rate": "u - 2*conv(W, u)"}}, GAUSSIAN))
+    assert found.fastest[:2] == (math.inf, approx(1)) and found.spreading_speed == (None, None)
+
+
+def _swift_hohenberg(r):
+    root = math.sqrt(1 + 6 * r)
+    return [4 / 27**0.5 * (2 + root) * math.sqrt(root - 1)] * 2
+
+
+@pytest.mark.parametrize(
+    ("build", "speeds"),
+    [
+        (lambda: shipped("invasion"), [1.5 * math.sqrt(3)] * 2),
+        (lambda: model({"u": "dxx(u) - dx(u) + u*(1 - u)"}), [1, 3]),
+        (lambda: model(GROWTH, {"W": named("gaussian", 0.5, shift=0.25)}), [STILL - 0.25, STILL + 0.25]),
+        (lambda: in_plane(fields=GROWTH, kernels={"W": formula("exp(-2*x^2 - y^2)", normalize=True)}), [STILL] * 2),
+        (lambda: case(fractional(1), reaction="u*(1 - u)"), [None, None]),
+        (lambda: model({"u": "dxx(u) + u*(1 - u)", "v": "disperse(W, v) - v + u"}, {"W": fractional(1)}), [2, 2]),
+        (lambda: model({"u": "0.1*u - dxx(v) - 2*v", "v": "1e8*(dxx(u) - v)"}), _swift_hohenberg(1.1)),
+    ],
+)
+def test_spreading_speeds(build, speeds):
+    assert list(dispersion(build()).spreading_speed) == approx(speeds, abs=1e-6)
+
+
+@pytest.mark.parametrize(("rate", "words"), [("u*(1 - x - u)", "position"), ("u*(sin(t) - u)", "time")])
+def test_dispersion_needs_the_same_equation_everywhere(rate, words):
+    with pytest.raises(InputError, match=f"fields.u.rate: it depends on {words}"):
+        dispersion(model({"u": rate}))
+
+
+@pytest.mark.parametrize(("h", "size"), [(None, 1e-5), (0.02, 1e-3)])
+def test_a_front_moves_at_the_speed_of_nagumo(h, size):
+    field = {"rate": "dxx(u) + u*(1 - u)*(u - 0.25)", "initial": "1/(1 + exp(x/sqrt(2)))"}
+    found = evolve(model({"u": field}, None, REAL_LINE | {"decay": 0}, 20, h, time={"end": 4}, output={"front": 0.5}))
+    assert found.front.right == approx(found.t / 8**0.5, abs=size)
+    assert found.front.speed == approx((-(8**-0.5), 8**-0.5), abs=size)
+
+
+def test_a_front_that_dies_has_no_speed():
+    found = evolve(model({"u": {"rate": "-u", "initial": "exp(-x^2)"}}, time={"end": 2}, output={"front": 0.5})).front
+    assert found.left[0] == approx(-math.sqrt(math.log(2)), abs=1e-6)
+    assert np.isnan(found.left[-1]) and found.speed == (None, None)
+
+
+@pytest.mark.parametrize(("h", "size"), [(None, 1e-10), (0.01, 1e-3)])
+@pytest.mark.parametrize("shift", [0, 0.2])
+def test_the_operator_on_a_wave(h, size, shift):
+    L = operator(case(named("gaussian", shift=shift), PERIODIC, math.pi, h and h * math.pi / 4, absorption=5))
+    wave = np.exp(3j * L.nodes)
+    assert L @ wave == approx((1 - np.exp(-9 / 32 - 3j * shift)) * wave, abs=size)
+    assert L.weights.sum() == approx(2 * math.pi, abs=1e-12)
+
+
+def test_the_operator_has_zero_exterior_data():
+    L = operator(in_plane({"type": "dirichlet", "value": 7}, fields={"u": {"rate": "conv(W, u)"}}, kernels=GAUSSIAN))
+    inside = (erf((1 - L.nodes) * 8**0.5) + erf((1 + L.nodes) * 8**0.5)) / 2
+    assert L @ np.ones(len(L.nodes)) == approx(1 - inside.prod(axis=1), abs=1e-6)
+    u, v = np.random.default_rng(0).random((2, len(L.nodes)))
+    assert v @ (L @ u) == approx((L.T @ v) @ u, rel=1e-9, abs=0)
