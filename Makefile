@@ -4,7 +4,7 @@ BIN := .venv/bin
 FIGURES := fig1 fig2 fig3 fig4 fig5 fig6
 SOURCE := $(shell find nonlocal_cli -name '*.py')
 
-.PHONY: test install figures $(FIGURES) methods bench docs oldest clean
+.PHONY: test install figures $(FIGURES) methods bench honesty docs oldest clean
 
 test: .venv/.dev
 	$(BIN)/ruff check .
@@ -35,6 +35,9 @@ out/figures/%.png out/figures/%.pdf out/figures/%.csv: configs/figures/%.toml $$
 
 bench: .venv/.installed
 	$(BIN)/python tests/benchmarks/run.py out/bench
+
+honesty: .venv/.dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/honesty.py
 
 # The generated reference, the JSON Schema and every picture under docs/.
 docs: figures methods

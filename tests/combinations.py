@@ -15,7 +15,7 @@ SPACES = (
 BOUNDARIES = ("dirichlet", "no-flux", "periodic", "real-line", "neumann", "mixed", "whole-plane")
 ROWS = list(product(SPACES, BOUNDARIES))
 _KEYS = {
-    "neumann": {"half_width": 2},
+    "neumann": {"half_width": 1},
     "mixed": {"half_width": 2, "left": {"type": "dirichlet"}, "right": {"type": "no-flux"}},
 }
 INTRODUCTION = """# What works

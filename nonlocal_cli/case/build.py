@@ -86,9 +86,8 @@ def _unforced(run: Run, domain: Domain, time: TimeSpan) -> tuple[ScalarProblem, 
         return LatticeProblem(cast(Chain, domain), time, equation=terms(bonds.outline), bonds=bonds), bonds.outline
     if not isinstance(domain, Region):
         kernel = kernel_of(run)
-        return ScalarProblem(
-            domain, time, equation=terms(wrapped(kernel, domain.span) if domain.periodic else kernel)
-        ), kernel
+        felt = run.reused(section, partial(wrapped, kernel, domain.span), domain.span) if domain.periodic else kernel
+        return ScalarProblem(domain, time, equation=terms(felt)), kernel
     from ..core.problem.plane import PlaneProblem
     from .plane_kernels import plane_kernel_of
 

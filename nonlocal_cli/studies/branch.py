@@ -27,7 +27,7 @@ from .watching import Interrupted, Status
 # Lengths along the branch, on which the parameter's range and the size of u are both 1.
 _FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.005, 0.025, 1e-8
 _WIDEST_TURN = 0.3  # radians in a step; more may be a jump to another branch
-_EASY = 3  # Newton steps, up to which the next step may be longer
+_EASY = 4  # Newton steps, up to which the next step may be longer
 _MOST_CROSSINGS, _FINE_STEP = 2, 8e-3  # in a step, unless it is this short: crossings both ways would hide each other
 _CHECKED_EVERY = 16  # steps, at which an adaptive method verifies its space again
 _RUNAWAY = 1e8  # times its first size

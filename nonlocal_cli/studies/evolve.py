@@ -32,11 +32,11 @@ from .watching import UNVERIFIED, Interrupted
 
 EFFORT = Effort(cheap_unknowns=400, loosest=1e-4)  # a run four times this size takes about a second
 _AFFORDABLE_STEPS = 3000  # on a fixed grid, a few seconds; up to here the tolerance is met whatever the grid's error
-_FIRST_LOOSE = 1e-5  # well below the error of most grids
+_FIRST_LOOSE, _LOOSE_AT_A_THRESHOLD = 1e-5, 1e-4  # well below the error of most grids
 _DEGENERATE = "If a diffusivity vanishes with u, as in dxx(u^2), that may be the method's doing: give grid.h. "
 _COARSE = "If u has grown steep within a cell, that may be the grid's doing: take a smaller h. "
 _NO_FRONT = "The front has no speed: late in the run, nothing within the window crosses the level output.front."
-_FINE_FOR_A_THRESHOLD = 2000  # nodes, whose accuracy panels take minutes to match as a threshold moves through them
+_CHEAP_AT_A_THRESHOLD = 100  # unknowns: its steps grow in number with the nodes
 _LOST = 5  # steps err far less than they aim to, so an aim this much below the grid's error does not show
 _DEARER, _SPARE_STEPS = 8, 2000  # a run for the estimate may take this many times the steps, and so many more
 
@@ -71,9 +71,15 @@ def _evolved_affordably(setup: Setup, options: "_Options") -> Evolution:
     schedule, plan, evolved = _schedule(setup), evolution_plan(setup), partial(_evolved, setup, options)
     if schedule.dt or schedule.generations or not setup.run.method.fixed() or plan.tolerance >= _FIRST_LOOSE:
         return evolved(plan, schedule)
+    if _has_threshold(setup):  # the rate kinks whenever it passes a node
+        return _as_accurate_as_the_grid(evolved, plan, schedule, _LOOSE_AT_A_THRESHOLD)
     with suppress(TooSlow):
         return evolved(plan, replace(schedule, affordable_steps=_AFFORDABLE_STEPS))
     return _as_accurate_as_the_grid(evolved, plan, schedule)
+
+
+def _has_threshold(setup: Setup) -> bool:
+    return not isinstance(setup, ScalarSetup) and model_of(setup).switches
 
 
 class _Options(NamedTuple):
@@ -85,10 +91,9 @@ class _Options(NamedTuple):
 
 
 def _as_accurate_as_the_grid(
-    evolved: Callable[[Plan, Schedule], Evolution], plan: Plan, schedule: Schedule
+    evolved: Callable[[Plan, Schedule], Evolution], plan: Plan, schedule: Schedule, tolerance: float = _FIRST_LOOSE
 ) -> Evolution:
     """Tighten the tolerance only until the error in time is lost in that of the grid."""
-    tolerance = _FIRST_LOOSE
     while True:
         tolerance = max(tolerance, plan.tolerance)
         result = evolved(replace(plan, tolerance=tolerance), schedule)
@@ -196,8 +201,9 @@ def _estimate(
         return replace(outcome, profiles=outcome.profiles[rows], scale=outcome.size)
 
     effort = replace(EFFORT, tightest=max(plan.tolerance, EFFORT.tightest))  # the time steps aimed no higher
-    if not isinstance(setup, ScalarSetup) and model_of(setup).switches and not schedule.generations:
-        effort = replace(effort, reference=len(own.space.nodes) <= _FINE_FOR_A_THRESHOLD)
+    if _has_threshold(setup) and not schedule.generations:
+        # Panels take minutes to follow a threshold as it moves.
+        effort = replace(effort, cheap_unknowns=_CHEAP_AT_A_THRESHOLD, reference=False)
     x = own.space.output(setup.problem.domain, setup.run.points).x
     return estimate(Subject(setup.problem, grid, plan, task, replace(own, profiles=own.profiles[rows]), x, effort))
 

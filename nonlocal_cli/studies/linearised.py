@@ -15,6 +15,8 @@ from ..core.problem.lattice import Chain
 from ..core.problem.problem import Problem, ScalarProblem
 from ..core.solvers.stability import Question, Rates, instability
 from ..core.support.arrays import EPS, Array, peak
+from ..core.support.errors import InputError, SolveError
+from .model_theory import drifts
 
 if TYPE_CHECKING:
     from ..core.equations.jacobian import Jacobian
@@ -23,6 +25,8 @@ if TYPE_CHECKING:
 MODES_A_PANEL = 4  # half-waves that a first panel can hold
 DIPS, MOST_FOR_DIPS = 12, 512  # modes to a kernel's width that take in the dips of its symbol, as far as is cheap
 _WAVES = 2.0 ** np.arange(0, 12, 0.5)  # in a domain, at which growth is sampled
+_FAILED = 1e-6  # a relative error in an eigenvalue that is no result
+_SHORTEST, _UNBOUNDED = 1e9, 1e-6  # waves in a domain; and the share of their rates that is growth, not round-off
 _MARGIN = 2  # the sampled growth rests on rough symbols
 _ZOOMS, _STENCIL = 14, np.linspace(-1, 1, 7)
 _MODE_NOISE = 100 * EPS  # relative; that of a mode grows as it nears the edge
@@ -57,13 +61,27 @@ class Linearised:
             return np.asarray(self.rows(change.real) + 1j * self.rows(change.imag))
         return np.asarray(self._system.profiles(np.zeros(1), change[None]) - self._held)
 
-    def question(self, count: int, accuracy: float) -> Question:
+    def question(self, count: int, accuracy: float, signs_only: bool = False) -> Question:
         local = self._local_fields()
         bounded = self._generations or (len(local) == self._count and not isinstance(self._problem, ScalarProblem))
         lattice = isinstance(self._problem.domain, Chain)
         edge = self._edge(local) if local and not lattice else None
+        places = self._places()
+        checked = places is not None or (self._count > 1 and not signs_only)
         shifted = not bounded or (lattice and not self._generations)
-        return Question(count, accuracy, self._generations, self._shift() if shifted else None, edge)
+        return Question(
+            count, accuracy, self._generations, self._shift() if shifted else None, edge, signs_only, checked, places
+        )
+
+    def _places(self) -> Array | None:
+        """Of the unknowns, if there is a drift that does not lead round a ring."""
+        if isinstance(self._problem, ScalarProblem) or self._problem.domain.periodic:
+            return None
+        if not drifts(cast("Model", self._problem)):
+            return None
+        nodes, ones = self._space.nodes, np.ones((self._count, 1))
+        axes = [nodes.real, nodes.imag] if np.iscomplexobj(nodes) else [nodes]
+        return np.array([self._system.packed(ones * x) / self._system.packed(ones + 0 * x) for x in axes]).T
 
     def roughness(self, rates: Rates, edge: complex | None) -> Array:
         """Of the isolated modes, each relative to its size."""
@@ -91,9 +109,15 @@ class Linearised:
             return max(-float(damping.min()) - system.floor, 0.0) + system.slowest
         model = cast("Model", self._problem)
         state = self._space.evaluate(system.profiles(np.zeros(1), self._u[None]), model.looks)
-        responses = model.response(np.append(0.0, _WAVES / model.domain.span), state).transpose(0, 3, 1, 2)
-        growth = np.linalg.eigvals(responses)
-        return _MARGIN * max(growth.real.max(), peak(growth[0].imag), -damping.min(), 0.0) + system.slowest
+        waves = np.r_[0.0, _WAVES, _SHORTEST] / model.domain.span
+        *growth, shortest = np.linalg.eigvals(model.response(waves, state).transpose(0, 3, 1, 2))
+        if shortest.real.max() > _UNBOUNDED * peak(shortest) and model.scales.diffuses_locally:
+            raise InputError(
+                "fields",
+                "the shorter a wave is, the faster it grows, so the equations are ill posed. Check the signs of the "
+                "second derivatives; `nonlocal dispersion` shows the growth.",
+            )
+        return _MARGIN * max(np.real(growth).max(), peak(growth[0].imag), -damping.min(), 0.0) + system.slowest
 
     def _edge(self, local: list[int]) -> complex:
         """The least stable eigenvalue, over all places, of the matrix that acts on the shortest waves."""
@@ -131,4 +155,12 @@ class Linearised:
             return kernel.mass / 4
         return TwoSided(kernel, kernel).leaving(
             self._space.nodes, {wall.direction: wall.place for wall in domain.walls}
+        )
+
+
+def require_sound(rates: Rates) -> None:
+    if not peak(rates.errors) <= _FAILED * rates.scale:
+        raise SolveError(
+            "The eigenvalues did not converge: they lie too close together, or a strong drift makes them too sensitive "
+            "to round-off. Ask for fewer with --count, or take a shorter domain."
         )

@@ -18,10 +18,9 @@ from ..core.problem.problem import Problem
 from ..core.solvers.stability import Rates, instability, least_stable
 from ..core.solvers.steady import steady_state
 from ..core.support.arrays import Array, peak
-from ..core.support.errors import SolveError
 from .comparison import Effort, Subject
 from .estimates import estimate
-from .linearised import Linearised, for_modes, in_generations
+from .linearised import Linearised, for_modes, in_generations, require_sound
 from .model_plan import for_model
 from .model_theory import with_fixed_totals
 from .notices import about_estimate
@@ -35,8 +34,10 @@ from .watching import Status, Watch
 
 EFFORT = Effort(cheap_unknowns=2000, loosest=1e-7)
 _SHARPER = 1e-2  # of the accuracy asked: an eigenvalue may be far more sensitive than its residual shows
-_FAILED = 1e-6  # a relative residual that is no result
+_LOOSEST = 1e-7  # relative, in an eigenvalue
+_DOUBTFUL = 1e-2  # of the largest value: growth that counts, whatever its error
 _NEUTRAL = 1e-9  # of the largest value: growth that counts as none, if its error is not known
+_UNDECIDED = "The least stable mode is neutral to within the error estimate."
 _AS_HIGH = 1 - 1e-6  # of a mode's peak; the first such point is made positive, whichever round-off favours
 
 
@@ -73,7 +74,7 @@ def stability(run: Run, count: int, status: Status | None, diagnose: bool) -> Fo
         residual=peak(rates.errors) / rates.scale,
         error_estimate=error,
         warnings=(*input_warnings(run), *about_estimate(found), *_not_isolated(isolated, edge, generations)),
-        notes=input_notes(run) + notes,
+        notes=input_notes(run) + notes + (_UNDECIDED,) * bool(abs(growth[0]) <= (error or 0.0)),
         eigenvalues=-growth,
         modes=shapes[:, 0].real,
         isolated=isolated,
@@ -81,7 +82,7 @@ def stability(run: Run, count: int, status: Status | None, diagnose: bool) -> Fo
         jumps=own.space.breaks if model.domain.is_interval else np.zeros(0),
         growth_rates=None if generations else rates.values,
         multipliers=1 + rates.values if generations else None,
-        stable=bool(growth[0] <= max(error or 0.0, _NEUTRAL * rates.scale)),
+        stable=bool(growth[0] <= np.clip(error or 0.0, _NEUTRAL * rates.scale, _DOUBTFUL * rates.scale)),
         field_modes={name: shapes[:, index] for index, name in enumerate(names)},
         state={} if model.linear else dict(zip(names, output.laid_out(output.values(own.profiles)), strict=True)),
         is_model=run.is_model,
@@ -109,12 +110,9 @@ def _task(setup: Setup, pulled: Problem, count: int) -> Task[_Result]:
         state = state if model.linear else units.measured(start, settled)
         system = discretised(model, space, Products.FEW, state.profiles, state.result)
         about = Linearised(model, space, system, u := system.packed(state.profiles))
-        question = about.question(count, _SHARPER * min(attempt.accuracy or 1.0, setup.run.tolerance, _FAILED))
+        question = about.question(count, _SHARPER * min(attempt.accuracy or 1.0, setup.run.tolerance, _LOOSEST))
         rates = least_stable(system, u, question)
-        if peak(rates.errors) > _FAILED * rates.scale:
-            raise SolveError(
-                "The eigenvalues did not converge, as they lie too close together. Ask for fewer with --count."
-            )
+        require_sound(rates)
         values = np.pad(rates.values, (0, count - len(rates.values)), mode="edge")
         return Outcome(
             space,
@@ -148,6 +146,11 @@ def _not_isolated(isolated: Array, edge: complex | None, generations: bool) -> S
             "not-isolated",
             f"From number {first} on, values are not isolated from the essential spectrum, whose least stable point is "
             f"{place if place.imag else place.real:.10g}. They cannot be told from it, and their modes depend on the "
-            "grid. " + (f"Use --count {first - 1}." if first > 1 else "Read that point as the answer."),
+            "grid. "
+            + (
+                f"Use --count {first - 1}."
+                if first > 1
+                else "If there is an h, try a smaller one. Otherwise that point is the answer."
+            ),
         )
     ]

@@ -15,7 +15,7 @@ import numpy as np
 import scipy.fft
 import scipy.special
 
-from nonlocal_cli import Case, evolve, load_case, solve
+from nonlocal_cli import Case, branch, dispersion, evolve, load_case, solve
 from nonlocal_cli.cli.commands import run_solve
 from nonlocal_cli.cli.request import Request
 from nonlocal_cli.report.style import COLOURS, MARKERS, legend_below, new_figure, styled
@@ -92,7 +92,7 @@ def start_up_and_memory():
 
 def spectral():
     for measure, name, overrides, limit in (
-        ("Spectral: sech, L = 5", "sech", [STABLE, "grid={L=5}"], 30),
+        ("Spectral: sech, L = 5", "sech", [STABLE, "grid={L=5}"], 10),
         ("Spectral: whole-line example", "real-line", ["grid={L=10}"], 500),
         ("Spectral: Neumann example", "neumann", ["grid={L=10}"], 500),
     ):
@@ -156,6 +156,19 @@ def large_disc():
     yield row(
         "A disc in 2048² cells, no estimate: memory", memory / 2048**2, "bytes a cell", 500, f"{memory / 1e9:.1f} GB"
     )
+
+
+def questions():
+    def timed(study, name):
+        found = []
+        return best(lambda: found.append(study(load_case(CONFIGS / f"examples/{name}.toml"))), 2), found[0]
+
+    for name in ("turing", "stream"):
+        seconds, found = timed(dispersion, name)
+        yield row(f"Dispersion relation: {found.title}", seconds, "s", 1, f"{len(found.k)} wavenumbers in its table")
+    seconds, found = timed(branch, "allee")
+    count = len(found.values)
+    yield row("A hundred states of a branch", 100 * seconds / count, "s", 10, f"{count} states and a fold")
 
 
 def plane():
@@ -287,6 +300,7 @@ if __name__ == "__main__":
         *demanding(),
         *models(),
         *plane(),
+        *questions(),
         *invasion(),
         *quadrature(),
     ]

@@ -50,6 +50,24 @@ def test_an_operator_that_is_far_from_symmetric():
     assert np.abs(found.growth_rates + 4 + np.arange(1, 4) ** 2).max() <= found.error_estimate < 1e-8
 
 
+def test_a_strong_drift_does_not_let_round_off_decide():
+    """Plain Arnoldi, or a dense solve, finds a growth rate of +0.5 here."""
+    chain = {"W": {"type": "lattice", "formula": "2*(y == 1) + 0.1*(y == -1)", "even": False, "support": 1}}
+    found = eigen(model({"u": "conv(W, u) - u"}, chain, L=50), 2)
+    truth = 2 * 0.2**0.5 * np.cos(np.pi * np.array([1, 2]) / 100) - 1
+    assert np.abs(found.growth_rates - truth).max() <= found.error_estimate < 1e-10 and found.stable
+
+
+def test_an_operator_of_low_rank():
+    found = eigen(model({"u": "integral(u)/8 - u"}, h=0.002), 3)
+    assert found.growth_rates == approx([-0.5, -1, -1], abs=1e-10) and found.isolated.tolist() == [True, False, False]
+
+
+def test_an_ill_posed_system_is_refused():
+    with pytest.raises(InputError, match="ill posed"):
+        eigen(model({"u": "-2*dxx(u) - dxx(v)", "v": "20*(dxx(u) - v)"}, None, PERIODIC))
+
+
 def test_multipliers_are_ranked_by_size():
     found = eigen(model({"u": {"next": "conv(W, u*exp(2.3*(1 - u)))", "guess": 1}}, GAUSSIAN, PERIODIC, 1.5), 2)
     assert found.multipliers == approx(-1.3 * np.exp([0, -((np.pi / 6) ** 2) / 2]), abs=1e-11) and not found.stable
@@ -128,6 +146,7 @@ def _swift_hohenberg(r):
         (lambda: model({"u": "dxx(u) - dx(u) + u*(1 - u)"}), [1, 3]),
         (lambda: model(GROWTH, {"W": named("gaussian", 0.5, shift=0.25)}), [STILL - 0.25, STILL + 0.25]),
         (lambda: in_plane(fields=GROWTH, kernels={"W": formula("exp(-2*x^2 - y^2)", normalize=True)}), [STILL] * 2),
+        (lambda: case(formula("exp(-y)/y^2.5"), reaction="20*u"), [20 + math.gamma(-1.5) * (8**0.5 - 2)] * 2),
         (lambda: case(fractional(1), reaction="u*(1 - u)"), [None, None]),
         (lambda: model({"u": "dxx(u) + u*(1 - u)", "v": "disperse(W, v) - v + u"}, {"W": fractional(1)}), [2, 2]),
         (lambda: model({"u": "0.1*u - dxx(v) - 2*v", "v": "1e8*(dxx(u) - v)"}), _swift_hohenberg(1.1)),

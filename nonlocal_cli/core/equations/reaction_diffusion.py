@@ -8,6 +8,7 @@ import numpy as np
 
 from ..functions.plane import spelt
 from ..methods.space import Operator, Products, ScalarSpace
+from ..problem.boundary import Given, Rule
 from ..problem.equation import Reaction
 from ..problem.problem import ScalarProblem
 from ..solvers.system import Inverse, Shift
@@ -35,9 +36,15 @@ class ReactionDiffusion:
 
     symmetric, solve_cost = True, 1.0
 
-    def __init__(self, problem: ScalarProblem, space: ScalarSpace, products: Products = Products.FEW) -> None:
+    def __init__(
+        self,
+        problem: ScalarProblem,
+        space: ScalarSpace,
+        products: Products = Products.FEW,
+        operator: Operator | None = None,
+    ) -> None:
         self._problem, self._equation, self._space = problem, problem.equation, space
-        self.operator = space.operator(problem.operator, products)
+        self.operator = operator or space.operator(problem.operator, products)
         self.weights, self.radius = space.weights, self.operator.radius
         self.scaling, self.relevance, self.autonomous = (
             self.operator.scaling,
@@ -47,6 +54,13 @@ class ReactionDiffusion:
         self.linear = self._equation.reaction is None
         self.conservative, self.cooperative = problem.domain.conservative, self._equation.kernel.nonnegative
         self._absorption = space.sample(self._equation.absorption)
+
+    def for_another(self, problem: ScalarProblem) -> "ReactionDiffusion | None":
+        """On the same space and with the same operator, if that problem has the very same kernel and ends."""
+        ends = zip(self._problem.domain.ends, problem.domain.ends, strict=True)
+        if problem.equation.kernel is not self._equation.kernel or not all(_alike(a.rule, b.rule) for a, b in ends):
+            return None
+        return type(self)(problem, self._space, operator=self.operator)
 
     @property
     def iterations(self) -> int:
@@ -106,3 +120,9 @@ class ReactionDiffusion:
 
     def place(self, index: int) -> str:
         return spelt(self._space.nodes[index].item())
+
+
+def _alike(first: Rule, second: Rule) -> bool:
+    if isinstance(first, Given) and isinstance(second, Given):
+        return first.value.constant is not None and first.value.constant == second.value.constant
+    return first == second

@@ -21,6 +21,7 @@ _DEAD = 1e-30  # of the largest j²|w|
 _LONGEST = 2**17  # weights that are still alive here are taken to be endless
 _CONVERGENT = 1 - 1e-6  # a ratio between the sums over two octaves
 _EXPONENTIAL = 1.8  # the fall of log|w| over one octave against the last, which is 2 for exp(−j)
+_AT_ZERO = 1e-10  # of the symbol's peak: up to where it first passes this, it is leaving its zero at k = 0
 _FADING, _FADES = 14, 6  # radians over which a wave fades, and how many of those take it from full to nothing
 _SYMBOL_SAMPLES, _ROUND_PERIOD = 720, 55440  # of an endless tail; and a number with every divisor up to 12
 
@@ -164,6 +165,7 @@ class Bonds:
         period = _SYMBOL_SAMPLES if self.endless else int(_ROUND_PERIOD * max(self.reach // _ROUND_PERIOD * 8, 1))
         transform = np.fft.rfft(self.folded(period)).real
         values = transform[0] - transform[1:]
+        values = values[np.argmax(np.abs(values) > _AT_ZERO * peak(values)) :]
         return float(values.min()), float(values.max())
 
     @cached_property

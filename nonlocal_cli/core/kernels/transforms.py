@@ -2,11 +2,12 @@
 
 import math
 from functools import cache
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..support.arrays import Array, in_chunks, peak
+from ..support.arrays import Array, Function, in_chunks, peak
+from ..support.legendre import gauss
 from .kernel import Kernel
 from .lattice import Bonds
 from .plane import PlaneKernel
@@ -20,6 +21,8 @@ _FAINTEST = 1e-280  # a weight that can still be multiplied by the inverse of it
 _PHASE, _RULE = 24, 32  # radians across a panel, and the nodes that integrate them
 _LIGHT = ("compact", "exponential")
 _RINGS = 32  # of equal width, of which the last two show how a sum is ending
+_FITS, _E_FOLDS = 1e-4, 36  # in the logarithm of a tail; and of distance, over which that is integrated
+_PLACES = np.array([0.5, 0.65, 0.8, 1])  # of its end, at which it is fitted
 _CHUNK = 2**20
 
 
@@ -58,15 +61,53 @@ def _total(terms: Array, distances: Array, compact: bool) -> Array:
     return np.where(ratio < 1, terms.sum(axis=-1) + rest, np.nan)
 
 
+class _Tempered(NamedTuple):
+    """A tail that is height · (y/start)^−power · exp(−rate (y − start)) from `start` on.
+
+    Its transform may be finite right up to that rate, where the least speed then lies, and no geometric series ends so.
+    """
+
+    start: float
+    height: float
+    power: float
+    rate: float
+
+    @classmethod
+    def fitted(cls, density: Function, y: Array) -> "_Tempered | None":
+        """To its values at four places, the last of which is the start."""
+        values = density(y)
+        if not (values * np.sign(values[-1]) > 0).all():
+            return None
+        falls, basis = np.log(np.abs(values[-1] / values[:-1])), np.c_[np.log(y / y[-1]), y - y[-1]][:-1]
+        fit = np.linalg.lstsq(basis, falls, rcond=None)[0]
+        sound = peak(basis @ fit - falls) < _FITS and abs(fit[0]) > _FITS
+        return cls(float(y[-1]), float(values[-1]), float(fit[0]), float(fit[1])) if sound else None
+
+    def beyond(self, decay: float, first: float, further_power: float = 0.0) -> float:
+        """∫ exp(decay · y) y^−further_power ν from `first` on."""
+        if decay > self.rate:
+            return math.nan
+        logs = np.ravel(np.arange(_E_FOLDS)[:, None] + gauss(_RULE)[0])
+        y = first * np.exp(logs)
+        exponents = (decay - self.rate) * y + self.rate * self.start - self.power * np.log(y / self.start)
+        terms = np.exp(exponents + math.log(abs(self.height))) * y ** (1 - further_power)
+        return math.copysign(float((terms.reshape(_E_FOLDS, -1) @ gauss(_RULE)[1]).sum()), self.height)
+
+
 @cache
-def _rule(side: Kernel, fastest: float) -> tuple[Array, Array, float]:
-    """Nodes and weights out to where the kernel underflows, and the second moment of what lies before the first."""
+def _rule(side: Kernel, fastest: float) -> tuple[Array, Array, float, _Tempered | None]:
+    """Nodes and weights out to where it underflows; the second moment of what lies before them, and what lies after."""
     longer = side.reaching(_FARTHER * side.reach)
-    edges = subdivided(longer.edges[[0, -1]], min(_PHASE / fastest, longer.reach / _RINGS))
+    ends = np.geomspace(side.reach, longer.reach, _RINGS)
+    compact = side.survey.tail == "compact"
+    end = (
+        side.reach if compact else ends[np.flatnonzero(np.abs(longer(ends[:, None])[:, 0]) > _FAINTEST).max(initial=0)]
+    )
+    edges = subdivided(np.array([longer.edges[0], end]), min(_PHASE / fastest, end / _RINGS))
     piece, offsets, weights = longer.rule(edges[:-1], np.diff(edges), _RULE)
-    y, weights = np.ravel(edges[piece, None] + offsets), weights.ravel()
-    alive = np.abs(weights) > _FAINTEST
-    return y[alive], weights[alive], float(side.moments(np.zeros(1), side.edges[:1], 1, 2)[0, 0]) * side.singular
+    head = float(side.moments(np.zeros(1), side.edges[:1], 1, 2)[0, 0]) * side.singular
+    tail = None if compact else _Tempered.fitted(lambda y: longer(y[:, None])[:, 0], end * _PLACES)
+    return np.ravel(edges[piece, None] + offsets), weights.ravel(), head, tail
 
 
 def _over_side(side: Kernel, z: Array, kind: str) -> Array:
@@ -78,7 +119,7 @@ def _over_side(side: Kernel, z: Array, kind: str) -> Array:
             return np.full(len(z), np.nan)
         near = Kernel(side.shape, min(side.support, -math.log(_FAINTEST) / -z[0].real), side.factor)
         return _over_side(near, z, kind) - side.beyond(near.reach)
-    y, weights, head = _rule(side, 2.0 ** math.ceil(math.log2(max(peak(z.imag), 1 / side.width))))
+    y, weights, head, tail = _rule(side, 2.0 ** math.ceil(math.log2(max(peak(z.imag), 1 / side.width))))
     z = z if z.imag.any() else z.real
 
     def total(some: Array) -> Array:
@@ -89,7 +130,12 @@ def _over_side(side: Kernel, z: Array, kind: str) -> Array:
             )
         else:
             terms = np.expm1(phase) if kind == "one" else 2 * np.sinh(phase / 2) ** 2
-        return _total(terms * weights, y, side.survey.tail == "compact")
+        if tail is None:
+            return _total(terms * weights, y, side.survey.tail == "compact")
+        decay = float(some[0].real if kind == "one" else abs(some[0].real))
+        share = {"one": 1.0, "both": 0.5, "all": (2 * math.pi * abs(decay)) ** -0.5}[kind]
+        rest = share * tail.beyond(decay, tail.start, 0.5 * (kind == "all"))
+        return np.asarray((terms * weights).sum(axis=-1) + rest * (some.imag == 0))
 
     return np.asarray(in_chunks(total, z, _CHUNK // len(y) + 1) + head * z**2 / (4 if kind == "all" else 2))
 
@@ -150,4 +196,9 @@ class LatticeTransform:
         if bonds.tail not in _LIGHT:
             return np.full(len(k), np.nan)
         j = np.arange(-bonds.reach, bonds.reach + 1.0)
-        return _total(np.expm1((decay - 1j * k[:, None]) * j) * bonds(j), np.abs(j), bonds.tail == "compact")
+        terms, way = np.expm1((decay - 1j * k[:, None]) * j) * bonds(j), math.copysign(1, decay)
+        places = np.floor(_PLACES * (bonds.reach - 2 * abs(bonds.shift)))
+        if bonds.tail != "compact" and (tail := _Tempered.fitted(lambda y: bonds(way * y), places)):
+            last = float(np.max(way * j[bonds(j) != 0]))
+            return np.asarray(terms.sum(axis=-1) + tail.beyond(abs(decay), last + 0.5) * (k == 0))
+        return _total(terms, np.abs(j), bonds.tail == "compact")

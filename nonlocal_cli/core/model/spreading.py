@@ -14,7 +14,7 @@ from .waves import Waves
 
 _DECAYS = 2.0 ** np.arange(-12, 25, 1.5)  # times a typical wavenumber
 _SAMPLES, _ZOOMS = 48, 4
-_GOLDEN, _NARROWINGS = (math.sqrt(5) - 1) / 2, 36
+_GOLDEN, _NARROWINGS = (math.sqrt(5) - 1) / 2, 50
 _NEUTRAL = 1e-12  # of the largest rate
 
 

@@ -52,7 +52,7 @@ def leading(apply: Function, start: Array, count: int, merit: Function, settled:
             order = np.argsort(-merit(values), kind="stable")[:count]
             return Ritz(values[order] + 0j, vectors.T[order] + 0j, np.zeros(len(order)))
         if size >= most:
-            kept = _invariant(basis[:size] @ images[:size].T, merit, count + (most - count) // 3)
+            kept = _spanning(weights[: count + (most - count) // 3])
             basis[: len(kept)], images[: len(kept)] = kept @ basis[:size], kept @ images[:size]
             size, look = len(kept), most
 
@@ -61,15 +61,10 @@ def _combined(weights: Array, rows: Array) -> Array:
     return np.asarray(weights.real @ rows + 1j * (weights.imag @ rows))
 
 
-def _invariant(matrix: Array, merit: Function, count: int) -> Array:
-    """Orthonormal rows that span the leading eigenvectors. Those themselves may be all but parallel."""
-    from scipy.linalg import schur
-
-    merits = np.sort(merit(np.linalg.eigvals(matrix)))[::-1][count - 1 : count + 4]
-    gap = int(np.argmin(np.diff(merits)))
-    cut = merits[gap : gap + 2].mean()
-    _, vectors, chosen = schur(matrix, sort=lambda re, im: bool(merit(np.array([complex(re, im)]))[0] > cut))
-    return np.asarray(vectors.T[: min(chosen, len(matrix) * 3 // 4)])
+def _spanning(weights: Array) -> Array:
+    """Real orthonormal rows that span these complex ones."""
+    _, sizes, rows = np.linalg.svd(np.vstack([weights.real, weights.imag]), full_matrices=False)
+    return np.asarray(rows[sizes > _DEPENDENT * sizes[0]][: len(weights) + 1])
 
 
 def _orthonormal(rows: Array, basis: Array, rng: np.random.Generator) -> Array:

@@ -15,7 +15,7 @@ from .system import System
 _MOST_STEPS = 10
 _NUDGE, _WIDEST_SECANT = 1e-7, 0.03  # of the parameter's unit, for the rate's slope
 # Of the slowest rate. Added to the Jacobian, it keeps that invertible at a fold and for a state that slides.
-_LIFT = 1e-5
+_LIFT, _LIFT_FOR_GMRES = 1e-8, 1e-5
 _ROUNDOFF = 30 * EPS  # of the equation's terms
 _STAGNANT = 1e-7  # a step this small that has stopped shrinking is round-off
 
@@ -75,7 +75,7 @@ class Curve:
     def _bordered(self, point: Point, normal: Point, columns: Array, slides: Array) -> _Bordered:
         system = self.system_at(point.p)
         matrix = system.linearise(0.0, point.u)
-        inverse = matrix.inverse(_LIFT * system.slowest * (1 if not len(slides) else 100))
+        inverse = matrix.inverse(system.slowest * (_LIFT if system.solve_cost == 1 else _LIFT_FOR_GMRES))
         rows = np.vstack([normal.u, slides]) * self.weights / self.weights.sum() / self.units[0] ** 2
         responses = np.array([inverse.roughly(column) if column.any() else column for column in columns])
         corner = rows @ responses.T

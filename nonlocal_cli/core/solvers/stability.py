@@ -1,6 +1,6 @@
 """The least stable modes of any linearisation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,8 @@ _COPIES = 8  # of one eigenvalue, that are sure to be found: as many as a square
 _FAR = 30  # times the shift: modes that turn faster are not resolved, and so not sought
 _PATIENCE = 40  # products for each vector of a block, spent on looking for values above the edge
 _SEPARATION, _TIE = 1e-11, 1e-9  # relative: from the essential spectrum; between two that are equally stable
+_SAFETY, _SOUND = 4, 1e-11  # on the difference between two runs; and a relative one that needs no remedy
+_MOST_TILTS, _STEEPEST, _VISIBLE = 6, 300, 1e-11  # tries; the logarithm that floats allow; of a mode's peak
 _SURE = 1e-3  # of a rate of growth: an error that leaves no doubt of its sign, nor of any above it
 _ROUNDOFF = 64 * EPS
 
@@ -28,6 +30,8 @@ class Question:
     shift: float | None
     edge: complex | None  # the least stable point of the essential spectrum
     signs_only: bool = False  # whether the accuracy is needed only where growth is nearly nought
+    checked: bool = False  # whether eigenvalues may be so sensitive to round-off that this must be measured
+    places: Array | None = None  # of the unknowns, a column for each axis, if a drift may tilt the modes
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,7 @@ class Rates:
     isolated: Array
     errors: Array
     scale: float
+    tilt: Array | float = 0.0  # the logarithm of the envelope against which the modes were measured
 
 
 def instability(values: Array, generations: bool) -> Array:
@@ -46,9 +51,37 @@ def instability(values: Array, generations: bool) -> Array:
     return np.asarray(np.abs(1 + values) - 1 if generations else values.real)
 
 
-def least_stable(system: System, u: Array, question: Question, near: Array | None = None) -> Rates:
-    """`near` are vectors from a nearby problem. Past the isolated eigenvalues, each is given as the edge."""
-    matrix, root, shift = system.linearise(0.0, u), np.sqrt(system.weights), question.shift
+def least_stable(system: System, u: Array, question: Question, near: Rates | None = None) -> Rates:
+    """`near` are those of a nearby problem. Past the isolated eigenvalues, each is given as the edge.
+
+    Under a drift the modes grow exponentially downstream and are all but parallel, so that round-off moves their
+    eigenvalues far. Measured against that growth, they are not.
+    """
+    near = near if near and near.vectors.shape[1] == len(u) else None
+    if not question.checked:
+        return _in_norm(system, u, question, 0.0, near)
+    rng, tilt, tries = np.random.default_rng(2), near.tilt if near else 0.0, list[Rates]()
+    question = replace(question, signs_only=False, accuracy=min(question.accuracy, _SOUND / 10))
+    for _ in range(_MOST_TILTS):
+        first, second = (_in_norm(system, u, question, tilt + own, None) for own in (0.0, rng.random(len(u))))
+        known = np.append(second.values, second.values.conj())
+        moved = np.abs(first.values[:, None] - known).min(axis=1)
+        tries.append(replace(first, errors=first.errors + _SAFETY * moved, tilt=tilt))
+        if question.places is None or peak(tries[-1].errors) < 10 * _SOUND * first.scale:
+            break
+        tilt = np.clip(tilt + _trend(first.vectors[0] * np.exp(-tilt), question.places), -_STEEPEST, _STEEPEST)
+    return min(tries, key=lambda own: peak(own.errors))
+
+
+def _trend(mode: Array, places: Array) -> Array:
+    """The plane that fits the logarithm of its size, where that is above round-off."""
+    seen, centred = np.abs(mode) > _VISIBLE * peak(mode), places - places.mean(axis=0)
+    slopes = np.linalg.lstsq(np.c_[centred, np.ones(len(mode))][seen], np.log(np.abs(mode[seen])), rcond=None)[0]
+    return np.asarray(centred @ slopes[:-1])
+
+
+def _in_norm(system: System, u: Array, question: Question, tilt: Array | float, near: Rates | None) -> Rates:
+    matrix, root, shift = system.linearise(0.0, u), np.sqrt(system.weights) * np.exp(-tilt), question.shift
     count, generations = min(question.count, len(u)), question.generations
     solver = None if shift is None else DefectCorrection(system, matrix, shift)
 
@@ -84,10 +117,16 @@ def least_stable(system: System, u: Array, question: Question, near: Array | Non
 
     start = np.random.default_rng(0).standard_normal((min(count, _COPIES), len(u)))
     if near is not None:
-        mixed = np.random.default_rng(0).standard_normal((len(start), len(near))) @ (near.real + near.imag)
+        mixed = np.random.default_rng(0).standard_normal((len(start), len(near.values))) @ (
+            near.vectors.real + near.vectors.imag
+        )
         start = mixed / (peak(mixed) or 1.0) + question.accuracy**0.25 * start
     with one_thread():  # the products are too small to share
-        found = judged(leading(apply, root * start, count + 1, merit, lambda own, n: settled(_first(own, count), n)))
+        found = judged(
+            leading(
+                apply, np.sqrt(system.weights) * start, count + 1, merit, lambda own, n: settled(_first(own, count), n)
+            )
+        )
     # Round-off may split a double eigenvalue into a complex pair, whose modes are the two parts of either vector.
     split = np.abs(found.values.imag) < _TIE * found.scale
     parts = np.where(found.values.imag[:, None] < 0, found.vectors.imag, found.vectors.real)

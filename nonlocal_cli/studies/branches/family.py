@@ -10,14 +10,15 @@ from ...case.case import Run
 from ...case.setup import ScalarSetup, Setup
 from ...case.shorthand import prepared
 from ...core.equations.discretised import Discretised, discretised
+from ...core.equations.reaction_diffusion import ReactionDiffusion
 from ...core.methods.method import Outcome, Plan
 from ...core.methods.space import Products, Space
-from ...core.problem.problem import Problem
+from ...core.problem.problem import Problem, ScalarProblem
 from ...core.solvers.continuation import Curve, Point
 from ...core.solvers.stability import Rates, instability, least_stable
 from ...core.support.arrays import Array, merged
 from ...core.support.errors import InputError
-from ..linearised import Linearised, for_modes, in_generations
+from ..linearised import Linearised, for_modes, in_generations, require_sound
 from ..model_plan import for_model
 from ..model_theory import with_fixed_totals
 from ..planning import plan_for
@@ -120,7 +121,9 @@ class Sheet:
         return problem.with_ends(self.space.domain.a, self.space.domain.b) if problem.domain.unbounded else problem
 
     def system_at(self, p: float) -> Discretised:
-        found = self._systems.pop(p, None)
+        found, last = self._systems.pop(p, None), next(reversed(self._systems.values()), None)
+        if not found and isinstance(last, ReactionDiffusion) and isinstance(own := self.problem_at(p), ScalarProblem):
+            found = last.for_another(own)
         self._systems[p] = found or discretised(self.problem_at(p), self.space, Products.FEW, self._rows, self.units)
         if len(self._systems) > _REMEMBERED:
             del self._systems[next(iter(self._systems))]
@@ -173,10 +176,11 @@ class Sheet:
         system = self.system_at(point.p)
         about = Linearised(self.problem_at(point.p), self.space, system, point.u)
         count = max((near.unstable or 0 if near else 0) + _SPARE, least) + len(slides)
-        question = replace(about.question(count, accuracy), signs_only=True)
-        vectors = near.rates.vectors if near and near.rates.vectors.shape[1] == len(point.u) else None
+        question = about.question(count, accuracy, signs_only=True)
         while True:
-            rates = least_stable(system, point.u, replace(question, count=count), vectors)
+            rates = least_stable(system, point.u, replace(question, count=count), near.rates if near else None)
+            if question.checked:
+                require_sound(rates)
             kept = np.delete(np.arange(len(rates.values)), _sliding(rates, slides, self.weights))
             growth = instability(rates.values[kept], self.family.generations)
             grows = growth > _NEUTRAL * rates.scale

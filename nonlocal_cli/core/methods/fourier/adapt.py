@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...functions.fields import Field, jumps_at_seam
+from ...problem.domain import Domain
 from ...problem.problem import Problem
 from ...support.arrays import peak
 from ...support.threads import one_thread
@@ -15,6 +16,7 @@ _MOST = 2**14
 _MOST_WAVES = 2**25  # modes times the waves within the kernel's reach: the cost of the symbol
 _ROUNDOFF = 1e-14  # relative: the best fit to data
 _GEOMETRIC, _RESOLVING = 30, 1e-4  # once relatively this smooth, each doubling must gain this factor
+_ALGEBRAIC, _CHEAP = 10, 256  # data that gain less past so many modes kink, as at the seam
 _MOST_MISSES = 2
 
 
@@ -35,10 +37,16 @@ def _for_data(problem: Problem, plan: Plan) -> int | None:
         if jumps_at_seam(field, domain.a, domain.b):
             return None
         while not _resolves(FourierModes(domain, count), field, max(plan.tolerance / 2, _ROUNDOFF)):
-            count *= 2
-            if count > _MOST_FOR_DATA:
+            before, count = _roughness(domain, count, field), 2 * count
+            kinked = before < _RESOLVING and _roughness(domain, count, field) > before / _ALGEBRAIC
+            if count > _MOST_FOR_DATA or (kinked and count > _CHEAP):
                 return None
     return count
+
+
+def _roughness(domain: Domain, count: int, field: Field) -> float:
+    values = (space := FourierModes(domain, count)).sample(field)
+    return float(space.roughness(values)[0]) / (peak(values) or 1.0)
 
 
 def _resolves(space: FourierModes, field: Field, tolerance: float) -> bool:
