@@ -10,7 +10,7 @@ from ..core.model.expression import Nonlocal
 from ..core.model.frozen import Frozen
 from ..core.model.lattice import LatticeModel, bonds_of
 from ..core.model.model import Component, Model
-from ..core.model.structure import operators_in, orders, terms_of
+from ..core.model.structure import operators_in
 from ..core.problem.plane import InPlane
 from ..core.problem.region import Region
 from ..core.support.arrays import Array, peak
@@ -73,9 +73,7 @@ def _on_lattice(node: Nonlocal) -> JumpFacts:
 
 
 def drifts(model: Model) -> bool:
-    if any(1 in orders(term).values() for rate in model.rates for _, term in terms_of(rate)):
-        return True
-    return not all(own.even for own in kernel_facts(model).values())
+    return model.advects or not all(own.even for own in kernel_facts(model).values())
 
 
 def field_facts(model: Model) -> dict[str, str]:

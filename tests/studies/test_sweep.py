@@ -8,7 +8,7 @@ import time
 import numpy as np
 import pytest
 import threadpoolctl
-from cases import case, codes, shipped
+from cases import PERIODIC, case, codes, in_plane, named, shipped
 from pytest import approx
 
 from nonlocal_cli import InputError, SolveError, sweep
@@ -126,3 +126,17 @@ def test_a_cluster_that_loses_a_worker_and_shares_no_files(tmp_path):
                 worker.kill()
                 worker.wait()
     assert_same(found, sweep(problem))
+
+
+@pytest.mark.parametrize("on_dask", [False, True])
+def test_a_model_in_the_plane_is_swept_by_others(on_dask):
+    fields = {"u": {"rate": "conv(K, u) - a*u + 1"}, "v": {"rate": "laplace(v) + u - 2*v"}}
+    problem = in_plane(PERIODIC, 0.25, fields=fields, kernels={"K": named("gaussian")}, parameters={"a": [2, 3]})
+    if on_dask:
+        local = {"host": "127.0.0.1", "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+        clusters = pytest.importorskip("distributed").LocalCluster
+        with clusters(n_workers=1, threads_per_worker=1, dashboard_address=None, **local) as cluster:
+            found = sweep(problem, scheduler=cluster.scheduler_address)
+    else:
+        found = sweep(problem, jobs=2)
+    assert [row.solution.fields["v"][3, 4] for row in found.rows] == approx([0.5, 0.25], abs=1e-9)

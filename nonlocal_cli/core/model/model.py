@@ -17,7 +17,7 @@ from ..support.arrays import GOLDEN_SECTION, Array, peak
 from .collar import Collar, collar_of
 from .expression import Derivative, Expression, Nonlocal, Switch
 from .frozen import Frozen
-from .structure import DIFFUSIVE, NONLINEAR, data_in, degree, operators_in, order, terms_of
+from .structure import DIFFUSIVE, NONLINEAR, data_in, degree, operators_in, order, orders, terms_of
 
 _LOOKS = 64  # points at which the start is sampled
 _STIR = 0.05  # of a field's size, added so that a coefficient that vanishes with it still shows
@@ -66,6 +66,10 @@ class Model(Problem):
     def diffuses_nonlinearly(self) -> bool:
         terms = (term for rate in self.rates for _, term in terms_of(rate))
         return any(order(term) == DIFFUSIVE and degree(term) == NONLINEAR for term in terms)
+
+    @property
+    def advects(self) -> bool:
+        return any(1 in orders(term).values() for rate in self.rates for _, term in terms_of(rate))
 
     @property
     def switches(self) -> bool:

@@ -30,7 +30,7 @@ from .posing import (
     require_sound,
     with_located_steps,
 )
-from .structure import DIFFUSIVE, operators_in, orders, terms_of
+from .structure import DIFFUSIVE, operators_in, orders
 
 _SIDE_PROBES = 64
 
@@ -76,10 +76,6 @@ class PlaneModel(InPlane, Model):
     def exterior_data(self) -> list[Field]:
         found = () if self.domain.unbounded else (self.beyond(node) for node in operators_in(self.rates))
         return [field for field in found if field]
-
-    @property
-    def advects(self) -> bool:
-        return any(1 in orders(term).values() for rate in self.rates for _, term in terms_of(rate))
 
     @cached_property
     def _nodes(self) -> list[Expression]:

@@ -1,7 +1,7 @@
 """The linear speed at which a disturbance spreads into a uniform state.
 
-It is the least, over rates of decay s, of the greatest growth among the waves exp((ik − s)x), divided by s; see
-W. van Saarloos, "Front propagation into unstable states" (2003). For a population that wave has k = 0.
+It is the least, over rates of decay s, of the greatest growth among the waves exp((ik − s)x), divided by s: the
+criterion of marginal stability. For a population that wave has k = 0.
 """
 
 import math

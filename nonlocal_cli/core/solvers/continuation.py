@@ -1,4 +1,4 @@
-"""Pseudo-arclength continuation: steady states as a curve in the unknowns and one parameter (Keller, 1977)."""
+"""Pseudo-arclength continuation: steady states as a curve in the unknowns and one parameter."""
 
 import math
 from collections.abc import Callable, Iterable
