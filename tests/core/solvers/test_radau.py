@@ -5,11 +5,14 @@ import pytest
 from pytest import approx
 
 from nonlocal_cli.core.solvers.radau import Radau
+from nonlocal_cli.core.solvers.system import Inverse
 
 
 def integrate(rate, jacobian, start, stop, **options):
     def linearise(t, y):
-        return SimpleNamespace(inverse=lambda z: np.linalg.inv(z * np.eye(len(y)) - jacobian(y)).dot)
+        return SimpleNamespace(
+            inverse=lambda z: Inverse(np.linalg.inv(z * np.eye(len(y)) - jacobian(y)).dot, cheap=True)
+        )
 
     solver, steps = Radau(rate, linearise, 0.0, np.array(start, float), stop, np.empty(0), **options), 0
     while solver.status == "running":
