@@ -34,13 +34,14 @@ _HOMES = {
     "case.case": ("Case",),
     "case.loading": ("load_case",),
     "core.support.errors": ("InputError", "NonlocalError", "SolveError"),
+    "studies.answers": ("Branch", "Dispersion"),
     "studies.branch": ("branch",),
     "studies.dispersion": ("dispersion",),
     "studies.operator": ("operator",),
     "studies.check": ("Diagnosis", "check"),
     "studies.eigen": ("eigen",),
     "studies.evolve": ("evolve",),
-    "studies.records": ("Branch", "Dispersion", "Evolution", "Solution", "Spectrum", "Sweep"),
+    "studies.records": ("Evolution", "Solution", "Spectrum", "Sweep"),
     "studies.solve": ("solve",),
     "studies.sweep": ("sweep",),
 }
@@ -49,13 +50,14 @@ if TYPE_CHECKING:
     from .case.case import Case
     from .case.loading import load_case
     from .core.support.errors import InputError, NonlocalError, SolveError
+    from .studies.answers import Branch, Dispersion
     from .studies.branch import branch
     from .studies.check import Diagnosis, check
     from .studies.dispersion import dispersion
     from .studies.eigen import eigen
     from .studies.evolve import evolve
     from .studies.operator import operator
-    from .studies.records import Branch, Dispersion, Evolution, Solution, Spectrum, Sweep
+    from .studies.records import Evolution, Solution, Spectrum, Sweep
     from .studies.solve import solve
     from .studies.sweep import sweep
 

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 from pydantic import BaseModel
 
-from ..core.methods.lattice.method import Lattice
 from ..core.methods.method import Method
 from ..core.support.errors import InputError
 from .box import Box, box_of
@@ -97,6 +96,8 @@ class Run:
     @property
     def method(self) -> Method:
         if self.on_lattice:
+            from ..core.methods.lattice.method import Lattice
+
             return Lattice()
         return method_of(self.spec.solver, self.h, self.scope, self.box)
 

@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..core.support.arrays import Array
-from ..studies.records import Branch, Course, Dispersion
+from ..studies.answers import Branch, Dispersion
+from ..studies.records import Course
 from .style import COLOURS, GUIDE, new_figure, symbol
 
 _MARKS = {"fold": ("o", "fold"), "branch": ("s", "branch point"), "hopf": ("^", "Hopf point")}

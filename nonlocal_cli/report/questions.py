@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from ..studies.records import Branch, Dispersion
+from ..studies.answers import Branch, Dispersion
 from .formats import columns_writer, csv_rows, json_text
 from .results import Contents, Style, gridded, listed_warnings, summary_of
 

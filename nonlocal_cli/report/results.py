@@ -8,13 +8,14 @@ import numpy as np
 
 from .. import __version__
 from ..core.support.arrays import Array
-from ..studies.records import Branch, Evolution, Fit, Notice, Outline, Solution, Spectrum, Sweep, SweepRow
+from ..studies.records import Evolution, Fit, Notice, Outline, Solution, Spectrum, Sweep, SweepRow
 from . import tables
 from .disk import Writer
 from .formats import columns_writer, csv_rows, json_text
 from .grids import Gridded
 
 if TYPE_CHECKING:
+    from ..studies.answers import Branch
     from ..studies.figure import Drawing
 
 FORMAT = 1
@@ -86,7 +87,7 @@ def _orders(fits: tuple[Fit, ...]) -> list[dict[str, Any]]:
     return [{"parameters": fit.parameters, "L": fit.L, "order": fit.order, "h": fit.h} for fit in fits]
 
 
-def gridded(result: Solution | Spectrum | Branch, arrays: dict[str, Array], **first: Array) -> Gridded:
+def gridded(result: "Solution | Spectrum | Branch", arrays: dict[str, Array], **first: Array) -> Gridded:
     axes = first | ({} if result.y is None else {"y": result.y}) | {"x": result.x}
     return Gridded(axes, arrays, result.reference_system, result.title, result.h)
 

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..core.support.arrays import Array
-from ..studies.records import Branch, Dispersion, Evolution, Outline, Sides, Solution, Spectrum, Sweep
+from ..studies.records import Evolution, Outline, Sides, Solution, Spectrum, Sweep
 from . import tables
 from .formats import one_line, short_number
 
 if TYPE_CHECKING:
+    from ..studies.answers import Branch, Dispersion
     from ..studies.check import Diagnosis, KernelFacts
 
 
@@ -94,7 +95,7 @@ def spectrum_text(result: Spectrum) -> str:
     return _listing(result.title, entries)
 
 
-def dispersion_text(result: Dispersion) -> str:
+def dispersion_text(result: "Dispersion") -> str:
     k, growth, frequency, angle = result.fastest
     wave = (
         "the shortest"
@@ -117,7 +118,7 @@ def dispersion_text(result: Dispersion) -> str:
     return _listing(result.title, entries)
 
 
-def branch_text(result: Branch) -> str:
+def branch_text(result: "Branch") -> str:
     entries = [("states", f"{len(result.values):,}, of which {result.stable.sum():,} are stable; {result.ending}")]
     for kind, value, error, frequency, _ in result.points:
         turning = f", frequency {frequency:.5g}" * (kind == "hopf")

@@ -15,11 +15,12 @@ from ..core.solvers.continuation import Point
 from ..core.support.arrays import peak
 from ..core.support.errors import InputError, SolveError
 from ..core.support.threads import one_thread
+from .answers import Bifurcation, Branch
 from .branches.bifurcations import between
 from .branches.family import MOST_UNSTABLE, Family
 from .branches.stations import Station, first_station, resolved
 from .planning import MOST_KEPT_VALUES, shortfall_message
-from .records import Bifurcation, Branch, Course, Notice
+from .records import Course, Notice
 from .remarks import input_notes, input_warnings
 from .solutions import choice_notes, identity
 from .watching import Interrupted, Status

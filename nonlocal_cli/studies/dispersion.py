@@ -16,7 +16,8 @@ from ..core.model.spreading import spreading_speed
 from ..core.model.waves import Waves
 from ..core.support.arrays import EPS, Array, merged, peak
 from ..core.support.errors import SolveError
-from .records import Dispersion, Sides, Wave
+from .answers import Dispersion, Wave
+from .records import Sides
 from .remarks import input_notes, input_warnings
 from .solutions import choice_notes
 

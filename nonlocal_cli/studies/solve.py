@@ -25,7 +25,6 @@ from ..core.support.arrays import Array, peak
 from ..core.support.errors import InputError, SolveError
 from .comparison import Effort, Estimate, Subject, doubtful
 from .estimates import estimate
-from .lattice import about_sums
 from .notices import SLIDING, about_forcing, about_growth
 from .planning import needs_estimate, plan_for, shortfall_message
 from .records import Notice, Solution
@@ -105,6 +104,8 @@ def _scalar_search(setup: ScalarSetup, fields: list[Field], diagnose: bool) -> _
     if refusals := obstacles(setup):
         raise InputError.of(refusals)
     if not setup.problem.domain.is_interval:
+        from .lattice import about_sums
+
         exact, notes = _comparable(setup)
         plan = plan_for(setup, fields + setup.starts[: not setup.problem.linear])
         return _Search(setup.problem, plan, [exact], list(about_sums(setup)), notes)
