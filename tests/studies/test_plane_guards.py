@@ -1,7 +1,7 @@
 """What cells cannot see gets no estimate, and what has no one answer is refused."""
 
 import pytest
-from cases import NO_FLUX, PERIODIC, codes, in_plane, named
+from cases import NO_FLUX, PERIODIC, WHOLE_PLANE, codes, in_plane, named
 
 from nonlocal_cli import InputError, evolve, solve
 
@@ -43,3 +43,8 @@ def test_separate_parts_keep_separate_totals():
     assert mixed(0.6)(0.5, 0) == pytest.approx(2, abs=1e-8)
     with pytest.raises(InputError, match="2 parts"):
         mixed(0.3)
+
+
+def test_a_source_outside_the_window_is_not_taken_for_a_rough_one():
+    tables = {"kernel": named("gaussian", 1), "equation": {"forcing": "exp(-(x - 8)^2 - y^2)", "absorption": 1}}
+    assert "under-resolved" not in codes(solve(in_plane(WHOLE_PLANE, 0.25, **tables)))

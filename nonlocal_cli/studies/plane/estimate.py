@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _SAFETY = 2  # where cells are cut, the error does not fall evenly with h
 _FEWEST_ACROSS = 8  # cells of the coarsest grid
 _APART = 1.3  # two steps in a smaller ratio say little about each other
-_AFFORDABLE, _MOST_TIMES = 16, 64  # times the cheap size; and times the grid itself, if only that resolves the data
+_AFFORDABLE = 16  # times the cheap size
 _CRUDE, _FEW_CELLS = 0.05, 70_000  # of u: a larger estimate from coarser grids is worth a finer one of so many cells
 _USUAL_ORDER = 0.5  # what all but a fractional kernel reach, even on rough data
 _GROWING = 1.2  # differences that grow by this factor as h shrinks show no convergence

@@ -1,16 +1,18 @@
 """What cells of a given size miss of the data, and the warnings that follow."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from ...case.build import data_fields
 from ...case.setup import Setup
 from ...core.functions.fields import Field
-from ...core.functions.plane import labels, spelt
+from ...core.functions.plane import grid_of, labels, spelt
 from ...core.problem.plane import InPlane
 from ...core.problem.region import Region
 from ...core.support.arrays import peak
+from ...core.support.errors import InputError
 from ..records import Notice
 from .planning import in_plane
 
@@ -43,6 +45,9 @@ def missed_place(domain: Region, h: float, fields: Sequence[Field]) -> tuple[str
     for field in (field for field in fields if field.constant is None):
         points, seams = domain.probes([field]), [seam for seam in field.seams() if seam.jumps]
         size, corners = peak(field(points)), points[:, None] + h * _CORNERS
+        if domain.unbounded:  # its peak may lie outside the window, which then sees only a faint and steep tail
+            with suppress(InputError):
+                size = max(size, peak(field(grid_of(*(np.append(field.marks(axis), 0) for axis in (0, 1))))))
         within = domain.holds(corners).all(axis=1)
         points, corners = points[within], corners[within]
         misfit = np.abs(field(points) - field(corners).mean(axis=1))
