@@ -4,12 +4,17 @@ BIN := .venv/bin
 FIGURES := fig1 fig2 fig3 fig4 fig5 fig6
 SOURCE := $(shell find nonlocal_cli -name '*.py')
 
-.PHONY: test install figures $(FIGURES) methods bench honesty docs oldest clean
+.PHONY: test types pytest install figures $(FIGURES) methods bench honesty docs oldest clean
 
 test: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(MAKE) --no-print-directory --jobs 2 types pytest
+
+types: .venv/.dev
 	$(BIN)/mypy
+
+pytest: .venv/.dev
 	$(BIN)/pytest -n 2 --dist worksteal
 
 install: .venv/.installed

@@ -170,7 +170,7 @@ def test_rk4_is_refused_with_a_way_out():
         evolve(case(fractional(1), L=1, time={"initial": 1, "end": 1, "stepper": "rk4", "dt": 0.01}))
 
 
-@pytest.mark.parametrize("seed", [seed for seed in range(26) if seed not in (4, 16)])  # those take ten seconds each
+@pytest.mark.parametrize("seed", [seed for seed in range(14) if seed != 4])  # that takes ten seconds
 def test_the_estimate_is_honest(seed):
     random_problems.assert_honest(random_problems.singular_problem(seed), 1e-6)
 

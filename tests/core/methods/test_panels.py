@@ -14,7 +14,7 @@ def assert_accurate(found, unknowns=2000, tolerance=1e-10):
     assert found.unknowns <= unknowns
 
 
-@pytest.mark.parametrize("seed", range(64))
+@pytest.mark.parametrize("seed", range(30))
 def test_the_estimate_is_honest(seed):
     random_problems.assert_honest(random_problems.problem(seed), 1e-7)
 

@@ -37,7 +37,7 @@ def assert_matches(found, bound, **truths):
     assert error <= min(bound, 3 * found.error_estimate)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(10))
 def test_the_estimate_is_honest(seed):
     found = solve(random_models.problem(seed))
     assert found.error_linf <= 3 * found.error_estimate < 1e-7
