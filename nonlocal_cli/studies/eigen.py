@@ -27,7 +27,7 @@ from ..core.support.errors import InputError, SolveError
 from .comparison import Effort, Subject
 from .critical import Measured, critical_length
 from .estimates import estimate
-from .linearised import for_modes
+from .linearised import MODE_NOISE, for_modes
 from .notices import about_estimate, about_grid
 from .planning import shortfall_message
 from .records import Notice, Spectrum
@@ -44,7 +44,7 @@ MOST_MODES = 200
 EFFORT = Effort(cheap_unknowns=2000, loosest=1e-7)  # eigenvalues need only half as many digits of the modes
 # Shares of the domain. The rate falls linearly toward a wall, which makes sharper peaks than a smooth well does.
 _TOWARD_WALL, _TOWARD_WELL = 0.25 ** np.arange(2, 16), 0.25 ** np.arange(2, 11)
-_ROUNDOFF, _MODE_NOISE = 16 * EPS, 100 * EPS  # relative; that of a mode grows as it nears the edge
+_ROUNDOFF = 16 * EPS  # relative
 _IGNORED = "The reaction is not part of L + c. To study growth from u = 0, put −∂r/∂u into `absorption`."
 _UNKNOWNS_A_MODE = 32  # high modes need fine grids before a coarser one says anything
 
@@ -207,7 +207,7 @@ def _task(count: int, edge: float) -> Task[Modes]:
         modes = lowest_modes(system, count, edge - system.operator.deficit)
         roughness = space.roughness(np.zeros(len(space.nodes)))
         for value, vector in zip(modes.values[modes.isolated], modes.vectors[modes.isolated], strict=True):
-            noise = _MODE_NOISE * abs(edge) / (edge - value) if math.isfinite(edge) else 0.0
+            noise = MODE_NOISE * abs(edge) / (edge - value) if math.isfinite(edge) else 0.0
             roughness = np.maximum(roughness, (space.roughness(vector) - noise) / l2_norm(vector, space.weights))
         # By the min-max principle, every value past the isolated eigenvalues is the edge itself.
         values = np.minimum(modes.values, edge)

@@ -29,7 +29,7 @@ _FAILED = 1e-6  # a relative error in an eigenvalue that is no result
 _SHORTEST, _UNBOUNDED = 1e9, 1e-6  # waves in a domain; and the share of their rates that is growth, not round-off
 _MARGIN = 2  # the sampled growth rests on rough symbols
 _ZOOMS, _STENCIL = 14, np.linspace(-1, 1, 7)
-_MODE_NOISE = 100 * EPS  # relative; that of a mode grows as it nears the edge
+MODE_NOISE = 100 * EPS  # relative; that of a mode grows as it nears the edge
 
 
 def in_generations(problem: Problem) -> bool:
@@ -87,7 +87,7 @@ class Linearised:
         """Of the isolated modes, each relative to its size."""
         found = self._space.roughness(np.zeros(len(self._space.nodes)))
         for value, vector in zip(rates.values[rates.isolated], rates.vectors[rates.isolated], strict=True):
-            rows, noise = self.rows(vector), 0.0 if edge is None else _MODE_NOISE * abs(edge / (edge - value))
+            rows, noise = self.rows(vector), 0.0 if edge is None else MODE_NOISE * abs(edge / (edge - value))
             for row in (*rows.real, *rows.imag):
                 found = np.maximum(found, self._space.roughness(row / peak(rows)) - noise) if row.any() else found
         return found

@@ -218,7 +218,6 @@ class Spectrum(Outline):
     stable: bool | None = None
     field_modes: dict[str, Array] = field(default_factory=dict, repr=False)
     state: dict[str, Array] = field(default_factory=dict, repr=False)
-    is_model: bool = False
 
     @property
     def about_state(self) -> Array | None:

@@ -15,7 +15,8 @@ from ..core.equations.discretised import discretised
 from ..core.methods.method import Attempt, Outcome, Task
 from ..core.methods.space import Output, Products
 from ..core.problem.problem import Problem
-from ..core.solvers.stability import Rates, instability, least_stable
+from ..core.solvers.eigen import AS_HIGH
+from ..core.solvers.stability import NEUTRAL, Rates, instability, least_stable
 from ..core.solvers.steady import steady_state
 from ..core.support.arrays import Array, peak
 from .comparison import Effort, Subject
@@ -36,9 +37,7 @@ EFFORT = Effort(cheap_unknowns=2000, loosest=1e-7)
 _SHARPER = 1e-2  # of the accuracy asked: an eigenvalue may be far more sensitive than its residual shows
 _LOOSEST = 1e-7  # relative, in an eigenvalue
 _DOUBTFUL = 1e-2  # of the largest value: growth that counts, whatever its error
-_NEUTRAL = 1e-9  # of the largest value: growth that counts as none, if its error is not known
 _UNDECIDED = "The least stable mode is neutral to within the error estimate."
-_AS_HIGH = 1 - 1e-6  # of a mode's peak; the first such point is made positive, whichever round-off favours
 
 
 class _Result(NamedTuple):
@@ -82,10 +81,9 @@ def stability(run: Run, count: int, status: Status | None, diagnose: bool) -> Fo
         jumps=own.space.breaks if model.domain.is_interval else np.zeros(0),
         growth_rates=None if generations else rates.values,
         multipliers=1 + rates.values if generations else None,
-        stable=bool(growth[0] <= np.clip(error or 0.0, _NEUTRAL * rates.scale, _DOUBTFUL * rates.scale)),
+        stable=bool(growth[0] <= np.clip(error or 0.0, NEUTRAL * rates.scale, _DOUBTFUL * rates.scale)),
         field_modes={name: shapes[:, index] for index, name in enumerate(names)},
         state={} if model.linear else dict(zip(names, output.laid_out(output.values(own.profiles)), strict=True)),
-        is_model=run.is_model,
     )
     return Found(spectrum, computed.shortfall and shortfall_message(computed, run.tolerance), watch.interrupted)
 
@@ -133,7 +131,7 @@ def _with_unit_peaks(modes: Array, output: Output) -> Array:
     rows = modes.reshape(-1, modes.shape[-1])
     shapes = (output.values(rows.real) + 1j * output.values(rows.imag)).reshape(*modes.shape[:2], -1)
     for shape in shapes:
-        shape /= shape.flat[np.argmax(np.abs(shape) >= _AS_HIGH * peak(shape))] or 1.0
+        shape /= shape.flat[np.argmax(np.abs(shape) >= AS_HIGH * peak(shape))] or 1.0
     return np.asarray(output.laid_out(shapes.real) + 1j * output.laid_out(shapes.imag))
 
 

@@ -166,6 +166,21 @@ class Method(Protocol):
         ...
 
 
+class Adaptive:
+    """For a method that has no step, and learns its size only as it runs."""
+
+    h: ClassVar[None] = None
+
+    def unknowns(self, span: float) -> None:
+        return None
+
+    def size(self, problem: Problem, saves: int) -> None:
+        return None
+
+    def fitted_step(self, span: float) -> None:
+        return None
+
+
 class FixedGrid(Method, Protocol):
     @property
     def nodes_per_cell(self) -> int: ...

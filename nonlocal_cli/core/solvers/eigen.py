@@ -19,7 +19,7 @@ _PATIENCE, _PATIENCE_BEFORE_DENSE = 40, 5  # Lanczos steps spent on values past 
 _SPARE = 5  # further vectors from the dense solve, so that a cluster is not cut in two
 SOUND = 1e-13  # a relative residual that leaves the values good to round-off
 _SUSPECT, _FAILED = 1e-9, 1e-7  # relative residuals: worth a dense solve; no result
-_AS_HIGH = 1 - 1e-6  # of a mode's peak; the first such point is made positive, whichever round-off favours
+AS_HIGH = 1 - 1e-6  # of a mode's peak; the first such point is made positive, whichever round-off favours
 
 
 @dataclass(frozen=True)
@@ -77,5 +77,5 @@ def _dense_pairs(inverse: Inverse, checked: Function, root: Array, count: int) -
 
 def _normalised(vectors: Array) -> Array:
     vectors = vectors / np.abs(vectors).max(axis=1, keepdims=True)
-    first_peak = np.argmax(np.abs(vectors) > _AS_HIGH, axis=1)
+    first_peak = np.argmax(np.abs(vectors) > AS_HIGH, axis=1)
     return np.asarray(vectors * np.sign(vectors[np.arange(len(vectors)), first_peak])[:, None])

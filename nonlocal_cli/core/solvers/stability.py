@@ -10,6 +10,7 @@ from .arnoldi import Ritz, leading
 from .linear import DefectCorrection
 from .system import System
 
+NEUTRAL = 1e-9  # of the largest rate: growth that counts as none
 _COPIES = 8  # of one eigenvalue, that are sure to be found: as many as a square has symmetries
 _FAR = 30  # times the shift: modes that turn faster are not resolved, and so not sought
 _PATIENCE = 40  # products for each vector of a block, spent on looking for values above the edge

@@ -15,7 +15,7 @@ from ...core.methods.method import Outcome, Plan
 from ...core.methods.space import Products, Space
 from ...core.problem.problem import Problem, ScalarProblem
 from ...core.solvers.continuation import Curve, Point
-from ...core.solvers.stability import Rates, instability, least_stable
+from ...core.solvers.stability import NEUTRAL, Rates, instability, least_stable
 from ...core.support.arrays import Array, merged
 from ...core.support.errors import InputError
 from ..linearised import Linearised, for_modes, in_generations, require_sound
@@ -28,7 +28,6 @@ _SPARE, MOST_UNSTABLE = 2, 24  # stable eigenvalues that are followed; and the u
 _SHIFT, _UNIFORM = 1e-5, 1e-6  # of the domain, for a slope; of u, a change over the domain that is none
 _ALONG = 0.7  # of a mode, that lies along the slides if it is one
 _NEARLY = 0.05  # of the largest rate: a mode that decays faster need not be resolved
-_NEUTRAL = 1e-9  # of the largest rate: growth that counts as none
 
 
 class Family:
@@ -183,7 +182,7 @@ class Sheet:
                 require_sound(rates)
             kept = np.delete(np.arange(len(rates.values)), _sliding(rates, slides, self.weights))
             growth = instability(rates.values[kept], self.family.generations)
-            grows = growth > _NEUTRAL * rates.scale
+            grows = growth > NEUTRAL * rates.scale
             counted = not grows.all() or (len(rates.values) == len(point.u) and rates.isolated.all())
             hopeless = not rates.isolated.all() or (near and near.unstable is None and count >= MOST_UNSTABLE / 3)
             if counted or hopeless or count >= MOST_UNSTABLE:

@@ -7,7 +7,7 @@ from typing import ClassVar
 from ...functions.fields import Field
 from ...problem.problem import Problem, ScalarProblem
 from ...support.errors import InputError
-from ..method import Computed, Plan, Size, T, Task, Traits, counted_unknowns
+from ..method import Adaptive, Computed, Plan, Size, T, Task, Traits, counted_unknowns
 from ..quadrature.grid import cell_count
 
 MOST_UNKNOWNS = 1_000_000
@@ -23,18 +23,7 @@ class _Panels:
 
 
 @dataclass(frozen=True)
-class AdaptivePanels(_Panels):
-    h: ClassVar[None] = None
-
-    def unknowns(self, span: float) -> None:
-        return None
-
-    def size(self, problem: Problem, saves: int) -> None:
-        return None
-
-    def fitted_step(self, span: float) -> None:
-        return None
-
+class AdaptivePanels(Adaptive, _Panels):
     def require_suitable(self, problem: Problem, moving_jump: str | None = None, fields: Sequence[Field] = ()) -> None:
         if moving_jump:
             raise InputError(

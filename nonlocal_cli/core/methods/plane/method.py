@@ -10,7 +10,7 @@ from ...problem.problem import Problem, ScalarProblem
 from ...support.arrays import WHOLE
 from ...support.errors import InputError
 from ...support.memory import usable_memory
-from ..method import Computed, Plan, Size, T, Task, Traits
+from ..method import Adaptive, Computed, Plan, Size, T, Task, Traits
 
 if TYPE_CHECKING:
     from ...problem.plane import InPlane
@@ -124,18 +124,7 @@ class _Spectral:
 
 
 @dataclass(frozen=True)
-class AdaptiveProducts(_Spectral):
-    h: ClassVar[None] = None
-
-    def unknowns(self, span: float) -> None:
-        return None
-
-    def size(self, problem: Problem, saves: int) -> None:
-        return None
-
-    def fitted_step(self, span: float) -> None:
-        return None
-
+class AdaptiveProducts(Adaptive, _Spectral):
     def compute(self, problem: Problem, plan: Plan, task: Task[T]) -> Computed[T]:
         from .adapt import to_tolerance
         from .suitability import first_space
