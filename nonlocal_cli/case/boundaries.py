@@ -1,5 +1,7 @@
 """From a [boundary] table to a domain, and to the sources that hold beyond a Neumann boundary."""
 
+from functools import partial
+
 import numpy as np
 
 from ..core.functions.fields import Field, Glued
@@ -11,6 +13,7 @@ from ..core.support.errors import InputError
 from . import schema
 from .case import Run
 from .fields import DataField, field_of
+from .formula.program import PERIOD, PERIOD_IN_Y
 from .values import MANUFACTURED, Source
 
 
@@ -58,7 +61,8 @@ def _rule(
     if isinstance(section, schema.WholePlane):
         return Open(0.0)
     if isinstance(section, schema.Dirichlet):
-        return Given(field_of(section.value, run.names, f"{table}.value"))
+        build, lengths = partial(field_of, section.value, run.names, f"{table}.value"), ("L", PERIOD, PERIOD_IN_Y)
+        return Given(run.remembered(section, build, table, *map(run.names.get, lengths)))
     decay = field_of(section.decay, run.names, f"{table}.decay")
     if decay.constant is not None and decay.constant < 0:
         remedy = "slope" if isinstance(section, schema.NeumannSide) else "allow_growth"

@@ -2,19 +2,17 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from ..core.functions.fields import Constant, Field
-from ..core.functions.plane import grid_of
 from ..core.kernels.kernel import Kernel
 from ..core.kernels.wrapping import wrapped
 from ..core.problem.domain import Domain
 from ..core.problem.equation import Equation
 from ..core.problem.manufactured import manufactured_forcing
 from ..core.problem.problem import Problem, ScalarProblem
-from ..core.problem.region import Region
 from ..core.problem.timespan import STEADY, TimeSpan
 from ..core.support.arrays import Array, inside, merged, peak
 from ..core.support.errors import InputError
@@ -28,6 +26,9 @@ from .kernels import is_even, kernel_of
 from .reactions import reaction_events, reaction_of, slices_of, variables_of
 from .setup import Quantity, ScalarSetup, Setup, step_between_looks
 from .values import MANUFACTURED, Source
+
+if TYPE_CHECKING:
+    from ..core.problem.region import Region
 
 
 def set_up(run: Run, evolving: bool = False) -> Setup:
@@ -84,15 +85,17 @@ def _unforced(run: Run, domain: Domain, time: TimeSpan) -> tuple[ScalarProblem, 
 
         bonds = run.reused(section, partial(bonds_from, section, run))
         return LatticeProblem(cast(Chain, domain), time, equation=terms(bonds.outline), bonds=bonds), bonds.outline
-    if not isinstance(domain, Region):
+    if not run.box:
         kernel = kernel_of(run)
-        felt = run.reused(section, partial(wrapped, kernel, domain.span), domain.span) if domain.periodic else kernel
+        felt = (
+            run.remembered(section, partial(wrapped, kernel, domain.span), domain.span) if domain.periodic else kernel
+        )
         return ScalarProblem(domain, time, equation=terms(felt)), kernel
     from ..core.problem.plane import PlaneProblem
     from .plane_kernels import plane_kernel_of
 
     plane = run.reused(section, partial(plane_kernel_of, section, run, domain.diameter if domain.walls else np.inf))
-    return PlaneProblem(domain, time, equation=terms(plane.profile), kernel=plane), plane.profile
+    return PlaneProblem(cast("Region", domain), time, equation=terms(plane.profile), kernel=plane), plane.profile
 
 
 def exact_of(run: Run, boundary: schema.AnyBoundary, domain: Domain, source: Source | None, key: str) -> Field | None:
@@ -199,19 +202,11 @@ def _require_bounded(problem: ScalarProblem, ends: bool) -> None:
     """A pole between the nodes would give numbers that mean nothing. Evaluating at its place raises the error."""
     if not problem.equation.kernel.integrable:  # then L smooths, and mild singularities are legitimate
         return
-    if isinstance(domain := problem.domain, Region):
-        for field in problem.data:
-            marks = grid_of(field.marks(0), field.marks(1)).ravel()
-            field(marks[domain.holds(marks)])
-    if not domain.is_interval:
-        return
-    for field in (problem.equation.forcing, problem.equation.absorption):
-        places = merged(
-            inside(field.landmarks(), problem.domain.a, problem.domain.b),
-            [problem.domain.a, problem.domain.b] if ends else [],
-        )
-        if len(places):
+    for field in problem.data:
+        if len(places := problem.domain.likely_poles(field, ends)):
             field(places)
+    if not problem.domain.is_interval:
+        return
     reach = min(problem.equation.kernel.reach, 100 * problem.domain.span)
     for rule, end, direction in problem.domain.given_ends:
         rule.value(inside(rule.value.landmarks(), *sorted([end, end + direction * reach])))

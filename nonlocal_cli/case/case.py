@@ -12,6 +12,7 @@ from pydantic import BaseModel
 
 from ..core.methods.method import Method
 from ..core.support.errors import InputError
+from ..core.support.recent import Recent
 from .box import Box, box_of
 from .fields import named_data
 from .formula.program import PERIOD, PERIOD_IN_Y
@@ -23,8 +24,14 @@ from .values import DataFile, InputFile, Scalar, Scope, number_of
 
 T = TypeVar("T")
 
-_POINTS_IN_PLANE, _KERNELS_KEPT = 201, 16
+_POINTS_IN_PLANE = 201
+KERNELS_KEPT = 16
+BUILT: Recent[Any] = Recent(KERNELS_KEPT)  # so that a sweep, or a fit in a loop, surveys each kernel and exterior once
 _BY_STUDY = ("equation", "tolerance", "saves")  # keys for which a model has no one default
+
+
+def _words_in(text: str) -> set[str]:
+    return set(re.findall(r"\w+", text))
 
 
 class Alias(NamedTuple):
@@ -40,19 +47,27 @@ class Run:
     scope: Scope
     h: float | None
     alias: Alias | None = None  # if it is the short form of a model
-    kernels_built: dict[Hashable, Any] | None = field(default=None, compare=False)  # shared with like runs, if any
+    kernels_built: Recent[Any] | None = field(default=None, compare=False)  # shared with like runs, if any
 
-    def reused(self, section: AnyKernel, build: Callable[[], T], *details: Hashable) -> T:
-        """What was built of this kernel before, if it uses no name whose value has changed since."""
-        if self.kernels_built is None:
+    def reused(self, section: BaseModel, build: Callable[[], T], *details: Hashable) -> T:
+        """What a like run built of this table, if it uses no name whose value has changed since."""
+        return self._from(self.kernels_built, section, build, details)
+
+    def remembered(self, section: BaseModel, build: Callable[[], T], *details: Hashable) -> T:
+        """Likewise from any case in this process. It is for what no use can alter, so results do not depend on it."""
+        return self._from(BUILT if self._is_all_text(section) else self.kernels_built, section, build, details)
+
+    def _is_all_text(self, section: BaseModel) -> bool:
+        """Files and callables may have changed under the same name."""
+        values = (entry for _, value in section for entry in as_list(value))
+        plain = all(isinstance(value, Scalar | None) for value in values)
+        return plain and self.spec.data.keys().isdisjoint(_words_in(repr(section)))
+
+    def _from(self, store: Recent[Any] | None, section: BaseModel, build: Callable[[], T], details: Hashable) -> T:
+        if store is None:
             return build()
-        words = set(re.findall(r"\w+", text := repr(section)))
-        key = text, *details, *(value for name, value in self.scope.items() if name in words)
-        found = self.kernels_built.pop(key) if key in self.kernels_built else build()
-        self.kernels_built[key] = found
-        if len(self.kernels_built) > _KERNELS_KEPT:
-            del self.kernels_built[next(iter(self.kernels_built))]
-        return cast(T, found)
+        words = _words_in(text := repr(section))
+        return cast(T, store.built((text, details, *(own for own in self.scope.items() if own[0] in words)), build))
 
     @cached_property
     def names(self) -> dict[str, Any]:

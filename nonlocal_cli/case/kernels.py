@@ -44,7 +44,7 @@ def recipe_of(section: schema.AnyKernel, run: Run) -> Recipe:
 def kernel_of(run: Run) -> Kernel:
     """That of the short form, if it is even."""
     section = run.kernels["kernel"]
-    return run.reused(section, lambda: recipe_of(section, run).within(math.inf).sides[0])
+    return run.remembered(section, lambda: recipe_of(section, run).within(math.inf).sides[0])
 
 
 def shape_and_support(section: schema.AnyKernel, run: Run) -> tuple[Field, float]:

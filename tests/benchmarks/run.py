@@ -16,6 +16,7 @@ import scipy.fft
 import scipy.special
 
 from nonlocal_cli import Case, branch, dispersion, evolve, load_case, solve
+from nonlocal_cli.case.case import BUILT
 from nonlocal_cli.cli.commands import run_solve
 from nonlocal_cli.cli.request import Request
 from nonlocal_cli.report.style import COLOURS, MARKERS, legend_below, new_figure, styled
@@ -27,9 +28,12 @@ STABLE = "equation.forcing=sech(x) - abs(x)*exp(-abs(x)) - cosh(x)*log1p(exp(-2*
 NO_EXACT = 'equation={forcing="1/(1 + x^2) - 0.5/(1 + (x - 1)^2) - 0.5/(1 + (x + 1)^2)"}'
 
 
-def best(function, repeats=3):
+def best(function, repeats=3, cold=True):
+    """If `cold`, the process has never seen the kernel or the exterior data."""
     times = []
     for _ in range(repeats):
+        if cold:
+            BUILT.clear()
         start = time.perf_counter()
         function()
         times.append(time.perf_counter() - start)
@@ -91,8 +95,16 @@ def start_up_and_memory():
 
 
 def spectral():
+    rates, sweeping = iter(np.linspace(0.1, 2, 400).tolist()), [STABLE + " + c*sech(x)", "equation.absorption=c"]
+
+    def next_run():
+        return solve(load_case(path_of("sech"), [*sweeping, "grid={L=5}", f"parameters.c={next(rates)}"]))
+
+    seconds, last = best(next_run, 399, cold=False), next_run()
+    detail = f"a new absorption each time, {last.unknowns} unknowns, error {last.error_linf:.0e}"
+    yield row("Spectral: sech, L = 5, as a run of a sweep", 1e3 * seconds, "ms", 10, detail)
     for measure, name, overrides, limit in (
-        ("Spectral: sech, L = 5", "sech", [STABLE, "grid={L=5}"], 10),
+        ("The same as the first run of a process", "sech", [STABLE, "grid={L=5}"], 10),
         ("Spectral: whole-line example", "real-line", ["grid={L=10}"], 500),
         ("Spectral: Neumann example", "neumann", ["grid={L=10}"], 500),
     ):

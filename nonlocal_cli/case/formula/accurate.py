@@ -50,25 +50,25 @@ class Accurate:
     ) -> None:
         self._program, self._scalars, self._variable, self._key, self._cuts = program, scalars, variable, key, cuts
         self._negligible_tail = _NEGLIGIBLE_TAIL.get(variable, 0.0)
+        self._chunk = min(_MOST_CHUNK, max(_LEAST_CHUNK, _MOST_VALUES_HELD // len(program.steps)))
         self._known: dict[float, float] = {}
 
     def __call__(self, x: Array, accuracy: Accuracy = Accuracy.OVERALL) -> Array:
-        by_row = accuracy is Accuracy.BY_ROW
-        flat = np.ravel(x)
-        values, bounds, trusted = np.empty((3, len(flat)))
-        chunk = min(_MOST_CHUNK, max(_LEAST_CHUNK, _MOST_VALUES_HELD // len(self._program.steps)))
-        for start in range(0, len(flat), chunk):
-            part = slice(start, start + chunk)
+        x, by_row = np.asarray(x), accuracy is Accuracy.BY_ROW
+        flat = x.ravel()
+        values, bounds = np.empty((2, len(flat)))
+        for start in range(0, len(flat), self._chunk):
+            part = slice(start, start + self._chunk)
             values[part], bounds[part] = run_with_bound(self._program, self._names(flat[part]))
-            magnitude = np.abs(values[part])
-            bounds[part][~np.isfinite(magnitude)] = np.inf
-            trusted[part] = np.where(bounds[part] < _TRUSTED * magnitude, magnitude, 0.0)
+        trusted = np.abs(values)
+        bounds[~(trusted < np.inf)] = np.inf
+        trusted[~(bounds < _TRUSTED * trusted)] = 0.0
         size = float(trusted.max(initial=0.0))
         allowed = _OF_WHOLE * size
         if by_row and len(flat):
             allowed = np.minimum(allowed, _OF_ROW * trusted.reshape(x.shape).max(axis=1, keepdims=True))
             allowed += self._negligible_tail * min(size, 1.0)
-        doubtful = np.flatnonzero(~(bounds.reshape(np.shape(x)) <= allowed + _UNDERFLOW))
+        doubtful = (~(bounds.reshape(x.shape) <= allowed + _UNDERFLOW)).ravel().nonzero()[0]
         if accuracy is Accuracy.ANY:
             doubtful = np.flatnonzero(~np.isfinite(values))
         elif len(doubtful) > _MANY_IN_PLANE and np.iscomplexobj(x):
@@ -76,7 +76,7 @@ class Accurate:
         if len(doubtful):
             floor = 0.0 if by_row else EPS * size
             values[doubtful] = self._redone(flat[doubtful], values[doubtful], bounds[doubtful], floor, EPS * size)
-        return values.reshape(np.shape(x))
+        return values.reshape(x.shape)
 
     def _names(self, points: Array) -> dict[str, Any]:
         return {**self._scalars, **coordinates(points, self._variable)}

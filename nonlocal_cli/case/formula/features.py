@@ -95,8 +95,10 @@ class Features:
 
     @cached_property
     def landmarks(self) -> Array:
-        wide = 2.0 ** np.arange(-_OCTAVES, _OCTAVES, 1 / _PER_OCTAVE)
-        switches = self._search(merged(-wide, wide, self.roots), _MOST_LANDMARKS) if self._switches.others else EMPTY
+        switches = EMPTY
+        if self._switches.others:
+            wide = 2.0 ** np.arange(-_OCTAVES, _OCTAVES, 1 / _PER_OCTAVE)
+            switches = self._search(merged(-wide, wide, self.roots), _MOST_LANDMARKS)
         return merged(self.roots, self._switches.places, switches, *(data.landmarks() for data in self._data))
 
     def breaks(self, a: float, b: float) -> Array:

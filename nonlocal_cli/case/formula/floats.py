@@ -34,22 +34,21 @@ def run(program: Program, names: Values) -> Any:
 
 def run_with_bound(program: Program, names: Values) -> tuple[Any, Any]:
     """The value and a bound on its round-off. The bound is inf or NaN where nothing can be said."""
-    values: list[Any] = []
-    errors: list[Any] = []
+    results: list[tuple[Any, Any]] = []
     with np.errstate(all="ignore"):
         for step in program.steps:
             if step.inputs:
-                operation = step.rule
-                value = operation.value(*(values[i] for i in step.inputs))
-                error = operation.error(value, *(part for i in step.inputs for part in (values[i], errors[i])))
-                if operation.ulps:
-                    error = error + operation.ulps * EPS * np.abs(value)
+                _, function, inherited, ulps = step.rule
+                arguments = [part for i in step.inputs for part in results[i]]
+                value = function(*arguments[::2])
+                error = inherited(value, *arguments)
+                if ulps:
+                    error = error + ulps * EPS * abs(value)
             else:
                 value = _leaf(step, names)
-                error = 0.0 if np.ndim(value) or _is_exact(step, value) else EPS / 2 * abs(value) + UNDERFLOW
-            values.append(value)
-            errors.append(error)
-    return values[-1], errors[-1]
+                error = 0.0 if value.ndim or _is_exact(step, float(value)) else EPS / 2 * abs(value) + UNDERFLOW
+            results.append((value, error))
+    return results[-1]
 
 
 def _is_exact(step: Step, value: float) -> bool:

@@ -37,7 +37,7 @@ def _smooth(value: Callable[..., Any], slope: Callable[[Any, Any], Any], ulps: f
     """A function of one argument, with `slope(result, a)` bounding its derivative."""
 
     def error(result: Any, a: Any, spread: Any) -> Any:
-        if np.ndim(spread) == 0 and spread == 0:
+        if isinstance(spread, float) and spread == 0:
             return UNDERFLOW
         # A slope says nothing about an argument that is itself garbage.
         return np.where(spread > _FIRST_ORDER, np.inf, np.abs(slope(result, a)) * spread + UNDERFLOW)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from ..support.arrays import (
     run_starts,
     without_near_twins,
 )
-from ..support.legendre import coefficients_of, gauss, series
+from ..support.legendre import at_ends, coefficients_of, gauss, series
 from .fields import DISTINCT, FAR_PROBES, PROBES, Field
 
 # (left edges, right edges) -> the absolute error allowed on each panel
@@ -64,7 +65,7 @@ class Piecewise:
     complete: bool  # False when the panel budget ran out
     breaks: Array  # the edges at which the function is not smooth
 
-    @property
+    @cached_property
     def widths(self) -> Array:
         return np.diff(self.edges)
 
@@ -210,9 +211,11 @@ def _fit(function: Function, low: Array, high: Array, order: int) -> _Fit:
     width, far = high - low, np.maximum(np.abs(low), np.abs(high))
     # Sampling just inside the ends catches a jump between an end and the first Gauss node.
     nudge = np.minimum(_EDGE_ROUNDOFF * far, _MOST_NUDGE * width)
-    values = function(np.column_stack([low[:, None] + width[:, None] * gauss(order)[0], low + nudge, high - nudge]))
+    x = np.empty((len(low), order + 2))
+    x[:, :order], x[:, -2], x[:, -1] = low[:, None] + width[:, None] * gauss(order)[0], low + nudge, high - nudge
+    values = function(x)
     coefficients = coefficients_of(values[:, :order])
-    ends = np.column_stack([coefficients @ (-1.0) ** np.arange(order), coefficients.sum(axis=1)])
+    ends = coefficients @ at_ends(order)
     magnitude = np.abs(coefficients)
     errors = np.maximum(magnitude[:, -2:].max(axis=1), np.abs(ends - values[:, order:]).max(axis=1) / _END_MISS)
     return _Fit(coefficients, errors, _noise(magnitude, np.abs(values).max(axis=1), far, width))
@@ -261,7 +264,7 @@ def _seams(function: Function, fit: Piecewise, allowed: Allowance) -> Array:
 def _cascades(function: Function, fit: Piecewise, known: Array) -> Array:
     """The innermost points of cascades of halvings that do not close in on a known break."""
     widths = fit.widths
-    if len(widths) < _FEWEST_IN_CASCADE:
+    if len(widths) < _FEWEST_IN_CASCADE or widths.max() <= _CASCADE_RATIO * widths.min():
         return EMPTY
     around = np.lib.stride_tricks.sliding_window_view(np.pad(widths, _NEIGHBOURS, mode="edge"), 2 * _NEIGHBOURS + 1)
     narrowest = widths <= around.min(axis=1) * _SAME_WIDTH

@@ -10,7 +10,7 @@ import numpy as np
 from ..functions.fields import Seam
 from ..functions.plane import labels, stretches
 from ..support.arrays import Array, Function, inside, merged, ragged_range
-from ..support.legendre import coefficients_of, gauss
+from ..support.legendre import coefficients_of, gauss, gauss_on
 
 ORDER = 16  # nodes on a panel, in r and in θ
 QUADRANTS = np.pi / 2 * np.arange(5)
@@ -31,13 +31,6 @@ def subdivided(edges: Array, longest: float) -> Array:
     counts = np.ceil(np.diff(edges) / longest).clip(1).astype(int)
     panel, position = ragged_range(counts)
     return np.append(edges[panel] + np.diff(edges)[panel] * position / counts[panel], edges[-1])
-
-
-def gauss_on(edges: Array, count: int) -> tuple[Array, Array]:
-    """Nodes and weights, panel after panel."""
-    s, weights = gauss(count)
-    widths = np.diff(edges)[:, None]
-    return np.ravel(edges[:-1, None] + widths * s), np.ravel(widths * weights)
 
 
 class _Rays(NamedTuple):

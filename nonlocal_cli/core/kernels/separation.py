@@ -10,9 +10,8 @@ from ..functions.fields import Seam
 from ..functions.plane import grid_of, straight_seams
 from ..support.arrays import EPS, Array, Function, merged
 from ..support.errors import InputError
-from ..support.legendre import to_coefficients
+from ..support.legendre import gauss_on, to_coefficients
 from .plane import PlaneKernel
-from .polar import gauss_on
 
 ORDER = 16  # coefficients on a panel
 _TOLERANCE = 1e-14  # of the absolute mass, on one strip

@@ -40,6 +40,7 @@ class Domain:
     right: Rule
     breakpoints: tuple[float, ...] = ()
     is_interval: ClassVar[bool] = True  # and not a region of the plane, or the sites of a lattice
+    in_plane: ClassVar[bool] = False
 
     @property
     def span(self) -> float:
@@ -65,6 +66,10 @@ class Domain:
     def probes(self, fields: Iterable[Field] = (), count: int = PROBES) -> Array:
         """Points inside at which to look for the features of these fields."""
         return merged(*(field.probes(self.a, self.b, count) for field in [*fields] or [ZERO]))
+
+    def likely_poles(self, field: Field, ends: bool) -> Array:
+        """The places inside, and perhaps the ends, at which a formula may well be infinite."""
+        return merged(inside(field.landmarks(), self.a, self.b), self.bounds if ends else [])
 
     def integral(self, field: Field) -> Integral:
         fit = resolve_field(field, self.bounds, _TIGHT_FIT)

@@ -51,6 +51,10 @@ class Chain(Domain):
         marks = np.rint(merged(EMPTY, *(field.landmarks() for field in fields)))
         return merged(self.spread(np.arange(count) / count), inside(marks, self.a, self.b))
 
+    def likely_poles(self, field: Field, ends: bool) -> Array:
+        """Every site is read in any case."""
+        return EMPTY
+
     def integral(self, field: Field) -> Integral:
         values = field(self.sites)
         return Integral(math.fsum(values), 0.0, float(np.abs(values).sum()))

@@ -14,7 +14,6 @@ from .boundary import Given
 from .defining_integral import DefiningIntegral
 from .domain import Domain
 from .problem import ScalarProblem
-from .region import Region
 from .timespan import STEADY
 
 _PERIODS = 3  # on each side: a wrapped kernel reaches half of one, and the margin of the integral the rest
@@ -27,8 +26,8 @@ _TOLERANCE = 1e-12  # of that interpolant: a quadrature is noisier than a formul
 def manufactured_forcing(problem: ScalarProblem, exact: Field) -> Field:
     """u_t + L u + c u − r(u) for u = exact, with the problem's own rule beyond each end."""
     equation, domain = problem.equation, problem.domain
-    u = exact if isinstance(domain, Region) else continued(domain, exact, problem.time.duration)
-    in_plane = _in_plane(problem, exact) if isinstance(domain, Region) else None
+    u = exact if domain.in_plane else continued(domain, exact, problem.time.duration)
+    in_plane = _in_plane(problem, exact) if domain.in_plane else None
 
     def applied(t: float) -> Field:
         if in_plane:

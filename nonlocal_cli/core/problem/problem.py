@@ -8,12 +8,15 @@ from typing import Self
 from ..functions.fields import Field
 from ..kernels.symbol import lowest_symbol
 from ..support.arrays import EMPTY, Array, merged
+from ..support.recent import Recent
 from .domain import Domain
 from .equation import Equation
 from .exterior import ExteriorData
 from .operator import NonlocalOperator
 from .scales import Scales
 from .timespan import STEADY, TimeSpan
+
+OPERATORS: Recent[NonlocalOperator] = Recent(16)  # steady ones, which keep their surveys of the exterior
 
 
 @dataclass(frozen=True)
@@ -83,7 +86,8 @@ class ScalarProblem(Problem):
 
     @cached_property
     def operator(self) -> NonlocalOperator:
-        return NonlocalOperator(self.equation.kernel, self.domain, self.time)
+        wanted = NonlocalOperator(self.equation.kernel, self.domain, self.time)
+        return wanted if self.time.duration else OPERATORS.built(wanted, lambda: wanted)
 
     @cached_property
     def scales(self) -> Scales:

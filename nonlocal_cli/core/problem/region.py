@@ -10,10 +10,9 @@ import numpy as np
 
 from ..functions.fields import Field
 from ..functions.plane import PROBES, grid_of, labels, probes_along, spelt, straight_seams, stretches
-from ..kernels.polar import gauss_on
 from ..support.arrays import GOLDEN_SECTION, Array, Function, merged
 from ..support.errors import InputError
-from ..support.legendre import gauss
+from ..support.legendre import gauss, gauss_on
 from .boundary import End, Given, Rule
 from .domain import Domain, Integral
 
@@ -33,6 +32,7 @@ class Region(Domain):
     d: float
     shape: Function | None = None
     is_interval: ClassVar[bool] = False
+    in_plane: ClassVar[bool] = True
 
     @property
     def rule(self) -> Rule:
@@ -103,6 +103,10 @@ class Region(Domain):
         points = grid_of(*(probes_along(fields, axis, *side, count) for axis, side in enumerate(self.sides))).ravel()
         points = points[self.holds(points)]
         return points if len(points) or count >= _FINEST_SEARCH else self.probes(fields, 4 * count)
+
+    def likely_poles(self, field: Field, ends: bool) -> Array:
+        marks = grid_of(field.marks(0), field.marks(1)).ravel()
+        return np.asarray(marks[self.holds(marks)])
 
     @cached_property
     def _scattered(self) -> Array:

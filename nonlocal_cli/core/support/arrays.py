@@ -43,27 +43,30 @@ def inside(points: Array, a: float, b: float) -> Array:
 
 def run_starts(values: Array) -> Array:
     """Whether each entry, or each row, differs from the one before."""
-    fresh = np.ones(len(values), bool)
-    changed = values[1:] != values[:-1]
-    fresh[1:] = changed.any(axis=1) if changed.ndim > 1 else changed
+    fresh, changed = np.empty(len(values), bool), values[1:] != values[:-1]
+    fresh[:1], fresh[1:] = True, changed.any(axis=1) if changed.ndim > 1 else changed
     return fresh
 
 
 def merged(*parts: Any) -> Array:
     """The sorted distinct numbers of all the parts."""
-    values = np.sort(np.concatenate(parts, axis=None, dtype=float))
+    values: Array = np.concatenate(parts, axis=None, dtype=float)
+    if len(values) < 2:
+        return values
+    values.sort()
     return np.asarray(values[run_starts(values)])
 
 
 def without_near_twins(points: Array, gap: float = 0.0) -> Array:
     """Sorted points, less those that differ from the one before by `gap` or by round-off."""
-    return points[np.diff(points, prepend=-np.inf) > gap + _TWINS * np.abs(points)]
+    steps = points - np.concatenate([[-np.inf], points[:-1]])
+    return np.asarray(points[steps > gap + _TWINS * np.abs(points)])
 
 
 def ragged_range(counts: Array) -> tuple[Array, Array]:
     """For counts (2, 3): owners (0, 0, 1, 1, 1) and positions (0, 1, 0, 1, 2)."""
-    owner = np.repeat(np.arange(len(counts)), counts)
-    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+    owner = np.arange(len(counts)).repeat(counts)
+    return owner, np.arange(len(owner)) - (counts.cumsum() - counts)[owner]
 
 
 def pieces(low: Array, high: Array, cuts: Array) -> Pieces:

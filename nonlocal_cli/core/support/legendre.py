@@ -3,10 +3,17 @@
 import math
 from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from .arrays import Array
+
+
+@cache
+def _shares(count: int, kind: np.dtype[Any]) -> list[Array]:
+    """k/(k + 1), as arrays: numpy is slower to take a scalar."""
+    return [np.array(kind.type(k) / (k + 1)) for k in range(1, count - 1)]
 
 
 def vandermonde(s: Array, count: int) -> Array:
@@ -14,11 +21,12 @@ def vandermonde(s: Array, count: int) -> Array:
     t = 2 * np.asarray(s) - 1
     table = np.empty((max(count, 2), *t.shape), t.dtype)
     table[0], table[1] = 1, t
-    for k in range(1, count - 1):
-        raised = t * table[k]
-        step = raised - table[k - 1]
-        step *= t.dtype.type(k) / (k + 1)
-        np.add(raised, step, out=table[k + 1, ...])
+    rows, step = list(table.reshape(len(table), -1)), np.empty(t.size, t.dtype)
+    for share, before, last, row in zip(_shares(count, t.dtype), rows, rows[1:], rows[2:], strict=False):
+        np.multiply(rows[1], last, row)
+        np.subtract(row, before, step)
+        step *= share
+        row += step
     return table[:count]
 
 
@@ -53,10 +61,23 @@ def gauss(count: int) -> tuple[Array, Array]:
     return ((t + 1) / 2).astype(float), (1 / ((1 - t * t) * slope**2)).astype(float)
 
 
+def gauss_on(edges: Array, count: int) -> tuple[Array, Array]:
+    """Nodes and weights, panel after panel."""
+    s, weights = gauss(count)
+    widths = np.diff(edges)[:, None]
+    return np.ravel(edges[:-1, None] + widths * s), np.ravel(widths * weights)
+
+
 @cache
 def to_values(count: int) -> Array:
     """coefficients @ to_values(n) are the values at the n Gauss nodes."""
     return vandermonde(gauss(count)[0], count)
+
+
+@cache
+def at_ends(count: int) -> Array:
+    """coefficients @ at_ends(n) are the values at 0 and 1."""
+    return vandermonde(np.array([0.0, 1.0]), count)
 
 
 @cache

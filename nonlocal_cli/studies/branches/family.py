@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from ...case.build import data_fields, require_steady, set_up
-from ...case.case import Run
+from ...case.case import KERNELS_KEPT, Run
 from ...case.setup import ScalarSetup, Setup
 from ...case.shorthand import prepared
 from ...core.equations.discretised import Discretised, discretised
@@ -18,6 +18,7 @@ from ...core.solvers.continuation import Curve, Point
 from ...core.solvers.stability import NEUTRAL, Rates, instability, least_stable
 from ...core.support.arrays import Array, merged
 from ...core.support.errors import InputError
+from ...core.support.recent import Recent
 from ..linearised import Linearised, for_modes, in_generations, require_sound
 from ..model_plan import for_model
 from ..model_theory import with_fixed_totals
@@ -35,7 +36,7 @@ class Family:
         section = run.spec.branch
         if section is None:
             raise InputError("branch", "missing. Add a [branch] table with `parameter` and `to`.")
-        self.run, self.name = replace(run, kernels_built={}), section.parameter
+        self.run, self.name = replace(run, kernels_built=Recent(KERNELS_KEPT)), section.parameter
         self.first, self.last = run.scope[self.name], run.number(section.to)
         if self.first == self.last:
             raise InputError("branch.to", f"it is the value at which {self.name} starts. Give the other end.")

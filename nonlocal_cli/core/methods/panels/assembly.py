@@ -1,5 +1,6 @@
 """What the matrices on successive meshes share: their blocks, and a limit on their size."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 
 from ...kernels.kernel import Kernel
@@ -16,6 +17,8 @@ class TooLarge(SolveError):
 class Assembly:
     kernel_width: float
     most_entries: int = MOST_ENTRIES
+    requests: list[tuple[Hashable, ...]] = field(default_factory=list)  # for forms, so far
+    skipped: list[Callable[[], object]] = field(default_factory=list)  # those whose blocks it has not got
     _blocks: dict[tuple[object, ...], Blocks] = field(default_factory=dict)
 
     def blocks(self, kernel: Kernel, order: int) -> Blocks:

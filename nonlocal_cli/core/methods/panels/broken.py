@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from ...functions.fields import Field
+from ...functions.piecewise import DATA_ORDER
 from ...model.collar import reaching
 from ...model.expression import Beyond, Nonlocal
 from ...model.model import Model
@@ -16,7 +17,6 @@ from ..calculus import INSIDE, Map, less_departures
 from ..output import SampledOutput
 from .assembly import Assembly
 from .convolution import Stretch, arrivals, even_dispersal
-from .ghosts import DATA_ORDER
 from .layout import Layout
 from .local import LocalCalculus
 from .mesh import Mesh

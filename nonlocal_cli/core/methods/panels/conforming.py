@@ -12,7 +12,7 @@ from ...support.legendre import from_lobatto
 from ..space import Products
 from .assembly import Assembly
 from .factor import BlockMatrix
-from .form import Form
+from .form import form_on
 from .mesh import Mesh
 from .numbering import SharedNodes
 from .tables import signs
@@ -31,7 +31,7 @@ class Conforming:
         self, source: NonlocalOperator, mesh: Mesh, nodes: SharedNodes, assembly: Assembly, products: Products
     ) -> None:
         self._nodes, self.iterations = nodes, 0
-        self._form = Form(source, mesh, nodes.order, assembly, products)
+        self._form = form_on(source, mesh, nodes.order, assembly, products)
         self._matrix = _assembled(self._form.matrix(np.zeros((len(mesh), nodes.order, nodes.order))), nodes)
         diagonal = np.abs(self._matrix.diagonal()) / nodes.weights
         self._ends = [end.nearest for end in source.domain.given_ends]

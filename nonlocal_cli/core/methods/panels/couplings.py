@@ -88,7 +88,7 @@ class Interior:
         for direction, panels, neighbours, stiffness in self._edges:
             here, there = facing(self._n, -direction), facing(self._n, direction)
             jumps = (means[panels] - means[neighbours]) + (rest[panels] @ here - rest[neighbours] @ there)
-            result[panels] += np.outer(stiffness * jumps, here)
+            result[panels] += (stiffness * jumps)[:, None] * here
         return result
 
     def assembled(self, diagonal: Array) -> BlockMatrix:
@@ -118,7 +118,7 @@ class Exterior:
         rows, columns = ragged_range(counts)
         widths, turn = np.diff(distances), facing(n, direction)
         data = blocks.between(mesh.widths[rows], widths[columns], gaps[rows] + distances[columns])
-        self._product = BlockProduct(rows, columns, -data[:, :n] * turn[:, None], count)
+        self._product, self.entries = BlockProduct(rows, columns, -data[:, :n] * turn[:, None], count), data.size
         narrower = np.minimum(mesh.widths[[self.last]], widths[:1])
         self._stiffness = float(blocks.stiffness(narrower)[0]) if kernel.integrable else 0.0
         self._far_loss = kernel.beyond(float(distances[-1])) * mesh.widths[:, None] / (2 * np.arange(n) + 1)

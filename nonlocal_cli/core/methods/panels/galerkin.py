@@ -9,7 +9,7 @@ from ...support.legendre import coefficients_of, gauss, to_values
 from ..space import Products
 from .assembly import Assembly
 from .factor import BlockMatrix
-from .form import Form
+from .form import form_on
 from .mesh import Mesh
 
 
@@ -22,12 +22,8 @@ class Galerkin:
     ) -> None:
         self._mesh, self._order, self.iterations = mesh, order, 0
         self._inverse_mass = (2 * np.arange(order) + 1) / mesh.widths[:, None]
-        self._form = Form(source, mesh, order, assembly, products)
-        kernel, blocks = source.reaching_kernel, self._form.blocks
-        # The mean of a wide panel leaks out far more slowly than the kernel's mass says.
-        narrowest = mesh.widths.min()
-        leak = float(source.kernel.strength(narrowest) + abs(blocks.stiffness(np.array([narrowest]))[0]) / narrowest)
-        self.radius = 2 * min(kernel.absolute_mass, 4 * order**2 * leak)
+        self._form = form_on(source, mesh, order, assembly, products)
+        self.radius = self._form.radius
 
     def _coefficients(self, u: Array) -> Array:
         return coefficients_of(u.reshape(*u.shape[:-1], len(self._mesh), self._order))

@@ -1,8 +1,11 @@
 """What lies beyond the ends of the mesh, as further panels whose coefficients are not unknowns."""
 
+from functools import cache
+
 import numpy as np
 
 from ...functions.fields import Accuracy
+from ...functions.piecewise import DATA_ORDER
 from ...problem.domain import Domain
 from ...problem.exterior import HORIZON, ExteriorData
 from ...problem.operator import NonlocalOperator
@@ -10,8 +13,6 @@ from ...support.arrays import Array, merged
 from ...support.legendre import coefficients_of, gauss
 from .mesh import Mesh
 from .tables import signs
-
-DATA_ORDER = 16  # that to which exterior data are resolved
 
 
 class Ghosts:
@@ -46,6 +47,7 @@ def with_images(mesh: Mesh, domain: Domain) -> tuple[Mesh, Array]:
     return Mesh(edges, residues), np.tile(np.arange(len(mesh)), 3)
 
 
+@cache
 def facing(n: int, direction: int) -> Array:
     """The factors that turn a panel's polynomials into those that start at its edge in this direction."""
     return signs(n) if direction > 0 else np.ones(n)

@@ -64,8 +64,8 @@ class Mesh:
 
     def locate(self, x: Array) -> tuple[Array, Array]:
         """The panel of each point and its fraction of it. On an edge that is the panel to the right."""
-        panel = np.clip(np.searchsorted(self._keys, x, side="right") - 1, 0, len(self) - 1)
-        return panel, np.clip(((x - self.edges[panel]) - self.residues[panel]) / self.widths[panel], 0, 1)
+        panel = self._keys[1:-1].searchsorted(x, side="right")
+        return panel, (((x - self.edges[panel]) - self.residues[panel]) / self.widths[panel]).clip(0.0, 1.0)
 
     def evaluate(self, coefficients: Array, x: Array) -> Array:
         """Legendre series, one for each panel; or many such functions, along a first axis."""
@@ -105,7 +105,8 @@ class Mesh:
         return self.joined(Mesh.from_offsets(self.edges[nearer], offsets))
 
     def joined(self, other: "Mesh") -> "Mesh":
-        both = np.unique(np.concatenate([self._keys, other._keys]))
+        both = np.sort(np.concatenate([self._keys, other._keys]))
+        both = both[run_starts(both)]  # `np.unique` imports masked arrays, which takes as long as a small solve
         return Mesh(both.real.copy(), both.imag.copy())
 
     def shifted(self, distance: float) -> "Mesh":

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...support.arrays import Array, peak
+from ...support.arrays import EMPTY, Array, peak
 from ...support.legendre import gauss, vandermonde
 from ..method import SAFETY, SHARPER, T
 from .assembly import TooLarge
@@ -59,6 +59,7 @@ def verify(levels: Levels[T], level: Level[T]) -> Verdict:
 
 def _on_corners(level: Level[T], check: Level[T], count: int) -> Array:
     """The difference on each singular corner that is itself a reported point."""
-    corners = level.relevance.corners
+    if not len(corners := level.relevance.corners):
+        return EMPTY
     coarse, fine = (one.space.evaluate(one.outcome.profiles[:count], corners) for one in (level, check))
     return np.where(level.relevance.reported, np.abs(level.outcome.emphasised(coarse - fine)).max(axis=0), 0.0)

@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.legendre import legder
 
-from ...kernels.polar import gauss_on
 from ...support.arrays import Array, inside, merged
-from ...support.legendre import from_lobatto, gauss, lobatto, to_coefficients, vandermonde
+from ...support.legendre import from_lobatto, gauss, gauss_on, lobatto, to_coefficients, vandermonde
 
 _GRADING = 0.25  # of a panel beside a corner, at which it is cut
 _MOST_LAYERS = 9  # such cuts at once

@@ -10,7 +10,7 @@ from ...kernels.two_sided import TwoSided
 from ...model.collar import Collar
 from ...support.arrays import WHOLE, Array, Function, inside, merged, peak
 from ...support.errors import InputError
-from ...support.legendre import gauss, to_coefficients, vandermonde
+from ...support.legendre import gauss, gauss_on, to_coefficients, vandermonde
 from ..calculus import INSIDE, Factor, Map, Matrix, sparse
 from .coarsening import coarsened
 from .grid import UniformGrid
@@ -46,9 +46,7 @@ def grid_collar(collar: Collar, span: float, h: float) -> GridCollar:
         )
     edges = merged(collar.distances, *(kernel.edges for kernel in kernels))
     edges = merged([cells * h, max(extent, cells * h)], inside(edges, cells * h, extent))
-    s, weights = gauss(DATA_ORDER)
-    widths = np.diff(edges)[:, None]
-    return GridCollar(cells, np.ravel(edges[:-1, None] + widths * s), np.ravel(widths * weights), float(edges[-1]))
+    return GridCollar(cells, *gauss_on(edges, DATA_ORDER), float(edges[-1]))
 
 
 class Line:
