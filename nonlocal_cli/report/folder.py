@@ -98,8 +98,13 @@ class OutputFolder:
         return name.startswith(_INPUTS) and isinstance(content, bytes) and self.has(name, content)
 
     def _require_ours(self, names: Iterable[str]) -> None:
-        ours = set(map(self._at, self.ours()))
+        names = list(names)
+        # A command's results take the place of another's, with their summary. A figure's stand beside them.
+        kept = set() if "summary.json" in names else {name for name in self.ours() if not name.startswith(_INPUTS)}
+        ours, others = set(map(self._at, self.ours())), set(map(self._at, kept - self._written().keys()))
         for target in map(self._at, names):
+            if target in others and target.exists():
+                raise InputError("--out", f"{target} is another result. Rename the figure, or choose another folder.")
             blocked = target.is_dir() or (os.path.lexists(target.parent) and not target.parent.is_dir())
             if blocked or (os.path.lexists(target) and target not in ours):
                 raise InputError(

@@ -38,7 +38,8 @@ _COARSE = "If u has grown steep within a cell, that may be the grid's doing: tak
 _NO_FRONT = "The front has no speed: late in the run, nothing within the window crosses the level output.front."
 _CHEAP_AT_A_THRESHOLD = 100  # unknowns: its steps grow in number with the nodes
 _LOST = 5  # steps err far less than they aim to, so an aim this much below the grid's error does not show
-_DEARER, _SPARE_STEPS = 8, 2000  # a run for the estimate may take this many times the steps, and so many more
+# A run for the estimate may take this many times the steps, and as many more as it would before turning implicit.
+_DEARER, _SPARE_STEPS = 8, 6000
 
 
 def evolve(case: Case, progress: Progress | None = None) -> Evolution:

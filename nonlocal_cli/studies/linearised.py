@@ -20,7 +20,9 @@ from .model_theory import drifts
 
 if TYPE_CHECKING:
     from ..core.equations.jacobian import Jacobian
+    from ..core.methods.plane.space import PlaneSpace
     from ..core.model.model import Model
+    from ..core.problem.plane import PlaneProblem
 
 MODES_A_PANEL = 4  # half-waves that a first panel can hold
 DIPS, MOST_FOR_DIPS = 12, 512  # modes to a kernel's width that take in the dips of its symbol, as far as is cheap
@@ -146,16 +148,13 @@ class Linearised:
         return edge
 
     def _departures(self, problem: ScalarProblem) -> Array | float:
-        from ..core.kernels.two_sided import TwoSided
-
         kernel, domain = problem.equation.kernel, problem.domain
         if not domain.walls:
             return kernel.mass
-        if not domain.is_interval:  # at least a quarter of the jumps stay inside, unless the region has sharp corners
-            return kernel.mass / 4
-        return TwoSided(kernel, kernel).leaving(
-            self._space.nodes, {wall.direction: wall.place for wall in domain.walls}
-        )
+        if domain.in_plane:
+            spreading = cast("PlaneSpace", self._space).spreading(cast("PlaneProblem", problem).kernel)
+            return spreading.departures(walled=True) + spreading.staying
+        return problem.operator.departure_rate(self._space.nodes)
 
 
 def require_sound(rates: Rates) -> None:

@@ -12,6 +12,7 @@ from ..case.setup import ScalarSetup, Setup
 from ..case.shorthand import alias_of, respelt
 from ..core.functions.fields import ZERO, Field
 from ..core.functions.piecewise import resolve_field
+from ..core.functions.plane import spelt
 from ..core.methods.method import Computed
 from ..core.methods.space import Output
 from ..core.problem.domain import Domain
@@ -73,7 +74,7 @@ def solution_of(
         *about_estimate(None if setup.knows_all else found),
         *about_cut(run, computed, found),
     )
-    notes += input_notes(run) + ((computed.caveat,) if computed.caveat else ())
+    notes += input_notes(run) + _about_probes(setup) + ((computed.caveat,) if computed.caveat else ())
     return Solution(
         **identity(run, computed, output),
         u=first.values,
@@ -91,6 +92,15 @@ def solution_of(
         is_model=run.is_model,
         _curves=curves,
     )
+
+
+def _about_probes(setup: Setup) -> tuple[str, ...]:
+    """A hole in a region, or a pixel with no data, is easily hit unawares."""
+    domain, probes = setup.problem.domain, setup.probes
+    outside = probes[(domain.clipped(probes) == probes) & ~domain.contains(probes)]
+    if not len(outside):
+        return ()
+    return (f"The probe at {spelt(outside[0].item())} is outside the region, so it has the boundary's value.",)
 
 
 def _probe(place: complex, u: float) -> Probe | PlaneProbe:

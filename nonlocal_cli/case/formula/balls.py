@@ -113,6 +113,7 @@ _OPERATIONS: dict[str, Callable[..., Ball]] = {
     "asin": arb.asin,
     "acos": arb.acos,
     "atan": arb.atan,
+    "atan2": lambda y, x: arb.atan2(arb(0) if _sign(y) == 0 else y, x),
     "sinh": arb.sinh,
     "cosh": arb.cosh,
     "tanh": arb.tanh,

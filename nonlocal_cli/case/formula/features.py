@@ -12,7 +12,7 @@ from .floats import run
 from .program import Program, Step
 
 ON_DIFFERENCE = ("<", "<=", ">", ">=", "==", "!=", "min", "max")
-ON_ARGUMENT = ("abs", "sign", "heaviside", "sqrt")
+ON_ARGUMENT = ("abs", "sign", "heaviside", "sqrt", "atan2")
 _MOST_BREAKS = 20_000
 _MOST_LANDMARKS = 64  # of one switch: with more it is periodic, and marks no place in particular
 _MOST_ROOTS = 500  # each costs a run of its part of the program

@@ -100,6 +100,11 @@ def _logic(value: Callable[..., Any], decisive: bool) -> Operation:
     return Operation(2, lambda a, b: value(a != 0, b != 0) * 1.0, error, 0)
 
 
+def _angle_error(result: Any, y: Any, ey: Any, x: Any, ex: Any) -> Any:
+    """It jumps across the negative x axis."""
+    return np.where(x > ex, 0.0, _doubt(np.abs(y), ey)) + (ey + ex) / np.maximum(np.hypot(x, y) - ey - ex, UNDERFLOW)
+
+
 def _log_error(result: Any, a: Any, e: Any) -> Any:
     return e / np.maximum(a - e, 0)
 
@@ -132,6 +137,7 @@ FUNCTIONS: dict[str, Operation] = {
     "asin": _smooth(np.arcsin, lambda v, a: 1 / np.sqrt(1 - a * a)),
     "acos": _smooth(np.arccos, lambda v, a: 1 / np.sqrt(1 - a * a)),
     "atan": Operation(1, np.arctan, lambda v, a, e: e / (1 + np.maximum(np.abs(a) - e, 0) ** 2)),
+    "atan2": Operation(2, lambda y, x: np.arctan2(y + 0.0, x + 0.0), _angle_error),
     "sinh": _smooth(np.sinh, lambda v, a: np.abs(v) + 1),
     "cosh": _smooth(np.cosh, lambda v, a: v),
     "tanh": Operation(1, np.tanh, lambda v, a, e: e * _sech(np.maximum(np.abs(a) - e, 0)) ** 2),
@@ -154,7 +160,7 @@ FUNCTIONS: dict[str, Operation] = {
 }
 
 ALIASES = {"ln": "log", "minimum": "min", "maximum": "max"} | {
-    f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+    f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")
 }
 
 OPERATIONS: dict[str, Operation] = FUNCTIONS | {

@@ -130,6 +130,8 @@ class Program:
 def _unknown_name(text: str, position: int, name: str, usable: list[str]) -> FormulaError:
     advice = f"Write {name}(...) to call the function." if name in (*FUNCTIONS, *OPERATORS, "noise") else None
     advice = advice or (None if name == "u" and AN_OPERATOR in usable else _VARIABLES.get(name))
+    if name == "r" and {"x", "y"} <= set(usable):
+        advice = "Define it under [parameters]; or for the distance from the origin, write sqrt(x^2 + y^2)."
     usable = [known for known in usable if known != AN_OPERATOR]
     meant = "" if advice else closest(name, usable)
     advice = advice or offer(meant) or "Define it under [parameters]."

@@ -35,9 +35,10 @@ def seams_in(program: Program, scalars: Mapping[str, float]) -> Iterator[Seam]:
 def _deciding(part: Program) -> Program:
     """A program that is constant wherever the last step keeps to one branch."""
     last, count = part.steps[-1], len(part.steps)
-    if last.operation not in _KINKS:
+    if last.operation not in (*_KINKS, "atan2"):
         return part
-    tail = (Step("number", (), "0"), Step("<", last.inputs if len(last.inputs) > 1 else (count, last.inputs[0])))
+    compared = last.inputs if last.operation in ON_DIFFERENCE else (count, last.inputs[0])
+    tail = (Step("number", (), "0"), Step("<", compared))
     return Program(part.text, part.steps + tail, part.names).up_to(count + 1)
 
 

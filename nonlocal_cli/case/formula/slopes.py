@@ -54,6 +54,7 @@ _SLOPE: dict[str, Callable[[Any, Any], Any]] = {
 # At a kink the slope is that on the side of a larger first argument, where a population lives.
 _SLOPES: dict[str, Callable[..., tuple[Any, ...]]] = {
     "^": lambda v, a, b: (b * a ** (b - 1), v * np.log(a)),
+    "atan2": lambda v, y, x: (x / (x * x + y * y), -y / (x * x + y * y)),
     "min": lambda v, a, b: (1.0 * (a < b), 1.0 * (a >= b)),
     "max": lambda v, a, b: (1.0 * (a >= b), 1.0 * (a < b)),
     "heaviside": lambda v, a, b: (0.0, 1.0 * (a == 0)),

@@ -127,7 +127,8 @@ class PlaneCircuit(Circuit):
         return self._matrix(faces.to_rim, [(self._filled(self._slot(node), self._size), self._size)])
 
     def _nonlocal(self, node: Nonlocal, site: Site) -> int:
-        spreading, beyond = self._space.spreading(plane_kernel(node)), self._model.beyond(node)
+        on_space = self._space.smoothing if self._model.is_differentiated(node) else self._space.spreading
+        spreading, beyond = on_space(plane_kernel(node)), self._model.beyond(node)
         walled, index = beyond is None, np.arange(self._size)
 
         def convolution(values: Array) -> Array:

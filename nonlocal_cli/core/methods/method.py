@@ -49,6 +49,11 @@ class Outcome(Generic[T]):
     def size(self) -> float:
         return self.scale or peak(self.profiles)
 
+    def gap(self, other: "Outcome[T]", x: Array) -> Array:
+        """Between the profiles that both have, `emphasised`, at points of both spaces."""
+        rows = min(len(self.profiles), len(other.profiles))
+        return self.emphasised(np.subtract(*(own.space.evaluate(own.profiles[:rows], x) for own in (self, other))))
+
     def anywhere(self, x: Array) -> Array:
         """As a guess for another space, which may reach past a wall where the whole plane was cut."""
         return self.space.evaluate(self.profiles, self.space.domain.clipped(x)) if np.iscomplexobj(x) else self.at(x)

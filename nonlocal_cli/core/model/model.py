@@ -65,7 +65,7 @@ class Model(Problem):
     @property
     def diffuses_nonlinearly(self) -> bool:
         terms = (term for rate in self.rates for _, term in terms_of(rate))
-        return any(order(term) == DIFFUSIVE and degree(term) == NONLINEAR for term in terms)
+        return any(order(term) >= DIFFUSIVE and degree(term) == NONLINEAR for term in terms)
 
     @property
     def advects(self) -> bool:

@@ -13,6 +13,7 @@ from ..kernels.plane import PlaneKernel
 from ..kernels.two_sided import Family, TwoSided
 from ..problem.boundary import Given, Rule, Wall
 from ..problem.plane import InPlane
+from ..problem.region import Region
 from ..support.arrays import Array, peak
 from .collar import Collar, as_field, outside
 from .expression import Beyond, Derivative, Expression, Integral, Nonlocal
@@ -27,10 +28,11 @@ from .posing import (
     joint_rule,
     piling_up,
     require_forward_diffusion,
+    require_no_heap,
     require_sound,
     with_located_steps,
 )
-from .structure import DIFFUSIVE, operators_in, orders
+from .structure import DIFFUSIVE, operators_in, orders, smooths, unsmoothed
 
 _SIDE_PROBES = 64
 
@@ -80,6 +82,9 @@ class PlaneModel(InPlane, Model):
     @cached_property
     def _nodes(self) -> list[Expression]:
         return [node for rate in self.rates for node in rate.walk()]
+
+    def is_differentiated(self, node: Nonlocal) -> bool:
+        return smooths(node) and any(node in unsmoothed(own) for own in self._nodes if isinstance(own, Derivative))
 
     def highest_order(self, index: int, axis: int | None = None) -> int:
         return max(orders(node, axis).get(index, 0) for node in self._nodes)
@@ -147,10 +152,19 @@ def posed_in_plane(written: PlaneModel) -> PlaneModel:
         transported = is_transported(model, index, highest)
         for axis in (axis for axis in (0, 1) if model.is_carried(index, axis)):
             _require_steady_flow(model, index, axis)
+        if isinstance(own.rules[0], Wall):
+            require_no_heap(model, index, highest, 0, [_walls_across(model.domain, axis) for axis in (0, 1)])
         rate = with_located_steps(own.rate) if orders(own.rate).get(index, 0) >= DIFFUSIVE else own.rate
         components.append(replace(own, rate=rate, continuous=highest[index] > 0, transported=transported))
     require_forward_diffusion(model)
     return replace(model, components=tuple(components))
+
+
+def _walls_across(domain: Region, axis: int) -> Array:
+    """Points on the sides where lines along this axis end. Those of a region may be anywhere."""
+    points = domain.probes(count=_SIDE_PROBES)
+    sides = [points + (end - along(points, axis)) * 1j**axis for end in domain.sides[axis]]
+    return points if domain.shape else np.concatenate(sides)
 
 
 def _require_steady_flow(model: PlaneModel, index: int, axis: int) -> None:
@@ -163,7 +177,6 @@ def _require_steady_flow(model: PlaneModel, index: int, axis: int) -> None:
             f"D*laplace({component.name})."
         )
     if isinstance(component.rules[0], Wall) and model.highest_order(index) == 1:
-        points = domain.probes(count=_SIDE_PROBES)
-        ends = [points + (end - along(points, axis)) * 1j**axis for end in domain.sides[axis]]
-        if domain.shape or model.flow(index, axis, np.concatenate([*ends, points]))[: 2 * len(points)].any():
+        walls = _walls_across(domain, axis)
+        if model.flow(index, axis, np.append(walls, model.looks))[: len(walls)].any():
             raise piling_up(model, component)

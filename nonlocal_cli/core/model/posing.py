@@ -6,7 +6,7 @@ import numpy as np
 
 from ..functions.fields import jumps_at_seam, jumps_of
 from ..problem.boundary import Given, Open, Rule, Wall
-from ..support.arrays import peak
+from ..support.arrays import Array, peak
 from ..support.errors import InputError
 from .collar import outside
 from .expression import NOUGHT, Beyond, Closure, Data, Derivative, Expression, Integral, Nonlocal, Pointwise, Switch
@@ -26,6 +26,8 @@ from .structure import (
 )
 
 _SIDES = (0, -1)
+_HIGHEST_ORDER = 4  # round-off grows as that power of the nodes, and beyond it leaves too few digits
+_AT_A_WALL = 1e-6  # of its peak: a flux that has vanished, a nudge from the wall
 SHORT_WAVE = 1e8  # wavenumber times the domain, at which the highest derivative outweighs all else
 NEGLIGIBLE = 1e-6  # relative: a speed or a diffusivity that is only what lower orders leave at that wavenumber
 
@@ -40,6 +42,10 @@ def posed(written: Model) -> Model:
     components = []
     for index, component in enumerate(cut.components):
         inflow = _inflow(cut, index, highest)
+        for end in cut.domains[index].walls:
+            require_no_heap(
+                cut, index, highest, end.nearest, [np.array([end.place - end.direction * cut.domain.nudge])]
+            )
         entered = inflow or (False, False)
         held = [
             isinstance(r, Given) and (highest[index] >= DIFFUSIVE or entered[s]) for s, r in enumerate(component.rules)
@@ -93,7 +99,7 @@ class Ends:
 
     def _closure(self, node: Derivative, side: int, above: int, is_term: bool) -> Closure:
         rule = self._model.components[self._index].rules[side]
-        if (is_term and isinstance(rule, Wall)) or (order(node.operand) and self._walled(node, side)):
+        if (is_term and isinstance(rule, Wall)) or (order(node.operand) % 2 and self._walled(node, side)):
             return Closure.CLOSED
         innermost = not order(node.operand) and orders(node)
         outer = above or (self._inflow[side] and self._index in orders(node))
@@ -116,18 +122,33 @@ def require_sound(model: Model, node: Expression) -> None:
             "which takes off the departures."
         )
     if order(node) > DIFFUSIVE:
-        raise node.refusal(
-            "this makes a derivative above the second order, which is the limit. A kernel that is not integrable "
-            "counts as a second derivative."
-        )
+        _require_room_for_order(model, node)
     if model.generations and added_order(node) and orders(node):
         raise node.refusal(
             "each generation would be rougher than the last. Use `rate` in place of `next`, or smooth by a conv first."
         )
 
 
+def _require_room_for_order(model: Model, node: Derivative | Nonlocal) -> None:
+    """Above the second, a boundary needs more conditions than one. A wall has them: every odd derivative vanishes."""
+    if any(isinstance(part, Nonlocal) and added_order(part) for part in unsmoothed(node)):
+        raise node.refusal(
+            "a kernel that is not integrable counts as a second derivative, and takes no further one. Smooth it by a "
+            "conv first."
+        )
+    if order(node) > _HIGHEST_ORDER:
+        raise node.refusal("this makes a derivative above the fourth order, which is the limit.")
+    walled = all(isinstance(rule, Wall) for own in model.components for rule in own.rules)
+    even = all(order(rate) % 2 == 0 for rate in model.rates if order(rate) > DIFFUSIVE)
+    if not (model.domain.periodic or (walled and even)):
+        raise node.refusal(
+            "a derivative above the second order needs more conditions than this boundary gives. Use `periodic`; or "
+            "for a fourth derivative, `no-flux`."
+        )
+
+
 def _require_sound_at_ends(model: Model, node: Expression) -> None:
-    if isinstance(node, Derivative | Nonlocal) and order(node) == DIFFUSIVE and added_order(node):
+    if isinstance(node, Derivative | Nonlocal) and order(node) >= DIFFUSIVE and added_order(node):
         _require_continuous(model, node)
     if isinstance(node, Nonlocal):
         for side in (side for side in _SIDES if node.sides[side] is Beyond.VALUES):
@@ -190,6 +211,36 @@ def _inflow(model: Model, index: int, highest: list[int]) -> tuple[bool, ...] | 
     if any(isinstance(rule, Wall) and sign for rule, sign in zip(component.rules, inward, strict=True)):
         raise piling_up(model, component)
     return tuple(bool(sign > 0) for sign in inward)
+
+
+def require_no_heap(model: Model, index: int, highest: list[int], side: int, walls: list[Array]) -> None:
+    """A flux that runs into a wall leaves a point mass there, unless the field diffuses. `walls` are by axis."""
+    component = model.components[index]
+    if orders(component.rate).get(index, 0) >= DIFFUSIVE:
+        return
+    for _, term in terms_of(component.rate):
+        if isinstance(term, Derivative):
+            rules = [own.rules[side] for own in model.components]
+            at_wall = _flux(model, term, walls[term.axis], dict(enumerate(rules)), highest)
+            if peak(at_wall) > _AT_A_WALL * peak(_flux(model, term, model.looks, {}, highest)):
+                raise term.refusal(
+                    f"under `no-flux` this is a flux of {component.name}, which has no diffusion and so would pile up "
+                    f"at the wall. Add a small {_diffusion(model, component)}; or if it is meant as a plain slope, "
+                    f"give {component.name} its own `dirichlet` boundary."
+                )
+
+
+def _flux(model: Model, term: Derivative, x: Array, rules: dict[int, Rule], highest: list[int]) -> Array:
+    """Its operand, for fields that are arbitrary but for what these rules demand of them."""
+    state, t = np.random.default_rng(0).uniform(1, 2, (len(highest), len(x))), model.time.duration / np.pi
+    for index, rule in rules.items():
+        if isinstance(rule, Given) and highest[index] >= DIFFUSIVE:
+            state[index] = rule.value(x, t)
+    view = Frozen(state, x, t, model.domain.measure)
+    for part in (part for part in term.operand.walk() if isinstance(part, Derivative)):
+        level = order(part) % 2 and fields_in(part) and all(isinstance(rules.get(own), Wall) for own in fields_in(part))
+        view.assume(part, np.full(len(x), 0.0 if level else 1.0))
+    return np.asarray(np.nan_to_num(view.value(term.operand)))
 
 
 def _diffusion(model: Model, component: Component) -> str:

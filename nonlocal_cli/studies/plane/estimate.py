@@ -86,6 +86,8 @@ class _Grids:
             return [self._scaled(2 / 3, 1)]
         if size > cheap:
             choices.append(self._scaled(1, 2, 4))
+        if size > cheap and self._window.unbounded:  # most cells lie outside the window, and finer ones would be dear
+            choices.append(self._scaled(1, 2**0.5, 2))
         if 4 * size <= _AFFORDABLE * cheap:
             choices += [self._scaled(1 / 2, 1, 2)]
         for finest in (1 / 4, 1 / 8):

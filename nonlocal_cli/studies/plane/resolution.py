@@ -11,7 +11,7 @@ from ...core.functions.fields import Field
 from ...core.functions.plane import grid_of, labels, spelt
 from ...core.problem.plane import InPlane
 from ...core.problem.region import Region
-from ...core.support.arrays import peak
+from ...core.support.arrays import in_chunks, peak
 from ...core.support.errors import InputError
 from ..records import Notice
 from .planning import in_plane
@@ -19,6 +19,7 @@ from .planning import in_plane
 _COARSEST = 0.6  # in kernel widths: a longer step no longer sees the kernel's shape
 _MISSED = 0.15  # of a field's size: how far it may stray from its mean over the corners of a cell
 _LOOKS, _FEWEST_A_SIDE, _MOST_A_SIDE, _INSET = 4e6, 3, 9, 1e-6  # for thin features: in all, and along a cell
+_CHUNK = 2**18  # points at once
 _RASTER = 600  # points along a side, at which the parts of a region are told apart
 _TIP = 5  # cells round a thick part of the outside, within which a thin one is only its tip
 _CORNERS = np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j]) / 2
@@ -64,14 +65,14 @@ def thin_place(domain: Region, h: float) -> complex | None:
     from scipy.ndimage import maximum_filter, minimum_filter
 
     cells = [max(round(length / h), 1) for length in domain.lengths]
-    looks = min(int((_LOOKS / np.prod(cells)) ** 0.5), _MOST_A_SIDE)
-    if domain.shape is None or looks < _FEWEST_A_SIDE:
+    looks, shape = int(np.clip((_LOOKS / np.prod(cells)) ** 0.5, _FEWEST_A_SIDE, _MOST_A_SIDE)), domain.shape
+    if shape is None:
         return None
     x, y = (
         low + (high - low) / count * np.ravel(np.arange(count)[:, None] + np.linspace(_INSET, 1 - _INSET, looks))
         for (low, high), count in zip(domain.sides, cells, strict=True)
     )
-    outside = ~domain.shape(x + 1j * y[:, None]).astype(bool)
+    outside = ~in_chunks(lambda rows: shape(grid_of(x, rows)).astype(bool), y, _CHUNK // len(x) + 1)
     thick = minimum_filter(outside, looks, mode="wrap" if domain.periodic else "constant", cval=True)
     rows, columns = np.nonzero(outside & ~maximum_filter(thick, _TIP * looks, mode="constant", cval=True))
     return complex(x[columns[0]], y[rows[0]]) if len(rows) else None

@@ -74,7 +74,7 @@ def folded(table: Array, sizes: tuple[int, ...]) -> Array:
 class CellKernel(Spreading):
     space: "CellGrid"
 
-    def __init__(self, space: "CellGrid", kernel: PlaneKernel) -> None:
+    def __init__(self, space: "CellGrid", kernel: PlaneKernel, matched: bool = True) -> None:
         super().__init__(space, kernel)
         lattice, periodic, span = space.lattice, space.domain.periodic, space.domain.span
         reach, steps = kernel.reach + abs(kernel.shift), (lattice.step.imag, lattice.step.real)
@@ -91,7 +91,7 @@ class CellKernel(Spreading):
         if periodic and reach > _MOST_PERIODS * span:
             self._table, outside = self._from_symbol(), 0.0
         else:
-            self._table, outside, self.staying, doubt = cell_weights(kernel, lattice.step, columns, rows)
+            self._table, outside, self.staying, doubt = cell_weights(kernel, lattice.step, columns, rows, matched)
             space.missed_mass = max(space.missed_mass, doubt)
         self.mass, self.size = float(self._table.sum()) + outside, float(np.abs(self._table).sum()) + abs(outside)
         self._product = Circulant(self._table, lattice.shape, periodic, kernel.even)

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from ...model.expression import Switch
 
 _CHUNK = 2**16  # points at once
+_WHOLE = 0.999  # of a cell, but for the rounding of its pieces
 _MOST_TO_FACTORISE = 300_000  # unknowns
 _LONG_FRONT = 1e-24  # a `faintest` below this is lost in the round-off of a transform, even in a small correction
 
@@ -105,13 +106,18 @@ class CellGrid(PlaneSpace):
         index.flat[self.cell[self.central]] = np.flatnonzero(self.central)
         return index
 
+    @cached_property
+    def _is_cut(self) -> Array:
+        """Whether any of each cell lies outside the region."""
+        return np.asarray(self.to_grid(np.ones(len(self.nodes))) < _WHOLE)
+
     def evaluate(self, u: Array, x: Array) -> Array:
         """From the centres nearby that lie on the same side of every seam."""
         sided = self._labels is not None and bool(self._seams) and not self._continuous
 
         def some(points: Array) -> Array:
             sides = (cast(Array, self._labels), self._label(points)) if sided else None
-            nodes, weights = stencils(self.lattice, self.at_centres, points, self.domain.periodic, sides)
+            nodes, weights = stencils(self.lattice, self.at_centres, points, self.domain, sides, self._is_cut)
             if (stranded := ~weights.any(axis=1)).any():
                 nodes[stranded, 0], weights[stranded, 0] = self._nearest(points[stranded]), 1
             return np.asarray(np.einsum("...pk,pk->...p", u[..., nodes], weights).T)
@@ -136,6 +142,10 @@ class CellGrid(PlaneSpace):
 
     def _spreading(self, kernel: PlaneKernel) -> Spreading:
         return CellKernel(self, kernel)
+
+    def smoothing(self, kernel: PlaneKernel) -> Spreading:
+        """Matching the variance leaves a little mass in one cell. Under an attraction that is a backward diffusion."""
+        return CellKernel(self, kernel, matched=False)
 
     @cached_property
     def waves(self) -> Waves:

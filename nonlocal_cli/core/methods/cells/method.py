@@ -14,7 +14,8 @@ from ..plane.widening import first_margin
 from .grid import CellGrid
 
 _TRIAL_STEPS = (4, 2, 1)  # of h; the first that still resolves the kernels serves to find the cut
-_UNSEEN, _LOOSEST = 1e-3, 1e-3  # times (h/width)²: an error that is lost in that of the step; and its bound
+_FEWEST_ACROSS = 8  # cells of that grid in the window
+_UNSEEN, _LOOSEST = 1e-3, 1e-3  # times (h/width)^order: an error that is lost in that of the step; and its bound
 _FEW_CELLS, _MOST_WINDOWS = 1_000_000, 16  # the cut moves out until the cells are more than both of these
 _STEADY_FALL = 0.8  # changes that fall more slowly than this show no limit
 
@@ -22,11 +23,11 @@ _STEADY_FALL = 0.8  # changes that fall more slowly than this show no limit
 def on_cells(method: Cells, problem: InPlane, plan: Plan, task: Task[T]) -> Computed[T]:
     if not problem.domain.unbounded:
         return Computed(_outcome(method, problem, plan, task), method.h)
-    margin, error = first_margin(problem, plan), 0.0
-    if not plan.held_ends:
-        _require_room(method, problem, margin)
-        margin, error = _sufficient_margin(method, problem, plan, task, margin)
-    return Computed(_outcome(method, problem, plan, task, margin), method.h, error)
+    margin = first_margin(problem, plan)
+    if plan.held_ends:
+        return Computed(_outcome(method, problem, plan, task, margin), method.h)
+    _require_room(method, problem, margin)
+    return _cut_far_enough(method, problem, plan, task, margin)
 
 
 def _pads(method: Cells, margin: float) -> list[int]:
@@ -56,23 +57,22 @@ def _outcome(method: Cells, problem: InPlane, plan: Plan, task: Task[T], margin:
     return replace(outcome, roundoff=outcome.roundoff + missed * outcome.size)
 
 
-def _sufficient_margin(
-    method: Cells, problem: InPlane, plan: Plan, task: Task[T], margin: float
-) -> tuple[float, float]:
-    """And the error that is left, or NaN if that shows no sign of falling."""
-    width = min(problem.scales.narrowest, plan.thinnest, problem.domain.span / 4)
-    trial = method.with_step(method.h * next((ratio for ratio in _TRIAL_STEPS if ratio * method.h < width / 3), 1))
-    enough = min(max(_UNSEEN * (method.h / width) ** 2, plan.tolerance), _LOOSEST)
+def _cut_far_enough(method: Cells, problem: InPlane, plan: Plan, task: Task[T], margin: float) -> Computed[T]:
+    """Its error is that of the cut, or NaN if that shows no sign of falling."""
+    width, span = min(problem.scales.narrowest, plan.thinnest), problem.domain.span
+    coarsest = min(width / 3, span / _FEWEST_ACROSS)
+    trial = method.with_step(method.h * next((ratio for ratio in _TRIAL_STEPS if ratio * method.h <= coarsest), 1))
+    enough = min(max(_UNSEEN * (method.h / min(width, span / 4)) ** method.order(problem), plan.tolerance), _LOOSEST)
     most = max(_FEW_CELLS, _MOST_WINDOWS * math.prod(method.counts))
     near, before = _outcome(trial, problem, plan, task, margin), math.inf
     points = np.append(near.space.output(problem.domain, 0).x, plan.watched)
     while True:
         far = _outcome(trial, problem, plan, task, 2 * margin)
-        rows = min(len(near.profiles), len(far.profiles))
-        change = peak(near.at(points)[:rows] - far.at(points)[:rows])
-        fall = change / before if math.isfinite(before) else 0.5
-        if change <= enough * far.size:
-            return margin, SAFETY * change
-        if _cell_count(method, 2 * margin) > most:
-            return margin, SAFETY * change / (1 - max(fall, 0.5)) if fall < _STEADY_FALL else math.nan
+        change = peak(near.gap(far, points))
+        fall, settled = change / before if math.isfinite(before) else 0.5, change <= enough * far.size
+        if settled or _cell_count(method, 2 * margin) > most:
+            break
         near, before, margin = far, change, 2 * margin
+    left = 1.0 if settled else 1 / (1 - max(fall, 0.5)) if fall < _STEADY_FALL else math.nan
+    outcome = near if trial == method else _outcome(method, problem, plan, task, margin)
+    return Computed(outcome, method.h, SAFETY * change * left)

@@ -35,8 +35,8 @@ class Weights(NamedTuple):
     doubt: float  # mass that was not found
 
 
-def cell_weights(kernel: PlaneKernel, step: complex, columns: int, rows: int) -> Weights:
-    """For jumps of up to so many cells."""
+def cell_weights(kernel: PlaneKernel, step: complex, columns: int, rows: int, matched: bool = True) -> Weights:
+    """For jumps of up to so many cells. Unless `matched`, they are left with the variance that the hats add."""
     extent = kernel.reach + np.abs([kernel.shift.real, kernel.shift.imag])
     columns, rows = (
         int(min(most, length / h + 2))
@@ -52,7 +52,8 @@ def cell_weights(kernel: PlaneKernel, step: complex, columns: int, rows: int) ->
     if not kernel.profile.integrable:
         return Weights(deposit.with_core(), deposit.outside, 0.0, 0.0)
     parts = [
-        _matched(part, excess, step, kernel.even) for part, excess in zip(deposit.tables, deposit.excess, strict=True)
+        _matched(part, excess, step, kernel.even) if matched else part
+        for part, excess in zip(deposit.tables, deposit.excess, strict=True)
     ]
     table = parts[0] if len(parts) == 1 else parts[0] - parts[1]
     staying = kernel.profile.mass - float(table.sum()) - deposit.outside

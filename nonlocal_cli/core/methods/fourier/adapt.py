@@ -86,7 +86,4 @@ def _difference(coarse: Outcome[T], fine: Outcome[T]) -> float:
         return peak(coarse.numbers - fine.numbers)
     if len(fine.profiles) > len(coarse.profiles):  # it was the modes, and not the equation, that stopped the run
         return coarse.size
-    rows = min(len(coarse.profiles), len(fine.profiles))
-    return peak(
-        coarse.emphasised(coarse.space.evaluate(coarse.profiles[:rows], fine.space.nodes) - fine.profiles[:rows])
-    )
+    return peak(coarse.gap(fine, fine.space.nodes))

@@ -66,15 +66,8 @@ def _outcome(problem: Problem, task: Task[T], previous: Outcome[T] | None, accur
 
 
 def _change(window: Problem, plan: Plan, first: Outcome[T], second: Outcome[T]) -> float:
-    x, rows = (
-        merged(cast(Chain, window.domain).sites, plan.watched[first.space.domain.contains(plan.watched)]),
-        min(len(first.profiles), len(second.profiles)),
-    )
-    return peak(
-        first.emphasised(
-            first.space.evaluate(first.profiles[:rows], x) - second.space.evaluate(second.profiles[:rows], x)
-        )
-    )
+    probes = plan.watched[first.space.domain.contains(plan.watched)]
+    return peak(first.gap(second, merged(cast(Chain, window.domain).sites, probes)))
 
 
 def _verified_in_time(problem: Problem, plan: Plan, task: Task[T], outcome: Outcome[T]) -> Computed[T]:

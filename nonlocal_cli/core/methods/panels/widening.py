@@ -100,9 +100,7 @@ def _remainder(change: float, ratio: float) -> float:
 
 
 def _change_in_window(levels: Levels[T], near: Level[T], far: Level[T]) -> float:
-    x, rows = levels.reported_points(near.outcome), min(len(near.outcome.profiles), len(far.outcome.profiles))
-    before, after = (level.space.evaluate(level.outcome.profiles[:rows], x) for level in (near, far))
-    return peak(near.outcome.emphasised(before - after))
+    return peak(near.outcome.gap(far.outcome, levels.reported_points(near.outcome)))
 
 
 def _unscreened(near: Level[T], far: Level[T]) -> bool:

@@ -173,6 +173,10 @@ class PlaneSpace:
     def _spreading(self, kernel: PlaneKernel) -> Spreading:
         raise NotImplementedError
 
+    def smoothing(self, kernel: PlaneKernel) -> Spreading:
+        """For a convolution that is differentiated, and so must pass none of its operand unsmoothed."""
+        return self.spreading(kernel)
+
     def run(self, task: Task[T], problem: Problem, previous: Outcome[T] | None, accuracy: float) -> Outcome[T]:
         """Afterward it lets go of its operators. Values and their evaluation stay."""
         with one_thread() if len(self.nodes) < self.worth_threads else nullcontext():

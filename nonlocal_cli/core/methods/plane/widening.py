@@ -1,15 +1,21 @@
 """Where the whole plane is first cut."""
 
+import numpy as np
+
 from ...problem.plane import InPlane
 from ..method import Plan
 
-_WIDTHS, _MOST_BOXES = 3, 8  # of the widest kernel; but a heavy tail has a vast width
+_WIDTHS = 3  # of the widest kernel
+_BOXES = 2.0 ** np.arange(0, 5, 0.5)  # margins that a heavy tail may ask for at first
 
 
 def first_margin(problem: InPlane, plan: Plan) -> float:
     """Round the window."""
-    span = problem.domain.span
+    span, scales = problem.domain.span, problem.scales
     if plan.held_ends:
         return plan.extent
-    width = min(problem.scales.width, _MOST_BOXES * span) if problem.scales.heavy_tailed else problem.scales.width
-    return max(span / 2, plan.extent + _WIDTHS * width)
+    felt = _WIDTHS * scales.width
+    if scales.heavy_tailed:  # its width is vast, but it acts mostly within the length over which its strength halves
+        halved = scales.strength(span * _BOXES) <= scales.strength(span) / 2
+        felt = min(felt, span * float(_BOXES[np.argmax(halved) if halved.any() else -1]))
+    return max(span / 2, plan.extent + felt)

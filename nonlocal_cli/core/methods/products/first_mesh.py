@@ -33,7 +33,7 @@ def first_panels(
     demands = Demands(
         plan.tolerance / 2,
         max(_COLLAR_MARGIN * plan.tolerance, (step / window.span) ** max(order - 2, 0.5)),
-        _NARROWEST_TO_DIFFERENTIATE * min(window.span, 100 * plan.thinnest)
+        _NARROWEST_TO_DIFFERENTIATE * min(*window.lengths, 100 * plan.thinnest)
         if problem.differentiates
         else _NARROWEST * scale,
         math.inf if step else widest,
