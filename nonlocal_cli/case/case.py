@@ -130,6 +130,13 @@ class Run:
         """The values of the list-valued parameters."""
         return {name: self.scope[name] for name, value in self.spec.parameters.items() if isinstance(value, list)}
 
+    def aiming_at(self, tolerance: float) -> "Run":
+        """Unless the case has its own."""
+        if "tolerance" in self.spec.solver.model_fields_set:
+            return self
+        solver = self.spec.solver.model_copy(update={"tolerance": tolerance})
+        return replace(self, spec=self.spec.model_copy(update={"solver": solver}))
+
     def with_value(self, name: str, value: float) -> "Run":
         """Of L or a parameter. Those that are defined by it follow."""
         given = {**self.spec.parameters, name: value}

@@ -23,9 +23,7 @@ _PREFIX = {"negate": "-", "not": "not "}
 def prepared(run: Run, evolving: bool) -> Run:
     """With the defaults of its study, and in the short form if it has one."""
     spec = run.spec
-    if (spec.fields or run.box) and evolving and "tolerance" not in spec.solver.model_fields_set:
-        solver = spec.solver.model_copy(update={"tolerance": _EVOLVING_TOLERANCE})
-        run = replace(run, spec=spec.model_copy(update={"solver": solver}))
+    run = run.aiming_at(_EVOLVING_TOLERANCE) if (spec.fields or run.box) and evolving else run
     with suppress(FormulaError, RecursionError):  # written out with every bracket, it may pass the limits of a formula
         return (len(spec.fields) == 1 and _short(run, evolving)) or run
     return run

@@ -18,30 +18,29 @@ from ..core.functions.fields import ZERO
 from ..core.methods.method import Attempt, Outcome, Plan, Task
 from ..core.methods.space import ScalarSpace
 from ..core.problem.boundary import Given
-from ..core.problem.lattice import Chain
 from ..core.problem.problem import ScalarProblem
 from ..core.problem.rates import Edge, essential_edge
 from ..core.solvers.eigen import SEPARATION, SOUND, Modes, lowest_modes
+from ..core.solvers.lanczos import basis_size
 from ..core.support.arrays import EPS, Array, l2_norm, merged, peak, without_near_twins
 from ..core.support.errors import InputError, SolveError
-from .comparison import Effort, Subject
+from .comparison import Subject
 from .critical import Measured, critical_length
 from .estimates import estimate
-from .linearised import MODE_NOISE, for_modes
 from .notices import about_estimate, about_grid
 from .planning import shortfall_message
 from .records import Notice, Spectrum
 from .remarks import input_notes, input_warnings
 from .resolution import data_jumps
 from .solutions import choice_notes, identity, total_error
-from .spectra import Found, require_bounded, require_room
+from .spectra import EFFORT, MODE_NOISE, Found, for_modes, not_isolated, require_bounded, require_room
 from .watching import UNVERIFIED, Interrupted, Status, Watch
 
 if TYPE_CHECKING:
+    from ..core.problem.lattice import Chain
     from ..core.problem.plane import PlaneProblem
 
 MOST_MODES = 200
-EFFORT = Effort(cheap_unknowns=2000, loosest=1e-7)  # eigenvalues need only half as many digits of the modes
 # Shares of the domain. The rate falls linearly toward a wall, which makes sharper peaks than a smooth well does.
 _TOWARD_WALL, _TOWARD_WELL = 0.25 ** np.arange(2, 16), 0.25 ** np.arange(2, 11)
 _ROUNDOFF = 16 * EPS  # relative
@@ -124,9 +123,13 @@ def _spectrum(run: Run, count: int, status: Status | None, diagnose: bool = True
     given = set_up_scalar(run)
     setup = replace(given, problem=_homogeneous(given.problem))
     problem = setup.problem
-    require_room(run, problem.domain.span, count)
-    if isinstance(problem.domain, Chain):
-        count, edge, plan = min(count, len(problem.domain.sites)), Edge(math.inf, 0.0), Plan([], run.tolerance)
+    require_room(run, problem.domain.span, count, basis_size(count))
+    if run.on_lattice:
+        count, edge, plan = (
+            min(count, len(cast("Chain", problem.domain).sites)),
+            Edge(math.inf, 0.0),
+            Plan([], run.tolerance),
+        )
     elif run.box:
         edge, plan = _in_plane(run, problem, count)
     else:
@@ -151,7 +154,10 @@ def _spectrum(run: Run, count: int, status: Status | None, diagnose: bool = True
         **identity(run, computed, output),
         residual=own.result.residual,
         error_estimate=total_error(run, computed, found, problem.domain).linf,
-        warnings=(*warnings, *_not_isolated(isolated, edge.value)),
+        warnings=(
+            *warnings,
+            *not_isolated(isolated, f"which starts at {edge.value:.10g}", "Read the edge as the decay rate."),
+        ),
         notes=input_notes(run) + ((_IGNORED,) if given.problem.equation.reaction else ()),
         eigenvalues=own.numbers,
         modes=output.laid_out(_with_unit_peaks(output.values(own.result.vectors))),
@@ -217,18 +223,3 @@ def _task(count: int, edge: float) -> Task[Modes]:
         return Outcome(space, modes, modes.vectors, roughness, system.operator.iterations, roundoff, values, size)
 
     return task
-
-
-def _not_isolated(isolated: Array, edge: float) -> list[Notice]:
-    if isolated.all():
-        return []
-    first = int(np.argmin(isolated)) + 1
-    message = (
-        f"From number {first} on, values are not isolated from the essential spectrum, which starts at {edge:.10g}. "
-        "They cannot be told from that edge, and their modes depend on the grid. "
-    )
-    return [
-        Notice(
-            "not-isolated", message + (f"Use --count {first - 1}." if first > 1 else "Read the edge as the decay rate.")
-        )
-    ]

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..core.methods.space import Output, Space
-from ..core.problem.lattice import Chain
 from ..core.support.arrays import Array, merged
 from .records import Front, Sides
 
@@ -13,7 +12,7 @@ _ZOOMS, _SAMPLES = 3, 33  # then a line between two samples misses the crossing 
 
 def front_of(level: float, t: Array, rows: Array, space: Space, output: Output) -> Front:
     """The outermost crossings within the window. In the plane, the outermost along x."""
-    if len(output.axes) > 1 or isinstance(space.domain, Chain):
+    if not space.domain.is_interval:
         grids = output.laid_out(output.values(rows)) - level
         places = np.array([_outermost(output.axes[0], np.atleast_2d(grid)) for grid in grids])
     else:

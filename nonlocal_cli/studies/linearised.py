@@ -1,22 +1,20 @@
 """A problem on a space, linearised about a state: where its essential spectrum lies, and what to ask of it."""
 
-import math
-from dataclasses import replace
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from ..core.equations.discretised import Discretised
-from ..core.methods.method import Plan
 from ..core.methods.space import Space
 from ..core.model.expression import Derivative, Nonlocal
 from ..core.model.structure import fields_in
 from ..core.problem.lattice import Chain
 from ..core.problem.problem import Problem, ScalarProblem
 from ..core.solvers.stability import Question, Rates, instability
-from ..core.support.arrays import EPS, Array, peak
+from ..core.support.arrays import Array, peak
 from ..core.support.errors import InputError, SolveError
 from .model_theory import drifts
+from .spectra import MODE_NOISE
 
 if TYPE_CHECKING:
     from ..core.equations.jacobian import Jacobian
@@ -24,31 +22,16 @@ if TYPE_CHECKING:
     from ..core.model.model import Model
     from ..core.problem.plane import PlaneProblem
 
-MODES_A_PANEL = 4  # half-waves that a first panel can hold
-DIPS, MOST_FOR_DIPS = 12, 512  # modes to a kernel's width that take in the dips of its symbol, as far as is cheap
 _WAVES = 2.0 ** np.arange(0, 12, 0.5)  # in a domain, at which growth is sampled
+_LENGTHS = 2.0 ** np.arange(0, -40, -0.5)  # of the domain
 _FAILED = 1e-6  # a relative error in an eigenvalue that is no result
 _SHORTEST, _UNBOUNDED = 1e9, 1e-6  # waves in a domain; and the share of their rates that is growth, not round-off
 _MARGIN = 2  # the sampled growth rests on rough symbols
 _ZOOMS, _STENCIL = 14, np.linspace(-1, 1, 7)
-MODE_NOISE = 100 * EPS  # relative; that of a mode grows as it nears the edge
 
 
 def in_generations(problem: Problem) -> bool:
     return not isinstance(problem, ScalarProblem) and cast("Model", problem).generations
-
-
-def for_modes(problem: Problem, plan: Plan, count: int) -> Plan:
-    """A first space that holds the waves that may be the least stable."""
-    span, plane = problem.domain.span, np.iscomplexobj(plan.watched)
-    waves = 2 * math.sqrt(count) if plane else count
-    dips = max((DIPS * span / kernel.width / (1 + plane) for kernel in problem.scales.kernels), default=0)
-    return replace(
-        plan,
-        widest=min(plan.widest, (1 + 2 * plane) * span * MODES_A_PANEL / (waves + MODES_A_PANEL)),
-        fewest_modes=math.ceil(max(plan.fewest_modes, 2 * waves, min(dips, MOST_FOR_DIPS))),
-        between_samples=False,
-    )
 
 
 class Linearised:
@@ -119,7 +102,17 @@ class Linearised:
                 "the shorter a wave is, the faster it grows, so the equations are ill posed. Check the signs of the "
                 "second derivatives; `nonlocal dispersion` shows the growth.",
             )
-        return _MARGIN * max(np.real(growth).max(), peak(growth[0].imag), -damping.min(), 0.0) + system.slowest
+        return _MARGIN * max(np.real(growth).max(), peak(growth[0].imag), self._local_growth(model)) + system.slowest
+
+    def _local_growth(self, model: "Model") -> float:
+        """About the most that sources can do. One that is narrow, as at a threshold, is spread before it acts."""
+        growth, lengths = np.maximum(-self._matrix.damping, 0), model.domain.span * _LENGTHS
+        if not model.domain.is_interval:
+            return peak(growth)
+        spread_out = float(self._system.weights @ growth) / lengths
+        return min(
+            peak(growth), spread_out[model.spreading(lengths).min(axis=1) <= spread_out].max(initial=spread_out[0])
+        )
 
     def _edge(self, local: list[int]) -> complex:
         """The least stable eigenvalue, over all places, of the matrix that acts on the shortest waves."""

@@ -13,8 +13,8 @@ from ..core.methods.method import Attempt, Outcome
 from ..core.methods.space import Products, Space
 from ..core.support.arrays import Array
 from ..core.support.errors import InputError
-from .linearised import for_modes
 from .planning import plan_for
+from .spectra import for_modes
 
 _HALF_WAVES = 16  # that the nodes resolve, if the case has no h
 

@@ -173,6 +173,7 @@ def steady_task(guesses: Sequence[Field]) -> Task[Steady]:
                 roundoff=steady.roundoff * (peak(profiles) / peak(steady.u) if steady.u.any() else 1.0),
                 far_damping=problem.far_damping(profiles, space.nodes),
                 domains=problem.domains,
+                kinks=system.kinks(steady.u),
             )
 
         return units.measured(start, compute)

@@ -1,19 +1,56 @@
 """What the two kinds of spectrum share: that of L + c, and that about a steady state."""
 
+import math
+from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from ..case.case import Run
+from ..core.methods.method import Plan
 from ..core.problem.domain import Domain
-from ..core.solvers.lanczos import basis_size
+from ..core.problem.problem import Problem
+from ..core.support.arrays import EPS, Array
 from ..core.support.errors import InputError
+from .comparison import Effort
 from .planning import MOST_KEPT_VALUES
-from .records import Spectrum
+from .records import Notice, Spectrum
+
+EFFORT = Effort(cheap_unknowns=2000, loosest=1e-7)  # eigenvalues need only half as many digits of the modes
+MODE_NOISE = 100 * EPS  # relative; that of a mode grows as it nears the edge
+_MODES_A_PANEL = 4  # half-waves that a first panel can hold
+_DIPS, _MOST_FOR_DIPS = 12, 512  # modes to a kernel's width that take in the dips of its symbol, as far as is cheap
 
 
 class Found(NamedTuple):
     spectrum: Spectrum
     shortfall: str
     interrupted: bool
+
+
+def for_modes(problem: Problem, plan: Plan, count: int) -> Plan:
+    """A first space that holds the waves that may be the least stable."""
+    span, plane = problem.domain.span, np.iscomplexobj(plan.watched)
+    waves = 2 * math.sqrt(count) if plane else count
+    dips = max((_DIPS * span / kernel.width / (1 + plane) for kernel in problem.scales.kernels), default=0)
+    return replace(
+        plan,
+        widest=min(plan.widest, (1 + 2 * plane) * span * _MODES_A_PANEL / (waves + _MODES_A_PANEL)),
+        fewest_modes=math.ceil(max(plan.fewest_modes, 2 * waves, min(dips, _MOST_FOR_DIPS))),
+        between_samples=False,
+    )
+
+
+def not_isolated(isolated: Array, edge: str, if_none: str) -> list[Notice]:
+    """`edge` says where the essential spectrum is, and `if_none` what to do if no value is isolated."""
+    if isolated.all():
+        return []
+    first = int(np.argmin(isolated)) + 1
+    message = (
+        f"From number {first} on, values are not isolated from the essential spectrum, {edge}. They cannot be told "
+        f"from that edge, and their modes depend on the grid. {f'Use --count {first - 1}.' if first > 1 else if_none}"
+    )
+    return [Notice("not-isolated", message)]
 
 
 def require_bounded(domain: Domain) -> None:
@@ -25,8 +62,9 @@ def require_bounded(domain: Domain) -> None:
         )
 
 
-def require_room(run: Run, span: float, count: int, fields: int = 1) -> None:
-    unknowns, most = run.method.unknowns(span), MOST_KEPT_VALUES // basis_size(count) // fields
+def require_room(run: Run, span: float, count: int, vectors: int) -> None:
+    """The solver keeps so many `vectors` of one field."""
+    unknowns, most = run.method.unknowns(span), MOST_KEPT_VALUES // vectors
     if unknowns is not None and unknowns <= count and not run.on_lattice:
         raise InputError(
             "grid.h", f"{unknowns:,} unknowns are too few for {count} modes. Take a smaller h, or fewer modes."

@@ -3,25 +3,25 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..case.build import data_fields, require_steady, set_up
 from ..case.case import Run
-from ..case.setup import ScalarSetup, Setup
+from ..case.setup import ScalarSetup, Setup, model_of
 from ..case.shorthand import prepared
 from ..core.equations.discretised import discretised
 from ..core.methods.method import Attempt, Outcome, Task
 from ..core.methods.space import Output, Products
 from ..core.problem.problem import Problem
+from ..core.solvers.arnoldi import least_basis
 from ..core.solvers.eigen import AS_HIGH
 from ..core.solvers.stability import NEUTRAL, Rates, instability, least_stable
-from ..core.solvers.steady import steady_state
 from ..core.support.arrays import Array, peak
-from .comparison import Effort, Subject
+from .comparison import Subject
 from .estimates import estimate
-from .linearised import Linearised, for_modes, in_generations, require_sound
+from .linearised import Linearised, in_generations, require_sound
 from .model_plan import for_model
 from .model_theory import with_fixed_totals
 from .notices import about_estimate
@@ -29,13 +29,13 @@ from .planning import plan_for, shortfall_message
 from .records import Notice, Spectrum
 from .remarks import input_notes, input_warnings
 from .solutions import identity, total_error
-from .spectra import Found, require_bounded, require_room
-from .units import Units
+from .solve import steady_task
+from .spectra import EFFORT, Found, for_modes, not_isolated, require_bounded, require_room
 from .watching import Status, Watch
 
-EFFORT = Effort(cheap_unknowns=2000, loosest=1e-7)
 _SHARPER = 1e-2  # of the accuracy asked: an eigenvalue may be far more sensitive than its residual shows
 _LOOSEST = 1e-7  # relative, in an eigenvalue
+_AT_A_THRESHOLD = 1e-5  # the default tolerance there: modes have a point source, and converge only at first order
 _DOUBTFUL = 1e-2  # of the largest value: growth that counts, whatever its error
 _UNDECIDED = "The least stable mode is neutral to within the error estimate."
 
@@ -48,10 +48,12 @@ class _Result(NamedTuple):
 
 def stability(run: Run, count: int, status: Status | None, diagnose: bool) -> Found:
     setup = set_up(run if run.box else prepared(run, evolving=False))  # in the plane only a model finds its edge
+    if not isinstance(setup, ScalarSetup) and model_of(setup).switches:
+        setup = replace(setup, run=(run := run.aiming_at(_AT_A_THRESHOLD)))
     require_steady(setup)
     model, scalar, generations = setup.problem, isinstance(setup, ScalarSetup), in_generations(setup.problem)
     require_bounded(model.domain)
-    require_room(run, model.domain.span, count, len(setup.quantities))
+    require_room(run, model.domain.span, count, least_basis(count) * len(setup.quantities))
     pulled, notes = (model, ()) if model.linear or scalar else with_fixed_totals(setup)
     fields = data_fields(setup) + setup.starts * (not model.linear)
     plan = plan_for(setup, fields)
@@ -72,7 +74,7 @@ def stability(run: Run, count: int, status: Status | None, diagnose: bool) -> Fo
         **identity(run, computed, output),
         residual=peak(rates.errors) / rates.scale,
         error_estimate=error,
-        warnings=(*input_warnings(run), *about_estimate(found), *_not_isolated(isolated, edge, generations)),
+        warnings=(*input_warnings(run), *about_estimate(found), *_about_edge(isolated, edge, generations)),
         notes=input_notes(run) + notes + (_UNDECIDED,) * bool(abs(growth[0]) <= (error or 0.0)),
         eigenvalues=-growth,
         modes=shapes[:, 0].real,
@@ -90,23 +92,15 @@ def stability(run: Run, count: int, status: Status | None, diagnose: bool) -> Fo
 
 def _task(setup: Setup, pulled: Problem, count: int) -> Task[_Result]:
     """Conserved totals are `pulled` to those of the guess while the state is sought, and then let go."""
-    units = Units()
+    settle = steady_task(setup.starts)
 
-    def task(attempt: Attempt[_Result]) -> Outcome[_Result]:
+    def task(attempt: Attempt[Any]) -> Outcome[_Result]:
         model, space = attempt.problem, attempt.space
-        start = np.array([guess(space.nodes) * (not model.linear) for guess in setup.starts])
-        start = attempt.previous.anywhere(space.nodes) if attempt.previous else start
-
-        def settled(sizes: Array) -> Outcome[Array]:
-            system = discretised(pulled, space, Products.FEW, start, sizes)
-            steady = steady_state(system, system.packed(start))
-            rows = system.profiles(np.zeros(1), steady.u[None])
-            roughness = np.array([space.roughness(row) for row in rows])
-            return Outcome(space, sizes, rows, roughness, system.iterations, steady.roundoff / (peak(steady.u) or 1.0))
-
-        state = Outcome(space, np.ones(len(start)), start, space.roughness(start[0]), 0)
-        state = state if model.linear else units.measured(start, settled)
-        system = discretised(model, space, Products.FEW, state.profiles, state.result)
+        rest = np.zeros((len(setup.starts), len(space.nodes)))
+        state: Outcome[Any] = Outcome(space, None, rest, space.roughness(rest[0]), 0)
+        state = state if model.linear else settle(replace(attempt, problem=pulled))
+        units = (state.size or 1.0) / state.emphasis if len(rest) > 1 else state.emphasis
+        system = discretised(model, space, Products.FEW, state.profiles, np.resize(units, len(rest)))
         about = Linearised(model, space, system, u := system.packed(state.profiles))
         question = about.question(count, _SHARPER * min(attempt.accuracy or 1.0, setup.run.tolerance, _LOOSEST))
         rates = least_stable(system, u, question)
@@ -118,10 +112,11 @@ def _task(setup: Setup, pulled: Problem, count: int) -> Task[_Result]:
             state.profiles,
             rates.scale * np.maximum(state.roughness / (state.size or 1.0), about.roughness(rates, question.edge)),
             state.iterations + system.iterations,
-            peak(rates.errors) + state.roundoff * rates.scale + model.unresolved(1.0),
+            peak(rates.errors) + state.roundoff / (state.size or 1.0) * rates.scale + model.unresolved(1.0),
             np.append(values.real, np.abs(values.imag)),
             rates.scale,
             domains=model.domains,
+            kinks=state.kinks,
         )
 
     return task
@@ -135,20 +130,8 @@ def _with_unit_peaks(modes: Array, output: Output) -> Array:
     return np.asarray(output.laid_out(shapes.real) + 1j * output.laid_out(shapes.imag))
 
 
-def _not_isolated(isolated: Array, edge: complex | None, generations: bool) -> Sequence[Notice]:
-    if isolated.all() or edge is None:
+def _about_edge(isolated: Array, edge: complex | None, generations: bool) -> Sequence[Notice]:
+    if edge is None:
         return []
-    first, place = int(np.argmin(isolated)) + 1, edge + generations
-    return [
-        Notice(
-            "not-isolated",
-            f"From number {first} on, values are not isolated from the essential spectrum, whose least stable point is "
-            f"{place if place.imag else place.real:.10g}. They cannot be told from it, and their modes depend on the "
-            "grid. "
-            + (
-                f"Use --count {first - 1}."
-                if first > 1
-                else "If there is an h, try a smaller one. Otherwise that point is the answer."
-            ),
-        )
-    ]
+    place, advice = edge + generations, "If there is an h, try a smaller one. Otherwise that point is the answer."
+    return not_isolated(isolated, f"whose least stable point is {place if place.imag else place.real:.10g}", advice)

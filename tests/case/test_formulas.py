@@ -41,6 +41,7 @@ def at(text, x):
         ("not x > 5 and x ≥ 3 or 0", 1),
         ("max(1, x, 2) + min(x, -1)", 2),
         ("arctan(x) - atan(x) + ln(e)", 1),
+        ("(atan2(1, -1) + arctan2(-0, -1) + atan2(0.1 + 0.2 - 0.3, -1))/pi", 2.75),
         ("heaviside(x - 3) + sign(-x) + floor(x/2)", 0.5),
         ("(-2)^x", -8),
         ("+".join(["x"] * 5000), 15000),

@@ -61,6 +61,7 @@ _SLOPES: dict[str, Callable[..., tuple[Any, ...]]] = {
     "expint": lambda v, p, x: (0.0, -OPERATIONS["expint"].value(p - 1, x)),
     "besselk": lambda v, n, x: (_in_order("besselk", n, x), special().kvp(n, x)),
 }
+_BRANCHES: dict[str, Callable[..., Any]] = {"abs": np.positive, "min": np.subtract, "max": np.subtract}
 
 
 def _chosen(share: Any, a: Any, b: Any) -> Any:
@@ -78,12 +79,12 @@ def _gap(a: Any, b: Any) -> Any:
 
 def _of_one(name: str) -> Elementary:
     slope = _SLOPE[name]
-    return Elementary(OPERATIONS[name].value, lambda v, a: (slope(v, a),))
+    return Elementary(OPERATIONS[name].value, lambda v, a: (slope(v, a),), _BRANCHES.get(name))
 
 
 ELEMENTARY = (
     {"+": ADD, "-": SUBTRACT, "*": MULTIPLY, "/": DIVIDE}
     | {"where": Elementary(_chosen, lambda v, share, a, b: (_gap(a, b), share, 1 - share))}
     | {name: _of_one(name) for name in _SLOPE}
-    | {name: Elementary(OPERATIONS[name].value, slopes) for name, slopes in _SLOPES.items()}
+    | {name: Elementary(OPERATIONS[name].value, slopes, _BRANCHES.get(name)) for name, slopes in _SLOPES.items()}
 )

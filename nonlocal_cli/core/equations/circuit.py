@@ -1,6 +1,6 @@
 """A model's trees on a space, as one list of steps. What does not depend on the fields is done once, or once a time."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from enum import Flag, auto
 from functools import lru_cache, partial
@@ -137,6 +137,13 @@ class Circuit:
         known = ((factor, self._slots.get((term, Site()))) for factor, term in terms)
         total = sum(np.abs(factor * values[slot]) for factor, slot in known if slot is not None)
         return self._maps[index][1].apply(total + np.zeros(self._size))
+
+    def branches(self, values: list[Any]) -> Iterator[Array]:
+        """At the points inside: each quantity whose sign chooses between two forms of a rate."""
+        for node, site in self._slots:
+            branch = np.positive if isinstance(node, Switch) else isinstance(node, Pointwise) and node.function.branch
+            if branch and site == Site():
+                yield branch(*(values[self._slots[part, site]] for part in node.inputs)) + np.zeros(self._size)
 
     def _new(self, value: Any = None) -> int:
         self._values.append(value)

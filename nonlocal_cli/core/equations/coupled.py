@@ -10,7 +10,7 @@ from ..methods.calculus import ModelSpace
 from ..methods.space import Products
 from ..model.model import Model
 from ..model.structure import operators_in
-from ..support.arrays import Array, peak
+from ..support.arrays import EMPTY, Array, merged, peak
 from .circuit import Circuit, Unknowns
 from .jacobian import Jacobian, Shared
 
@@ -90,6 +90,13 @@ class Coupled:
     def magnitudes(self, u: Array) -> Array:
         values = self._evaluated(0.0, u)[0]
         return np.concatenate([self._circuit.magnitudes(values, index) for index in range(len(self._unknowns))])
+
+    def kinks(self, u: Array) -> Array:
+        x, found = self._space.points, [EMPTY]
+        for branch in self._circuit.branches(self._evaluated(0.0, u)[0]) if self._model.domain.is_interval else ():
+            at = np.flatnonzero(branch[:-1] * branch[1:] < 0)
+            found.append(x[at] + np.diff(x)[at] * branch[at] / (branch[at] - branch[at + 1]))
+        return merged(*found)
 
     @cached_property
     def cooperative(self) -> bool:

@@ -27,6 +27,10 @@ class Discretised(System, Protocol):
         """And back, for the unknowns at each time."""
         ...
 
+    def kinks(self, u: Array) -> Array:
+        """On a line: about where this steady state crosses a threshold of its equations, as far as those tell."""
+        ...
+
 
 def discretised(problem: Problem, space: Space, products: Products, start: Array, units: Array) -> Discretised:
     """Several fields are each divided by their unit, which should be near their size."""

@@ -12,7 +12,7 @@ from ..problem.boundary import Given, Rule
 from ..problem.equation import Reaction
 from ..problem.problem import ScalarProblem
 from ..solvers.system import Inverse, Shift
-from ..support.arrays import Array
+from ..support.arrays import EMPTY, Array
 
 
 @dataclass(frozen=True)
@@ -71,6 +71,10 @@ class ReactionDiffusion:
 
     def profiles(self, times: Array, states: Array) -> Array:
         return states
+
+    def kinks(self, u: Array) -> Array:
+        """A reaction is only a function, and does not tell."""
+        return EMPTY
 
     @property
     def floor(self) -> float:

@@ -70,10 +70,6 @@ def sparse(values: Any, rows: Any, columns: Any, shape: tuple[int, int]) -> Matr
     return coo_array((values.astype(float), (rows, columns)), shape=shape).tocsr()
 
 
-def compact(matrix: Matrix) -> Matrix:
-    return matrix.toarray() if matrix.nnz > FULL * np.prod(matrix.shape) else matrix
-
-
 class Calculus(Protocol):
     """A convolution takes its operand at the points; and before and after those, on each collar that lists it."""
 

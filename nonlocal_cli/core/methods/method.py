@@ -40,6 +40,7 @@ class Outcome(Generic[T]):
     domains: Sequence[Domain] = ()  # of each field, if there are several. Their profiles then take turns
     emphasis: Array = field(default_factory=lambda: np.ones(1))  # for each field, the largest size over its own
     problem: Problem | None = None  # as it was posed on that space, if the task keeps that
+    kinks: Array = field(default_factory=lambda: EMPTY)  # about where the state itself makes the profiles rough
 
     def emphasised(self, differences: Array) -> Array:
         """Of the profiles, one a row: so that a tolerance on them all holds for each field relative to its size."""

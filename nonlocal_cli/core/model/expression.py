@@ -22,6 +22,7 @@ class Elementary:
 
     value: Callable[..., Any]
     slopes: Callable[..., tuple[Any, ...]]
+    branch: Callable[..., Any] | None = None  # of the arguments: it changes sign where the function jumps or kinks
 
 
 ADD = Elementary(operator.add, lambda v, a, b: (1.0, 1.0))

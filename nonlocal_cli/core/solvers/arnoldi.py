@@ -11,7 +11,7 @@ import numpy as np
 from ..support.arrays import Array, Function
 
 _DENSE = 1500  # unknowns, up to which the whole matrix takes over once it would have been about as cheap
-_MOST_VECTORS, _VECTORS_A_VALUE, _BASIS_VALUES = 160, 6, 6e7
+_FEWEST_VECTORS, _MOST_VECTORS, _VECTORS_A_VALUE, _BASIS_VALUES = 20, 160, 6, 6e7
 _GROWTH = 1.4  # of the basis, between looks at its Ritz values
 _DEPENDENT = 1e-13  # of a product: what is left of it is round-off
 _MOST_PRODUCTS = 8000
@@ -23,14 +23,16 @@ class Ritz(NamedTuple):
     residuals: Array
 
 
-def basis_size(count: int, unknowns: int) -> int:
-    return _VECTORS_A_VALUE * count + int(np.clip(_BASIS_VALUES / unknowns, 20, _MOST_VECTORS))
+def least_basis(count: int) -> int:
+    """The vectors that are kept however long they are. Their images take as much again."""
+    return _VECTORS_A_VALUE * count + _FEWEST_VECTORS
 
 
 def leading(apply: Function, start: Array, count: int, merit: Function, settled: Callable[[Ritz, int], bool]) -> Ritz:
     """Those of greatest `merit`, once `settled(pairs, products)` or out of patience. `apply` takes rows of vectors."""
     unknowns, rng = start.shape[1], np.random.default_rng(1)
-    most = min(basis_size(count, unknowns), unknowns)
+    spare = int(np.clip(_BASIS_VALUES / unknowns, _FEWEST_VECTORS, _MOST_VECTORS))
+    most = min(_VECTORS_A_VALUE * count + spare, unknowns)
     basis, images = np.empty((2, most + len(start), unknowns))
     size, products, look, block = 0, 0, count + 2 * len(start), _orthonormal(start, basis[:0], rng)
     while True:

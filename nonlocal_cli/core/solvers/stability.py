@@ -7,6 +7,7 @@ import numpy as np
 from ..support.arrays import EPS, Array, peak
 from ..support.threads import one_thread
 from .arnoldi import Ritz, leading
+from .eigen import SEPARATION
 from .linear import DefectCorrection
 from .system import System
 
@@ -14,7 +15,7 @@ NEUTRAL = 1e-9  # of the largest rate: growth that counts as none
 _COPIES = 8  # of one eigenvalue, that are sure to be found: as many as a square has symmetries
 _FAR = 30  # times the shift: modes that turn faster are not resolved, and so not sought
 _PATIENCE = 40  # products for each vector of a block, spent on looking for values above the edge
-_SEPARATION, _TIE = 1e-11, 1e-9  # relative: from the essential spectrum; between two that are equally stable
+_TIE = 1e-9  # relative: between two that are equally stable
 _SAFETY, _SOUND = 4, 1e-11  # on the difference between two runs; and a relative one that needs no remedy
 _MOST_TILTS, _STEEPEST, _VISIBLE = 6, 300, 1e-11  # tries; the logarithm that floats allow; of a mode's peak
 _SURE = 1e-3  # of a rate of growth: an error that leaves no doubt of its sign, nor of any above it
@@ -105,7 +106,7 @@ def _in_norm(system: System, u: Array, question: Question, tilt: Array | float, 
         errors = pairs.residuals * (1 if shift is None else np.abs(shift - values) ** 2)
         floor = _ROUNDOFF * (matrix.fastest if shift is None else np.abs(shift - values) ** 2 * peak(pairs.values))
         edge = -np.inf if question.edge is None else instability(np.array(question.edge), generations)
-        isolated = instability(values, generations) > edge + _SEPARATION * scale
+        isolated = instability(values, generations) > edge + SEPARATION * scale
         return Rates(values, pairs.vectors / root, isolated, errors + floor, scale)
 
     def settled(pairs: Ritz, products: int) -> bool:
@@ -136,7 +137,7 @@ def _in_norm(system: System, u: Array, question: Question, tilt: Array | float, 
     ranks = np.round(instability(values, generations) / (_TIE * found.scale))
     order = np.lexsort((-values.imag, np.abs(values.imag), ~found.isolated, -ranks))[:count]
     scale = max(peak(values[order] + generations), system.slowest)
-    errors = np.where(found.isolated, found.errors + split * np.abs(found.values.imag), _SEPARATION * scale)
+    errors = np.where(found.isolated, found.errors + split * np.abs(found.values.imag), SEPARATION * scale)
     return Rates(values[order], vectors[order], found.isolated[order], errors[order], scale)
 
 

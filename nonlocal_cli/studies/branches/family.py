@@ -19,10 +19,11 @@ from ...core.solvers.stability import NEUTRAL, Rates, instability, least_stable
 from ...core.support.arrays import Array, merged
 from ...core.support.errors import InputError
 from ...core.support.recent import Recent
-from ..linearised import Linearised, for_modes, in_generations, require_sound
+from ..linearised import Linearised, in_generations, require_sound
 from ..model_plan import for_model
 from ..model_theory import with_fixed_totals
 from ..planning import plan_for
+from ..spectra import for_modes
 
 _REMEMBERED = 6  # values of the parameter
 _SPARE, MOST_UNSTABLE = 2, 24  # stable eigenvalues that are followed; and the unstable ones that are counted

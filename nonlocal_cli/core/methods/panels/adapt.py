@@ -15,7 +15,7 @@ from ..method import Computed, Plan, T, Task
 from .assembly import TooLarge
 from .first_mesh import EqualPanels, FittedPanels
 from .levels import Level, Levels
-from .refinement import divisible, refine
+from .refinement import cut, divisible, refine
 from .verification import Verdict, verify
 from .widening import first_extent, widen
 
@@ -83,7 +83,7 @@ def _verified(levels: Levels[T], level: Level[T], truncation: float) -> Computed
         culprits = verdict.local >= verdict.local.max() / _CULPRITS
         culprits &= divisible(levels, level)
         try:
-            finer = level.layout.refined(culprits, np.ones(len(culprits), bool))
+            finer = cut(levels, level, culprits, np.ones(len(culprits), bool))
             level = refine(levels, levels.compute(level.problem, finer, level))
         except TooLarge as large:
             return replace(best, shortfall=str(large))

@@ -9,16 +9,17 @@ from ...kernels.two_sided import TwoSided
 from ...problem.domain import Domain
 from ...support.arrays import Array
 from ...support.legendre import coefficients_of, from_lobatto, lobatto, vandermonde
-from ..calculus import Factor, Map, Matrix, as_map, compact, sparse
+from ..calculus import FULL, Factor, Map, Matrix, as_map, sparse
 from ..space import Products
 from .assembly import Assembly
 from .blocks import kinds_of
 from .couplings import Interior, Neighbours
 from .mesh import Mesh
-from .product import BlockProduct
+from .product import BlockProduct, are_common
 from .tables import signs
 
 _SMALL = 300_000  # entries, up to which one plain product is quicker than sorting blocks or taking differences
+_MOSTLY = 1 / 2  # a plain product is quicker too with this share of all blocks, unless as many are repeats
 _BROAD = 1 / 100  # of the domain: then a plain product loses no more than four digits to cancelling
 
 
@@ -40,9 +41,13 @@ class Stretch:
             np.cumsum(chosen)[index[kept]] - 1 for chosen, index in ((self.targets, rows), (self.sources, columns))
         )
         shape = n * int(self.targets.sum()), n * int(self.sources.sum())
+        if blocks[kept].size > FULL * shape[0] * shape[1]:
+            whole = np.zeros((shape[0] // n, shape[1] // n, n, n))
+            np.add.at(whole, (rows, columns), blocks[kept])
+            return whole.transpose(0, 2, 1, 3).reshape(shape)
         points = np.arange(n)
-        return compact(
-            sparse(blocks[kept], n * rows[:, None, None] + points[:, None], n * columns[:, None, None] + points, shape)
+        return sparse(
+            blocks[kept], n * rows[:, None, None] + points[:, None], n * columns[:, None, None] + points, shape
         )
 
     def remainders(self, kernel: TwoSided) -> list[tuple[int, float]]:
@@ -72,12 +77,13 @@ def arrivals(kernel: TwoSided, stretch: Stretch, assembly: Assembly) -> Map:
                 data[own] += blocks.forward(near[own]).transpose((0, 1, 2) if direction > 0 else (0, 2, 1))
     to_values = vandermonde(lobatto(n)[0], n).T * (2 * np.arange(n) + 1)
     data = to_values @ data @ from_lobatto(n).T / near[:, None, None]
-    remainders = stretch.remainders(kernel)
-    if data.size <= _SMALL and not remainders:
+    remainders, kinds = stretch.remainders(kernel), kinds_of(near, far, gaps, ways + 2)
+    count = int(stretch.targets.sum())
+    full = len(rows) > _MOSTLY * count * stretch.sources.sum() and are_common(kinds, count).mean() < _MOSTLY
+    if (data.size <= _SMALL or full) and not remainders:
         return as_map(stretch.matrix(rows, columns, data))
     places = (np.cumsum(stretch.targets)[rows] - 1, np.cumsum(stretch.sources)[columns] - 1)
-    count = int(stretch.targets.sum())
-    product, zero = BlockProduct(*places, data, count, kinds_of(near, far, gaps, ways + 2)), np.zeros(count)
+    product, zero = BlockProduct(*places, data, count, kinds), np.zeros(count)
 
     def apply(values: Array) -> Array:
         result = product(values.reshape(-1, n), zero).ravel()

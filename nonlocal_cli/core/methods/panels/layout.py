@@ -14,6 +14,7 @@ TINY = 1e-9  # of the domain: only a singularity brings a panel down to this
 _STIFFEST = 1e7  # of a panel, over the domain; its degree and the deep cut of the check add five digits more
 _LAYERS = 4  # added to a graded corner at once
 _DEEP = 2.0**-6  # of a panel at a singular corner: halving alone would hardly change the error there
+_BRACKET = 1 / 200  # of a panel: how well a line between two of its nodes places a crossing
 _MORE_DEGREES = 4  # on the widest layer of a grading they gain a factor of six
 _DISTINCT, _SLIVER = 1e-13, 1e-9  # a cut must be this far from an edge: relative to its place, and to the panel
 
@@ -49,6 +50,14 @@ class Layout:
         finer = mesh.cut(np.concatenate(panels), np.concatenate(fractions))
         return replace(self, mesh=finer.joined(Mesh.at(merged(*exact))))
 
+    def closing_in(self, places: Array, marked: Array, least: Array) -> tuple[Mesh, Array]:
+        """Edges that bracket each place in a marked panel, at the `least` distance or more; and the panels so cut."""
+        panel, s = self.mesh.locate(places)
+        half = np.maximum(_BRACKET, least / self.mesh.widths[panel])
+        sides, panels = np.append(s - half, s + half), np.tile(panel, 2)
+        kept = marked[panels] & (np.minimum(sides, 1 - sides) > np.tile(half, 2))
+        return self.mesh.cut(panels[kept], sides[kept]), np.isin(np.arange(len(marked)), panels[kept])
+
     def enriched(self, singular: bool) -> "Layout":
         """Every panel in two, and those at a singular corner cut deeper.
 
@@ -69,7 +78,12 @@ class Layout:
         mesh = self.mesh.joined(Mesh(wider.mesh.edges[beyond], wider.mesh.residues[beyond])).joined(Mesh.at(breaks))
         powers = {**{x: power for x, power in wider.powers.items() if x in breaks}, **self.powers}
         return Layout(
-            mesh, self.order, merged(self.breaks, breaks), merged(self.corners, breaks), wider.propagated, powers
+            mesh,
+            self.order,
+            merged(self.breaks, breaks),
+            merged(self.corners, breaks),
+            wider.propagated,
+            powers,
         )
 
     def beside_corners(self) -> tuple[Array, Array]:

@@ -8,6 +8,11 @@ _MANY_PANELS = 16  # with fewer, gathering equal blocks saves nothing
 _COMMON = 1 / 3  # of the rows: one matrix product beats separate blocks although the other rows multiply zeros
 
 
+def are_common(kinds: Array, count: int) -> Array:
+    """Whether each block is of a kind that many of the `count` rows have."""
+    return np.asarray(np.bincount(kinds)[kinds] > _COMMON * count)
+
+
 class BlockProduct:
     """blocks[k] takes source panel columns[k] to panel rows[k], of `count`. Rows are sorted.
 
@@ -17,7 +22,7 @@ class BlockProduct:
     def __init__(self, rows: Array, columns: Array, blocks: Array, count: int, kinds: Array | None = None) -> None:
         self._count, self._common = count, np.zeros((0, blocks.shape[1]))
         if kinds is not None and count >= _MANY_PANELS:
-            shared = np.bincount(kinds)[kinds] > _COMMON * count
+            shared = are_common(kinds, count)
             _, first, slot = np.unique(kinds[shared], return_index=True, return_inverse=True)
             self._common = blocks[shared][first].transpose(0, 2, 1).reshape(-1, blocks.shape[1])
             self._sources = np.full((count, len(first)), -1)

@@ -89,8 +89,16 @@ def _finer(levels: Levels[T], level: Level[T], too_rough: Array, marked: Array, 
 
     layered, handled = graded(layout, level.outcome.roughness, too_rough, _SLACK / 4 * allowed, weight, window)
     singular = window.scales.singular | (layout.mesh.widths < TINY * window.domain.span)
-    finer = layout.refined(marked & ~handled, _falls_algebraically(level) & singular)
+    finer = cut(levels, level, marked & ~handled, _falls_algebraically(level) & singular)
     return replace(finer, mesh=finer.mesh.joined(layered.mesh))
+
+
+def cut(levels: Levels[T], level: Level[T], marked: Array, singular: Array) -> Layout:
+    """As `Layout.refined`, but halving would take thirty rounds to close in on a kink that the state itself makes."""
+    kinks = level.outcome.kinks
+    bracketed, closed = level.layout.closing_in(kinks, marked, narrowest(levels.window, kinks))
+    finer = level.layout.refined(marked & ~closed, singular)
+    return replace(finer, mesh=finer.mesh.joined(bracketed))
 
 
 def _falls_algebraically(level: Level[T]) -> Array:

@@ -1,0 +1,53 @@
+"""States that cross a threshold of their own equations."""
+
+import math
+
+import numpy as np
+import pytest
+from cases import PERIODIC, formula, model
+from pytest import approx
+from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
+
+from nonlocal_cli import eigen, evolve
+
+
+def test_the_growth_rates_of_amaris_bump():
+    width = brentq(lambda a: a * math.exp(-a) - 0.25, 1, 4)
+    across = (1 - width) * math.exp(-width)
+    fields = {"u": {"rate": "-u + conv(K, heaviside(u - 0.25))", "guess": "0.6*exp(-x^2)"}}
+    found = eigen(model(fields, {"K": formula("(1 - abs(y))*exp(-abs(y))")}, L=8), 2)
+    assert np.abs(found.growth_rates - [0, 2 * across / (1 - across)]).max() <= found.error_estimate < 1e-5
+
+
+def test_the_bump_of_a_rectified_ring():
+    """It is A (cos x − cos θ) for |x| < θ. Its even modes are a constant and cos x there."""
+    edge = brentq(lambda a: 3 * (a - math.sin(2 * a) / 2) - 2 * math.pi, 1, 3)
+    sine, square = 2 * math.sin(edge), edge + math.sin(2 * edge) / 2
+    even = np.linalg.eigvals(np.array([[-4 * edge, -2 * sine], [3 * sine, 3 * square]]) / (2 * math.pi)).max() - 1
+    fields = {"r": {"rate": "-r + max(conv(K, r) + 1, 0)", "guess": "max(0.3 + 0.6*cos(x), 0)"}}
+    found = eigen(model(fields, {"K": formula("(-2 + 3*cos(y))/(2*pi)", support="pi")}, PERIODIC, "pi"), 2)
+    assert found.growth_rates == approx([0, even], abs=1e-10)
+    assert found.unknowns < 600
+
+
+def test_the_fastest_mode_of_mckeans_bump():
+    half = -math.log(0.4) / 2
+    decay = brentq(lambda k: 0.6 * k - 1 - math.exp(-2 * k * half), 1, 4)
+    fields = {"u": {"rate": "dxx(u) - u + heaviside(u - 0.3)", "guess": "0.5*exp(-x^2)"}}
+    assert eigen(model(fields, L=12), 2).growth_rates == approx([decay**2 - 1, 0], abs=1e-5)
+
+
+@pytest.mark.parametrize("h", [0.2, 0.05])
+def test_the_estimate_of_a_moving_threshold(h):
+    fine = np.linspace(0, 12, 12001)
+
+    def rate(t, u):
+        last = np.flatnonzero(u > 0.3)[-1]
+        edge = np.interp(0.3, u[[last + 1, last]], fine[[last + 1, last]])
+        return -u + sum(np.sign(z) * -np.expm1(-np.abs(z)) / 2 for z in (edge + fine, edge - fine))
+
+    truth = solve_ivp(rate, (0, 4), np.exp(-(fine**2)), rtol=1e-7, atol=1e-9).y[:, -1]
+    fields = {"u": {"rate": "-u + conv(K, heaviside(u - 0.3))", "initial": "exp(-x^2)"}}
+    found = evolve(model(fields, {"K": {"type": "exponential"}}, L=10, h=h, time={"end": 4, "saves": 2})).final
+    assert 0.5 < np.abs(found.u - np.interp(np.abs(found.x), fine, truth)).max() / found.error_estimate < 1.2
