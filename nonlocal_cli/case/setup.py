@@ -60,6 +60,10 @@ def model_of(setup: Setup) -> "Model":
     return cast("Model", setup.problem)
 
 
+def has_threshold(setup: Setup) -> bool:
+    return not isinstance(setup, ScalarSetup) and model_of(setup).switches
+
+
 def step_between_looks(run: Run, opaque: bool) -> float:
     """Data that change are looked at between every two saves; formulas, which announce their pulses, less often."""
     assert run.spec.time is not None

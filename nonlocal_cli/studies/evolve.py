@@ -2,8 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -12,32 +11,30 @@ import numpy as np
 
 from ..case.build import set_up
 from ..case.case import Case, Run, blamed_on, finest_runs
-from ..case.setup import ScalarSetup, Setup, model_of
+from ..case.setup import ScalarSetup, Setup, has_threshold, model_of
 from ..case.shorthand import alias_of, prepared, respelling
 from ..core.functions.fields import Field
 from ..core.methods.method import Attempt, Computed, Outcome, Plan
 from ..core.solvers.stepping import MOST_STEPS, History, Schedule
 from ..core.support.arrays import Array, peak
 from ..core.support.errors import InputError, SolveError
+from .affording import affordably
 from .comparison import Effort, Estimate, Subject, doubtful
 from .estimates import estimate
 from .evolve_plan import evolution_plan
 from .fronts import front_of
 from .pace import longest_step, require_few_steps
-from .passes import Passes, Progress, TooSlow, require_room
+from .passes import Passes, Progress, require_room
 from .planning import needs_estimate, shortfall_message
 from .records import Course, Evolution
 from .solutions import Final, choice_notes, solution_of
 from .watching import UNVERIFIED, Interrupted
 
 EFFORT = Effort(cheap_unknowns=400, loosest=1e-4)  # a run four times this size takes about a second
-_AFFORDABLE_STEPS = 3000  # on a fixed grid, a few seconds; up to here the tolerance is met whatever the grid's error
-_FIRST_LOOSE, _LOOSE_AT_A_THRESHOLD = 1e-5, 1e-4  # well below the error of most grids
 _DEGENERATE = "If a diffusivity vanishes with u, as in dxx(u^2), that may be the method's doing: give grid.h. "
 _COARSE = "If u has grown steep within a cell, that may be the grid's doing: take a smaller h. "
 _NO_FRONT = "The front has no speed: late in the run, nothing within the window crosses the level output.front."
 _CHEAP_AT_A_THRESHOLD = 100  # unknowns: its steps grow in number with the nodes
-_LOST = 5  # steps err far less than they aim to, so an aim this much below the grid's error does not show
 # A run for the estimate may take this many times the steps, and as many more as it would before turning implicit.
 _DEARER, _SPARE_STEPS = 8, 6000
 
@@ -64,23 +61,11 @@ def evolve_run(
     options = _Options(diagnose, notes, progress, whole_history, time.perf_counter())
     if run.spec.time is None:
         raise InputError("time", f"missing. Add a [time] table with {'' if run.is_model else '`initial` and '}`end`.")
+    by_default = "tolerance" not in run.spec.solver.model_fields_set
     with respelling(alias_of(run := prepared(run, evolving=True))):
-        return _evolved_affordably(set_up(run, evolving=True), options)
-
-
-def _evolved_affordably(setup: Setup, options: "_Options") -> Evolution:
-    schedule, plan, evolved = _schedule(setup), evolution_plan(setup), partial(_evolved, setup, options)
-    if schedule.dt or schedule.generations or not setup.run.method.fixed() or plan.tolerance >= _FIRST_LOOSE:
-        return evolved(plan, schedule)
-    if _has_threshold(setup):  # the rate kinks whenever it passes a node
-        return _as_accurate_as_the_grid(evolved, plan, schedule, _LOOSE_AT_A_THRESHOLD)
-    with suppress(TooSlow):
-        return evolved(plan, replace(schedule, affordable_steps=_AFFORDABLE_STEPS))
-    return _as_accurate_as_the_grid(evolved, plan, schedule)
-
-
-def _has_threshold(setup: Setup) -> bool:
-    return not isinstance(setup, ScalarSetup) and model_of(setup).switches
+        setup = set_up(run, evolving=True)
+        schedule = _schedule(setup)
+        return affordably(setup, partial(_evolved, setup, options), evolution_plan(setup), schedule, by_default)
 
 
 class _Options(NamedTuple):
@@ -89,24 +74,6 @@ class _Options(NamedTuple):
     progress: Progress | None
     whole_history: bool
     started: float
-
-
-def _as_accurate_as_the_grid(
-    evolved: Callable[[Plan, Schedule], Evolution], plan: Plan, schedule: Schedule, tolerance: float = _FIRST_LOOSE
-) -> Evolution:
-    """Tighten the tolerance only until the error in time is lost in that of the grid."""
-    while True:
-        tolerance = max(tolerance, plan.tolerance)
-        result = evolved(replace(plan, tolerance=tolerance), schedule)
-        final = result.final
-        error = final.error_estimate if final.error_linf is None else final.error_linf
-        if tolerance == plan.tolerance:
-            return result
-        size = max(peak(result.minimum), peak(result.maximum))
-        if error is None or _LOST * tolerance * size <= error:
-            note = f"Time steps aimed at {tolerance:.0e} and not at solver.tolerance: the grid errs far more."
-            return replace(result, final=replace(final, notes=(*final.notes, note)))
-        tolerance = error / size / (10 * _LOST)
 
 
 def _evolved(setup: Setup, options: _Options, plan: Plan, schedule: Schedule) -> Evolution:
@@ -202,7 +169,7 @@ def _estimate(
         return replace(outcome, profiles=outcome.profiles[rows], scale=outcome.size)
 
     effort = replace(EFFORT, tightest=max(plan.tolerance, EFFORT.tightest))  # the time steps aimed no higher
-    if _has_threshold(setup) and not schedule.generations:
+    if has_threshold(setup) and not schedule.generations:
         # Panels take minutes to follow a threshold as it moves.
         effort = replace(effort, cheap_unknowns=_CHEAP_AT_A_THRESHOLD, reference=False)
     x = own.space.output(setup.problem.domain, setup.run.points).x

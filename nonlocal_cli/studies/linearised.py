@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from ..core.equations.discretised import Discretised
+from ..core.equations.reaction_diffusion import ReactionDiffusion
 from ..core.methods.space import Space
 from ..core.model.expression import Derivative, Nonlocal
 from ..core.model.structure import fields_in
@@ -18,9 +19,7 @@ from .spectra import MODE_NOISE
 
 if TYPE_CHECKING:
     from ..core.equations.jacobian import Jacobian
-    from ..core.methods.plane.space import PlaneSpace
     from ..core.model.model import Model
-    from ..core.problem.plane import PlaneProblem
 
 _WAVES = 2.0 ** np.arange(0, 12, 0.5)  # in a domain, at which growth is sampled
 _LENGTHS = 2.0 ** np.arange(0, -40, -0.5)  # of the domain
@@ -118,7 +117,7 @@ class Linearised:
         """The least stable eigenvalue, over all places, of the matrix that acts on the shortest waves."""
         space = self._space
         if isinstance(self._problem, ScalarProblem):
-            entries = -(self._matrix.damping + self._departures(self._problem))[None]
+            entries = -(self._matrix.damping + cast(ReactionDiffusion, self._system).departures())[None]
         else:
             envelopes = np.eye(self._count)[local, :, None] * np.ones(len(space.nodes))
             short = cast("Jacobian", self._matrix).on_short_waves
@@ -139,15 +138,6 @@ class Linearised:
             at, edge = best(space.evaluate(entries, points))
             place, width = points[at], width / 3
         return edge
-
-    def _departures(self, problem: ScalarProblem) -> Array | float:
-        kernel, domain = problem.equation.kernel, problem.domain
-        if not domain.walls:
-            return kernel.mass
-        if domain.in_plane:
-            spreading = cast("PlaneSpace", self._space).spreading(cast("PlaneProblem", problem).kernel)
-            return spreading.departures(walled=True) + spreading.staying
-        return problem.operator.departure_rate(self._space.nodes)
 
 
 def require_sound(rates: Rates) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..case.build import data_fields, require_steady, set_up
 from ..case.case import Run
-from ..case.setup import ScalarSetup, Setup, model_of
+from ..case.setup import ScalarSetup, Setup, has_threshold
 from ..case.shorthand import prepared
 from ..core.equations.discretised import discretised
 from ..core.methods.method import Attempt, Outcome, Task
@@ -48,7 +48,7 @@ class _Result(NamedTuple):
 
 def stability(run: Run, count: int, status: Status | None, diagnose: bool) -> Found:
     setup = set_up(run if run.box else prepared(run, evolving=False))  # in the plane only a model finds its edge
-    if not isinstance(setup, ScalarSetup) and model_of(setup).switches:
+    if has_threshold(setup):
         setup = replace(setup, run=(run := run.aiming_at(_AT_A_THRESHOLD)))
     require_steady(setup)
     model, scalar, generations = setup.problem, isinstance(setup, ScalarSetup), in_generations(setup.problem)

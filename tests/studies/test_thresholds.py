@@ -51,3 +51,13 @@ def test_the_estimate_of_a_moving_threshold(h):
     fields = {"u": {"rate": "-u + conv(K, heaviside(u - 0.3))", "initial": "exp(-x^2)"}}
     found = evolve(model(fields, {"K": {"type": "exponential"}}, L=10, h=h, time={"end": 4, "saves": 2})).final
     assert 0.5 < np.abs(found.u - np.interp(np.abs(found.x), fine, truth)).max() / found.error_estimate < 1.2
+
+
+def test_a_threshold_that_moves_far_says_what_it_aimed_at():
+    """Its front has the speed (1 − 2θ)/2θ."""
+    fields = {"u": {"rate": "-u + conv(K, heaviside(u - 0.25))", "initial": "exp(-x^2/16)"}}
+    tables = {"time": {"end": 16}, "output": {"front": 0.25}}
+    found = evolve(model(fields, {"K": {"type": "exponential"}}, L=30, **tables))
+    assert found.front.speed == approx((1, 1), abs=2e-3)
+    assert "aimed at 1e-03" in found.final.notes[-1]
+    assert found.final.error_estimate < 1e-3

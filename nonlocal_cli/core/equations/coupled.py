@@ -30,6 +30,7 @@ class Coupled:
         self._model, self._space, self._units = model, space, units
         self._unknowns, self._circuit = self._compiled()
         self._shared = Shared(self._circuit, self._for_each(space.points), products is Products.STEPPING)
+        self.smooth = not model.switches
         self.weights = np.concatenate([own.weights for own in self._unknowns])
         self.relevance = np.concatenate(self._for_each(space.to_points(space.relevance + np.zeros(len(space.nodes)))))
         self.linear, self.autonomous, self._start = model.linear, not model.changing_data, self.packed(start)

@@ -1,7 +1,7 @@
 """Problems in the plane as systems. No matrix of a convolution is formed there, so GMRES inverts a linearisation."""
 
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ..methods.plane.operator import guiding_factors
 from ..methods.plane.space import PlaneSpace
 from ..model.plane import PlaneModel
 from ..problem.boundary import Given
+from ..problem.plane import PlaneProblem
 from ..solvers.krylov import solve_general
 from ..solvers.system import Inverse, Shift
 from ..support.arrays import Array, Function, peak
@@ -30,6 +31,11 @@ class PlaneReactionDiffusion(ReactionDiffusion):
     def unresolved(self, size: float) -> float:
         assert isinstance(self._space, PlaneSpace)
         return super().unresolved(size) + self._space.doubt
+
+    def departures(self) -> Array | float:
+        assert isinstance(self._space, PlaneSpace)
+        spreading = self._space.spreading(cast(PlaneProblem, self._problem).kernel)
+        return spreading.departures(walled=bool(self._problem.domain.walls)) + spreading.staying
 
 
 class PlaneCoupled(Coupled):

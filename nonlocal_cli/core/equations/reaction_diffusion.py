@@ -34,7 +34,7 @@ class _Linearisation:
 class ReactionDiffusion:
     """The `System` of a problem on a space."""
 
-    symmetric, solve_cost = True, 1.0
+    symmetric, smooth, solve_cost = True, True, 1.0
 
     def __init__(
         self,
@@ -71,6 +71,11 @@ class ReactionDiffusion:
 
     def profiles(self, times: Array, states: Array) -> Array:
         return states
+
+    def departures(self) -> Array | float:
+        """The mass of the jumps that are allowed from each node, under an integrable kernel."""
+        walled = self._problem.domain.walls
+        return self._problem.operator.departure_rate(self._space.nodes) if walled else self._equation.kernel.mass
 
     def kinks(self, u: Array) -> Array:
         """A reaction is only a function, and does not tell."""

@@ -21,6 +21,8 @@ _STIFF = 4000  # the fastest rate times the time left; explicit steps cost about
 _SURELY_STIFF = 1e7  # likewise: then not even the first steps are explicit
 _STABILITY_BOUND = 4  # the fastest rate times a step: an explicit one this long is held back by stability
 _STABLE = 5  # and it goes no further: at its limit, 6, short waves stay at the tolerance and spoil dense output
+# Where the rate kinks, a high order gains nothing. The fifth has less margin in its estimate, and is less stable.
+_KINKED_SHARE, _KINKED_STABLE = 1 / 8, 3
 _WORTH_IMPLICIT = 20  # and an implicit one shorter than this costs more than the explicit ones that it saves
 _FIRST_STEP = 0.1  # likewise
 _TRIAL_STEPS = 25  # implicit steps have this many to grow in
@@ -185,15 +187,11 @@ class Adaptive:
     def _switches(self, t: float, fastest: float, taken: int) -> bool:
         """Whether the other method takes over here."""
         length, self._wait, cost = fastest * (self._step or 0.0), self._wait - 1, self._system.solve_cost
+        held_back = length > _STABILITY_BOUND * (1 if self._system.smooth else _KINKED_STABLE / _STABLE)
         if self._stiff and taken > cost * _TRIAL_STEPS and length < cost * _WORTH_IMPLICIT:
             self._stiff, self._wait = False, _STEPS_A_START
             return True
-        if (
-            not self._stiff
-            and self._wait < 0
-            and length > _STABILITY_BOUND
-            and fastest * (self._duration - t) > cost * _STIFF
-        ):
+        if not self._stiff and self._wait < 0 and held_back and fastest * (self._duration - t) > cost * _STIFF:
             self._stiff = True
             return True
         return False
@@ -222,11 +220,11 @@ class Adaptive:
                 atol,
                 self._system.relevance,
             )
-        from scipy.integrate import DOP853
+        from scipy.integrate import DOP853, RK45
 
-        return DOP853(
-            rate, t, u, stop, first_step=step, max_step=min(self._longest, _STABLE / fastest), rtol=rtol, atol=atol
-        )
+        method, share, stable = (DOP853, 1.0, _STABLE) if self._system.smooth else (RK45, _KINKED_SHARE, _KINKED_STABLE)
+        rtol, longest = max(share * rtol, _TIGHTEST), min(self._longest, stable / fastest)
+        return method(rate, t, u, stop, first_step=step, max_step=longest, rtol=rtol, atol=share * atol)
 
 
 def _dense(solver: Any) -> Function:

@@ -62,6 +62,11 @@ class System(Protocol):
     def linear(self) -> bool: ...
 
     @property
+    def smooth(self) -> bool:
+        """Whether the rate is, as u moves. At a threshold it kinks whenever that passes a node."""
+        ...
+
+    @property
     def symmetric(self) -> bool:
         """Whether its linearisation is, or all but, so that its modes are far from parallel."""
         ...
