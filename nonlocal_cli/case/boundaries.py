@@ -126,10 +126,10 @@ def probes_of(run: Run) -> Array:
 
 
 def require_probes_inside(domain: Domain, probes: Array) -> None:
-    if np.iscomplexobj(probes) and domain.walls and len(outside := probes[~domain.contains(probes)]):
+    if domain.in_plane and domain.walls and len(outside := probes[~domain.contains(probes)]):
         place = spelt(outside[0].item())
         raise InputError("output.probes", f"with no flux, u does not exist at {place}. Move the probes inside.")
-    for wall in domain.walls if np.isrealobj(probes) else ():
+    for wall in () if domain.in_plane else domain.walls:
         if (wall.direction * (probes - wall.place) > 0).any():
             raise InputError(
                 "output.probes", f"with no flux, u does not exist beyond x = {wall.place:g}. Move the probes inside."

@@ -6,9 +6,10 @@ from typing import NamedTuple
 from pydantic import BaseModel
 
 from ..core.support.errors import InputError
+from .files import DataFile
 from .maps import Raster, is_same_system
 from .schema import Periodic, Spec
-from .values import LENGTH, DataFile, Scope, number_of
+from .values import LENGTH, Scope, number_of
 
 Sides = tuple[tuple[float, float], tuple[float, float]]
 

@@ -19,12 +19,12 @@ from ..core.support.errors import InputError
 from . import schema
 from .boundaries import domain_of, probes_of, require_probes_inside, side_table, with_flux
 from .case import Run
-from .fields import DataField, field_of, required_arguments
+from .fields import DataField, field_of
 from .formula.crossings import crossing_times
 from .formula.parser import parse
 from .kernels import is_even, kernel_of
 from .reactions import reaction_events, reaction_of, slices_of, variables_of
-from .setup import Quantity, ScalarSetup, Setup, step_between_looks
+from .setup import Quantity, ScalarSetup, Setup, time_span
 from .values import MANUFACTURED, Source
 
 if TYPE_CHECKING:
@@ -51,10 +51,7 @@ def set_up_scalar(run: Run, evolving: bool = False) -> ScalarSetup:
     )
     middle = made if equation.forcing == MANUFACTURED else field_of(equation.forcing, run.names, "equation.forcing")
     problem = problem.with_forcing(with_flux(run, boundary, "boundary", domain, middle, made))
-    if evolving:
-        duration, events = problem.time.duration, tuple(_events(run, problem).tolist())
-        time = TimeSpan(duration, events, _longest_step(run, problem), partial(_crossings, run, duration))
-        problem = replace(problem, time=time)
+    problem = replace(problem, time=_time_span(run, problem)) if evolving else problem
     probes = probes_of(run)
     _require_data(problem, exact, probes)
     _require_bounded(problem, ends=not run.method.traits.sees_only_nodes)
@@ -149,33 +146,19 @@ def data_fields(setup: Setup, times: list[float] | None = None) -> list[Field]:
     return fields + slices_of(run.spec.equation.reaction, run.names, levels, times)
 
 
-def _events(run: Run, problem: ScalarProblem) -> Array:
-    fields = [problem.equation.forcing, *(end.rule.value for end in problem.domain.given_ends)]
-    own = reaction_events(run.spec.equation.reaction, run.names, problem.time.duration)
-    return merged(own, *(field.events(problem.time.duration) for field in fields))
-
-
-def _crossings(run: Run, duration: float, x: Array) -> Array:
-    sources = (run.spec.equation.forcing, run.spec.equation.reaction)
-    programs = [parse(source).bound(run.names) for source in sources if isinstance(source, str) and not run.box]
-    return merged([], *(crossing_times(program, run.names, x, duration) for program in programs))
-
-
-def _longest_step(run: Run, problem: ScalarProblem) -> float:
-    equation = run.spec.equation
-    reacting = "t" in variables_of(equation.reaction, run.names)
-    if not problem.changing_data and not reacting:
-        return np.inf
-    sides = [run.spec.boundary, *(getattr(run.spec.boundary, side, None) for side in ("left", "right"))]
-    sources = [
-        equation.forcing,
-        equation.exact,
-        *(getattr(side, key, None) for side in sides for key in ("value", "flux")),
+def _time_span(run: Run, problem: ScalarProblem) -> TimeSpan:
+    equation, duration = run.spec.equation, problem.time.duration
+    events = [
+        reaction_events(equation.reaction, run.names, duration),
+        *(f.events(duration) for f in problem.changing_data),
     ]
-    opaque = (reacting and callable(equation.reaction)) or any(
-        callable(s) and required_arguments(s) > 1 + bool(run.box) for s in sources
-    )
-    return step_between_looks(run, opaque)
+    formulas = [own for own in (equation.forcing, equation.reaction) if isinstance(own, str) and not run.box]
+
+    def crossings(x: Array) -> Array:
+        return merged([], *(crossing_times(parse(own).bound(run.names), run.names, x, duration) for own in formulas))
+
+    changing = bool(problem.changing_data) or "t" in variables_of(equation.reaction, run.names)
+    return time_span(run, merged(*events), crossings, changing)
 
 
 def _require_data(problem: ScalarProblem, exact: Field | None, probes: Array) -> None:

@@ -15,12 +15,13 @@ from ..core.support.errors import InputError
 from ..core.support.recent import Recent
 from .box import Box, box_of
 from .fields import named_data
+from .files import DataFile, InputFile, Scalar
 from .formula.program import PERIOD, PERIOD_IN_Y
 from .methods import method_of
 from .schema import AnyBoundary, AnyKernel, LatticeKernel, Periodic, Spec
 from .scopes import as_list, key_of, scopes_of
 from .validation import validate
-from .values import DataFile, InputFile, Scalar, Scope, number_of
+from .values import Scope, number_of
 
 T = TypeVar("T")
 

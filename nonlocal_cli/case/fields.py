@@ -13,6 +13,7 @@ from ..core.functions.plane import Pixels
 from ..core.support.arrays import EMPTY, Array, inside, merged, peak
 from ..core.support.errors import InputError, Overflow
 from .datafile import Pairs
+from .files import DataFile
 from .formula.accurate import Accurate, coordinates, evaluate_number
 from .formula.crossings import crossing_times
 from .formula.features import Features
@@ -22,7 +23,7 @@ from .formula.program import PERIOD_IN_Y, Program
 from .formula.repeated import specialised
 from .formula.seams import seams_in
 from .maps import Raster
-from .values import DataFile, Scope, Source, number_of
+from .values import Scope, Source, number_of
 
 _CHECK_EVERY = 31  # calls, and all of the first so many; a prime, so that every stage of a step has its turn
 _AGREEMENT = 1e-13  # relative: what a formula that does not cancel loses

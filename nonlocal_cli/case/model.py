@@ -1,6 +1,5 @@
 """From one run of a case to a core model: of named fields, or of the short form with a kernel that is not even."""
 
-import math
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -28,10 +27,10 @@ from . import schema
 from .boundaries import domain_of, has_flux, probes_of, require_probes_inside, with_flux
 from .build import exact_of, require_exterior_data, short_start
 from .case import Alias, Run
-from .fields import CallableField, FormulaField, field_of, required_arguments
+from .fields import FormulaField, field_of, required_arguments
 from .kernels import recipe_of
 from .reactions import reaction_of
-from .setup import Quantity, Setup, step_between_looks
+from .setup import Quantity, Setup, time_span
 from .shorthand import respelling
 from .translation import Translator
 from .values import MANUFACTURED
@@ -215,11 +214,8 @@ def _time_span(run: Run, model: Model) -> TimeSpan:
             raise InputError("time.end", f"it counts generations, so it must be a whole number, not {duration:g}.")
         return model.time
     events = merged(EMPTY, *(field.events(duration) for field in changing))
-    opaque = callable(run.spec.equation.reaction) or any(isinstance(field, CallableField) for field in changing)
 
     def crossings(x: Array) -> Array:
         return merged(EMPTY, *(f.crossings(merged(x), duration) for f in model.data if isinstance(f, FormulaField)))
 
-    return TimeSpan(
-        duration, tuple(events.tolist()), step_between_looks(run, opaque) if changing else math.inf, crossings
-    )
+    return time_span(run, events, crossings, bool(changing))

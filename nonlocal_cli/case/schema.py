@@ -6,6 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, model_validator
 
 from ..core.support.errors import InputError
 from .datafile import Pairs
+from .files import Scalar
 from .histogram import Samples, read_samples
 from .measured import read_kernel
 from .values import (
@@ -29,7 +30,6 @@ from .values import (
     Profile,
     Rates,
     Rule,
-    Scalar,
     Shift,
     TwoColumns,
     ranged,

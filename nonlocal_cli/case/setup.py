@@ -1,13 +1,19 @@
 """A problem, and what else the studies need from its case."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple, cast
+
+from pydantic import BaseModel
 
 from ..core.functions.fields import Field
 from ..core.kernels.kernel import Kernel
 from ..core.problem.problem import Problem, ScalarProblem
+from ..core.problem.timespan import TimeSpan
 from ..core.support.arrays import Array
 from .case import Run
+from .fields import required_arguments
 
 if TYPE_CHECKING:
     from ..core.model.model import Model
@@ -60,12 +66,19 @@ def model_of(setup: Setup) -> "Model":
     return cast("Model", setup.problem)
 
 
-def has_threshold(setup: Setup) -> bool:
-    return not isinstance(setup, ScalarSetup) and model_of(setup).switches
-
-
-def step_between_looks(run: Run, opaque: bool) -> float:
-    """Data that change are looked at between every two saves; formulas, which announce their pulses, less often."""
+def time_span(run: Run, events: Array, crossings: Callable[[Array], Array], changing: bool) -> TimeSpan:
+    """Data that are `changing` are looked at between every two saves; formulas, which announce pulses, less often."""
     assert run.spec.time is not None
-    intervals = run.number(run.spec.time.saves) - 1
-    return run.number(run.spec.time.end) / (intervals if opaque else min(intervals, _LOOKS))
+    duration, intervals = run.number(run.spec.time.end), run.number(run.spec.time.saves) - 1
+    looks = intervals if _has_callable_in_time(run.spec, 1 + bool(run.box)) else min(intervals, _LOOKS)
+    return TimeSpan(duration, tuple(events.tolist()), duration / looks if changing else math.inf, crossings)
+
+
+def _has_callable_in_time(section: BaseModel, dimensions: int) -> bool:
+    for key, value in section:
+        for own in value.values() if isinstance(value, dict) else [value]:
+            if isinstance(own, BaseModel) and _has_callable_in_time(own, dimensions):
+                return True
+            if callable(own) and required_arguments(own) > dimensions + (key == "reaction"):
+                return True
+    return False

@@ -12,11 +12,12 @@ from pydantic import BaseModel, ValidationError
 from ..core.support.errors import InputError, Mistake
 from .box import box_of
 from .conflicts import conflicts, is_planar, missing, table_in
+from .files import map_file
 from .formula.program import FormulaError, closest, offer
 from .maps import Raster
 from .schema import Mixed, NeumannSide, Spec, Unknown
 from .scopes import scopes_of
-from .values import Context, KeyFault, Scope, map_file
+from .values import Context, KeyFault, Scope
 
 _CHOICES = ("type", "method", "stepper", "repeats", "per")
 _MOST_PARAMETERS = 200

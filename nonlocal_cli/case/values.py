@@ -12,20 +12,16 @@ import numpy as np
 from pydantic import PlainValidator, ValidationInfo
 
 from ..core.support.errors import InputError
-from . import maps
 from .columns import Choice
-from .datafile import MOST_BYTES, Pairs, read_pairs
+from .datafile import MOST_BYTES
+from .files import DataFile, InputFile, Scalar, column_choice, column_choices, map_file, read_file, table_file
 from .formula.accurate import evaluate_number
 from .formula.parser import parse
 from .formula.program import CONVOLUTIONS, nearest
-from .maps import Raster
-from .text import read_bytes
 
 Scope = dict[str, float]
-Scalar = int | float | str
 MANUFACTURED = "manufactured"
 MOST_LIST_ENTRIES = 10_000
-_FILE_KEYS, _MAP_KEYS = ["file", "columns", "beyond"], ["file", "band", "beyond"]
 
 
 @dataclass(frozen=True)
@@ -39,26 +35,6 @@ class Context:
     fields: list[str] = field(default_factory=list)
     kernels: list[str] = field(default_factory=list)
     plane: bool = False
-
-
-@dataclass(frozen=True)
-class InputFile:
-    """A file as it was when the case was read."""
-
-    name: str
-    content: bytes = field(repr=False)
-    sidecars: tuple[tuple[str, bytes], ...] = field(default=(), repr=False)  # of a map, by their suffixes
-
-
-@dataclass(frozen=True)
-class DataFile:
-    """A function from a file, parsed once for all runs. `beyond` is its value where it has no data."""
-
-    file: InputFile
-    columns: list[Choice] | None
-    beyond: Scalar | None
-    pairs: Pairs | Raster = field(repr=False, compare=False)
-    band: int | None = None
 
 
 class KeyFault(ValueError):
@@ -196,63 +172,13 @@ def _data(value: Any, info: ValidationInfo) -> Source:
 
 def _data_file(table: dict[str, Any], info: ValidationInfo) -> DataFile:
     context: Context = info.context  # type: ignore[assignment]
-    if context.plane:
-        return map_file(table, context.folder, ANY.check(table["beyond"], info) if "beyond" in table else None)
-    for key in table.keys() - set(_FILE_KEYS):
-        raise ValueError(
-            f"unknown key '{key}'. {nearest(str(key), _FILE_KEYS)} It takes `file`, `columns` and `beyond`."
-        )
-    file = _file(table.get("file"), info)
-    if maps.is_map(file.content):
-        raise ValueError(f'{file.name} is a map, which needs a grid in the plane, such as grid = {{ like = "NAME" }}.')
-    columns = _columns(table["columns"]) if "columns" in table else None
     beyond = ANY.check(table["beyond"], info) if "beyond" in table else None
-    try:
-        return DataFile(file, columns, beyond, read_pairs(file.content, file.name, columns))
-    except InputError as error:
-        raise ValueError(error.mistakes[0].message) from None
-
-
-def map_file(table: dict[str, Any], folder: Path, beyond: Scalar | None = None) -> DataFile:
-    for key in table.keys() - set(_MAP_KEYS):
-        raise ValueError(
-            f"unknown key '{key}'. {nearest(str(key), _MAP_KEYS)} A map takes `file`, `band` and `beyond`."
-        )
-    file, band = _read(table.get("file"), folder, maps.MOST_BYTES, maps.SIDECARS), table.get("band")
-    if band is not None and (type(band) is not int or band < 1):
-        raise ValueError(f"a band is chosen by its number from 1, not {repr(band)[:40]}.")
-    try:
-        return DataFile(file, None, beyond, maps.read_map(file.content, file.sidecars, band), band)
-    except InputError as error:
-        raise ValueError(f"{file.name}: {error.mistakes[0].message}") from None
+    return (map_file if context.plane else table_file)(table, context.folder, beyond)
 
 
 def _file(name: Any, info: ValidationInfo) -> InputFile:
     context: Context = info.context  # type: ignore[assignment]
-    return _read(name, context.folder, MOST_BYTES)
-
-
-def _read(name: Any, folder: Path, most: int, sidecars: tuple[str, ...] = ()) -> InputFile:
-    if not isinstance(name, str | Path):
-        raise ValueError('expected a file name in quotes, as in file = "data.csv".')
-    path = folder / name
-    try:
-        if not path.exists():  # a case written on Windows
-            path = folder / str(name).replace("\\", "/")
-        content = read_bytes(path, most, "file")
-        beside = {
-            own: path.with_suffix(spelt)
-            for own in sidecars
-            for spelt in (own.upper(), own)
-            if path.with_suffix(spelt).is_file()
-        }
-        return InputFile(
-            path.name, content, tuple((own, read_bytes(at, MOST_BYTES, "file")) for own, at in beside.items())
-        )
-    except InputError as error:
-        raise ValueError(error.mistakes[0].message) from None
-    except OSError as error:
-        raise ValueError(f"cannot read the file: {error.strerror}.") from None
+    return read_file(name, context.folder, MOST_BYTES)
 
 
 def _pair(value: Any, info: ValidationInfo, spelt: str) -> list[Scalar]:
@@ -278,20 +204,6 @@ def _probes(value: Any, info: ValidationInfo) -> list[Scalar] | list[list[Scalar
     if len(points) > MOST_LIST_ENTRIES:
         raise ValueError(f"the list has {len(points):,} entries, and the limit is {MOST_LIST_ENTRIES:,}.")
     return [_pair(point, info, "each point as [x, y], within a list: [[0, 0], [1, 0.5]]") for point in points]
-
-
-def _column(value: Any) -> Choice:
-    if isinstance(value, str) and value.strip():
-        return value
-    if isinstance(value, numbers.Integral) and not isinstance(value, bool) and int(value) > 0:
-        return int(value)
-    raise ValueError(f"a column is chosen by its header in quotes, or by its number from 1, not {repr(value)[:40]}.")
-
-
-def _columns(value: Any) -> list[Choice]:
-    if not isinstance(value, list | tuple) or len(value) != 2:
-        raise ValueError('expected two columns, the position and its value: columns = ["distance", "count"] or [1, 3].')
-    return [_column(entry) for entry in value]
 
 
 ANY = Range()
@@ -350,8 +262,8 @@ Places = Annotated[
     _Described({"anyOf": [_NUMBER, {"type": "array", "items": {"anyOf": [_NUMBER, _PAIR]}}]}),
 ]
 File = Annotated[InputFile, PlainValidator(_file), _Described({"type": "string"})]
-OneColumn = Annotated[Choice, PlainValidator(_column), _Described(_COLUMN)]
-TwoColumns = Annotated[list[Choice], PlainValidator(_columns), _Described(_COLUMNS)]
+OneColumn = Annotated[Choice, PlainValidator(column_choice), _Described(_COLUMN)]
+TwoColumns = Annotated[list[Choice], PlainValidator(column_choices), _Described(_COLUMNS)]
 Rule = Annotated[str, PlainValidator(_equation), _AS_NUMBER]
 NamedData = Annotated[Source, PlainValidator(_data), _Described(_FILE)]
 InY = Annotated[Source, PlainValidator(FunctionOf("y").check), _AS_NUMBER]

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..core.support.arrays import Array
+from ..core.support.arrays import Array, is_near
 from ..studies.figure import Drawing, convergence_panels
 from ..studies.records import Evolution, Solution, Spectrum, Sweep, curves_of
 from . import pictures
@@ -38,7 +38,7 @@ def writer(draw: Callable[[T], Figure], result: T, extension: str) -> Writer:
 def broken_at(jumps: Array, x: Array, y: Array) -> tuple[Array, Array]:
     """Samples with NaN at each jump. One that sits on a jump belongs to neither side."""
     slack = 1e-12 * np.ptp(x)
-    keep = np.searchsorted(jumps, x - slack) == np.searchsorted(jumps, x + slack)
+    keep = ~is_near(x, jumps, slack)
     gaps = np.searchsorted(x[keep], jumps)
     return np.insert(x[keep], gaps, jumps), np.insert(y[keep], gaps, np.nan)
 

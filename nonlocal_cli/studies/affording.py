@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
-from ..case.setup import Setup, has_threshold
+from ..case.setup import Setup
 from ..core.methods.method import Plan
 from ..core.solvers.stepping import Schedule
 from ..core.support.arrays import peak
@@ -26,9 +26,9 @@ def affordably(setup: Setup, evolved: Evolved, plan: Plan, schedule: Schedule, b
     if schedule.dt or schedule.generations or plan.tolerance >= _FIRST_LOOSE:
         return evolved(plan, schedule)
     if not setup.run.method.fixed():
-        slow = by_default and has_threshold(setup) and setup.run.on_interval
+        slow = by_default and setup.problem.switches and setup.run.on_interval
         return _as_accurate_as_is_quick(evolved, plan, schedule) if slow else evolved(plan, schedule)
-    if has_threshold(setup):  # the rate kinks whenever it passes a node
+    if setup.problem.switches:  # the rate kinks whenever it passes a node
         return _as_accurate_as_the_grid(evolved, plan, schedule, _LOOSE_AT_A_THRESHOLD)
     with suppress(TooSlow):
         return evolved(plan, replace(schedule, affordable_steps=_AFFORDABLE_STEPS))

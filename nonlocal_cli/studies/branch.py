@@ -55,7 +55,7 @@ def branch(case: Case, status: Status | None = None) -> Branch:
                 raise
             failure = error
             log.ending = "it was interrupted" if isinstance(error, KeyboardInterrupt) else str(error).rstrip(".")
-        result = log.result(choice_notes(case, run, eigen=True), time.perf_counter() - started)
+        result = log.result(choice_notes(case, run, sweeps=False), time.perf_counter() - started)
         if failure:
             kind = Interrupted if isinstance(failure, KeyboardInterrupt) else SolveError
             at = f"{result.parameter} = {result.values[-1]:.10g}"

@@ -8,9 +8,11 @@ import numpy as np
 
 from ..core.methods.method import FixedGrid, Outcome, Plan, Task
 from ..core.problem.problem import Problem
-from ..core.support.arrays import EMPTY, EPS, Array, in_chunks, l2_norm, merged, peak
+from ..core.support.arrays import EMPTY, EPS, Array, in_chunks, is_near, l2_norm, merged, peak
 
 _CHUNK = 2**20  # values compared at once
+NOISE = 1e-11  # relative to u: round-off and the solver's tolerance in a difference between two grids
+USUAL_ORDER = 0.5  # what all but a fractional kernel reach, even on rough data
 LEAST_JUMP = 1e-7  # relative to u; a smaller one costs less than the step does on any grid
 
 
@@ -79,7 +81,7 @@ def difference(first: Outcome[Any], second: Outcome[Any], x: Array) -> Array:
     nudge = 16 * EPS * peak(x)  # nodes are rounded in proportion to the domain
     values = first.at(x)
     result = values - second.at(x)
-    on_break = np.searchsorted(breaks, x - nudge) != np.searchsorted(breaks, x + nudge)
+    on_break = is_near(x, breaks, nudge)
     if on_break.any():
         beside = [(x + 2 * side * nudge)[on_break] for side in (-1, 1)]
         limits = [second.at(points if domain.periodic else points.clip(domain.a, domain.b)) for points in beside]

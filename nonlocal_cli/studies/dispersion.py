@@ -12,7 +12,7 @@ from ..case.shorthand import alias_of, respelling
 from ..case.uniform import waves_of
 from ..core.kernels.symbol import resonances
 from ..core.model.expression import Derivative
-from ..core.model.spreading import spreading_speed
+from ..core.model.spreading import NEUTRAL, spreading_speed
 from ..core.model.waves import Waves
 from ..core.support.arrays import EPS, Array, merged, peak
 from ..core.support.errors import SolveError
@@ -27,7 +27,7 @@ _ANY_SCALE = np.geomspace(1e-7, 1e7, 141)  # times the domain, for derivatives, 
 _GRID = 60  # wavenumbers along half an axis, where growth depends on the direction
 _CANDIDATES, _ZOOMS, _PLANE_ZOOMS = 3, 4, 11
 _ROWS, _SHOWN = 301, 2.5  # of the table, which runs to this many times the last wavenumber of interest
-_NOISE, _NEUTRAL = 200 * EPS, 1e-12  # of the largest rate
+_NOISE = 200 * EPS  # of the largest rate
 _PUSHED = "The spreading speeds are linear ones. A pushed front, as under an Allee effect, may be faster."
 _ACCELERATES = "A kernel's tail is heavier than exponential, so a front accelerates and has no speed."
 
@@ -62,12 +62,12 @@ def dispersion(case: Case) -> Dispersion:
         growth=growth,
         frequency=frequency,
         fastest=fastest,
-        stable=fastest.growth <= _NEUTRAL * relation.size(np.array([0.0, min(fastest.k, typical)])),
+        stable=fastest.growth <= NEUTRAL * relation.size(np.array([0.0, min(fastest.k, typical)])),
         spreading_speed=Sides(*(None if own is None or math.isinf(own) else float(own) for own in speeds)),
         generations=waves.generations,
         seconds=time.perf_counter() - started,
         warnings=tuple(input_warnings(run)),
-        notes=(*choice_notes(case, run, eigen=True), *input_notes(run), *notes),
+        notes=(*choice_notes(case, run, sweeps=False), *input_notes(run), *notes),
     )
 
 
@@ -113,7 +113,7 @@ def _is_isotropic(run: Run, relation: _Relation, typical: float) -> bool:
         return not run.box
     k = typical * np.array([0.3, 1.7, 9])
     growths = [relation.along(k, angle)[0] for angle in (0.0, 0.6, math.pi / 2, 2.1)]
-    return bool(np.ptp(growths, axis=0).max() <= _NEUTRAL * relation.size(k))
+    return bool(np.ptp(growths, axis=0).max() <= NEUTRAL * relation.size(k))
 
 
 def _on_ray(relation: _Relation, k: Array) -> Wave:

@@ -62,7 +62,9 @@ def eigen(case: Case, count: int | None = None, status: Status | None = None) ->
         raise InputError("count", f"must be a whole number from 1 to {MOST_MODES}, not {count!r}.")
     with blamed_on(case):
         found = [_spectrum(runs[-1], count, status)]
-        result = replace(found[0].spectrum, notes=choice_notes(case, runs[-1], eigen=True) + found[0].spectrum.notes)
+        result = replace(
+            found[0].spectrum, notes=choice_notes(case, runs[-1], sweeps=False, every_L=True) + found[0].spectrum.notes
+        )
         watch: Watch[Modes] = Watch(status)
         watch.interrupted = found[0].interrupted
         for run in runs[:-1]:

@@ -3,8 +3,6 @@
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ..case.methods import REFERENCE
 from ..core.methods.method import Computed
 from ..core.support.arrays import Array, peak
@@ -20,7 +18,7 @@ _ONLY_ROUNDOFF = 1e-9  # a reference that missed its tolerance but came this clo
 
 def estimate(subject: Subject) -> Estimate:
     """Of the largest error at the reported points and the probes."""
-    if np.iscomplexobj(subject.x):
+    if subject.problem.domain.in_plane:
         from .plane.estimate import estimate_in_plane
 
         return estimate_in_plane(subject)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..case.build import set_up
 from ..case.case import Case, Run, blamed_on, finest_runs
-from ..case.setup import ScalarSetup, Setup, has_threshold, model_of
+from ..case.setup import ScalarSetup, Setup, model_of
 from ..case.shorthand import alias_of, prepared, respelling
 from ..core.functions.fields import Field
 from ..core.methods.method import Attempt, Computed, Outcome, Plan
@@ -109,8 +109,7 @@ def _evolved(setup: Setup, options: _Options, plan: Plan, schedule: Schedule) ->
 def _schedule(setup: Setup) -> Schedule:
     run, span, section = setup.run, setup.problem.time, setup.run.spec.time
     assert section is not None
-    model = None if isinstance(setup, ScalarSetup) else model_of(setup)
-    generations, count = bool(model and model.generations), int(run.number(section.saves))
+    generations, count = setup.problem.in_generations, int(run.number(section.saves))
     if generations and span.duration > MOST_STEPS:
         raise InputError("time.end", f"the limit is {MOST_STEPS:,} generations. Stop earlier.")
     if generations and (count > span.duration or "saves" not in section.model_fields_set):
@@ -169,7 +168,7 @@ def _estimate(
         return replace(outcome, profiles=outcome.profiles[rows], scale=outcome.size)
 
     effort = replace(EFFORT, tightest=max(plan.tolerance, EFFORT.tightest))  # the time steps aimed no higher
-    if has_threshold(setup) and not schedule.generations:
+    if setup.problem.switches and not schedule.generations:
         # Panels take minutes to follow a threshold as it moves.
         effort = replace(effort, cheap_unknowns=_CHEAP_AT_A_THRESHOLD, reference=False)
     x = own.space.output(setup.problem.domain, setup.run.points).x

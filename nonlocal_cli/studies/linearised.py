@@ -29,15 +29,11 @@ _MARGIN = 2  # the sampled growth rests on rough symbols
 _ZOOMS, _STENCIL = 14, np.linspace(-1, 1, 7)
 
 
-def in_generations(problem: Problem) -> bool:
-    return not isinstance(problem, ScalarProblem) and cast("Model", problem).generations
-
-
 class Linearised:
     def __init__(self, problem: Problem, space: Space, system: Discretised, u: Array) -> None:
         self._problem, self._space, self._system, self._u = problem, space, system, u
         self._matrix, self._count = system.linearise(0.0, u), len(problem.domains)
-        self._generations, self._held = in_generations(problem), system.profiles(np.zeros(1), 0 * u[None])
+        self._generations, self._held = problem.in_generations, system.profiles(np.zeros(1), 0 * u[None])
 
     def rows(self, change: Array) -> Array:
         """A change in the unknowns, as values at the nodes for each field."""
@@ -64,7 +60,7 @@ class Linearised:
         if not drifts(cast("Model", self._problem)):
             return None
         nodes, ones = self._space.nodes, np.ones((self._count, 1))
-        axes = [nodes.real, nodes.imag] if np.iscomplexobj(nodes) else [nodes]
+        axes = [nodes.real, nodes.imag] if self._problem.domain.in_plane else [nodes]
         return np.array([self._system.packed(ones * x) / self._system.packed(ones + 0 * x) for x in axes]).T
 
     def roughness(self, rates: Rates, edge: complex | None) -> Array:
@@ -129,12 +125,12 @@ class Linearised:
             return at // len(local), complex(values.flat[at].real, abs(values.flat[at].imag))
 
         at, edge = best(entries)
-        place, plane = space.nodes[at], np.iscomplexobj(space.nodes)
+        place, plane = space.nodes[at], space.domain.in_plane
         stencil = np.ravel(_STENCIL + 1j * _STENCIL[:, None]) if plane else _STENCIL
         width = 3 * float(space.weights[at]) ** (0.5 if plane else 1)
         for _ in range(_ZOOMS * bool(np.ptp(entries, axis=1).any() and len(space.roughness(entries[0])))):
             points = place + width * stencil
-            points = space.domain.clipped(points) if plane else points.clip(space.domain.a, space.domain.b)
+            points = space.domain.clipped(points)
             at, edge = best(space.evaluate(entries, points))
             place, width = points[at], width / 3
         return edge

@@ -12,7 +12,6 @@ from ..core.model.lattice import LatticeModel, bonds_of
 from ..core.model.model import Component, Model
 from ..core.model.structure import operators_in
 from ..core.problem.plane import InPlane
-from ..core.problem.region import Region
 from ..core.support.arrays import Array, peak
 from ..core.support.errors import InputError
 
@@ -32,7 +31,7 @@ class JumpFacts:
 
 def kernel_facts(model: Model) -> dict[str, JumpFacts]:
     if not model.domain.is_interval:
-        facts = _in_plane if isinstance(model.domain, Region) else _on_lattice
+        facts = _in_plane if model.domain.in_plane else _on_lattice
         return {node.family.name: facts(node) for node in sorted(operators_in(model.rates), key=lambda node: node.cut)}
     used = {node.family.name: node.kernel for node in sorted(operators_in(model.rates), key=lambda node: node.cut)}
     return {

@@ -15,7 +15,7 @@ from ..core.functions.fields import Field, jumps_at_seam
 from ..core.methods.method import Computed
 from ..core.problem.moments import Moments
 from ..core.problem.problem import Problem
-from ..core.support.arrays import Array, merged
+from ..core.support.arrays import EMPTY, Array, merged
 from ..core.support.errors import InputError
 from .comparison import LEAST_JUMP, Estimate
 from .records import Notice
@@ -112,12 +112,13 @@ def about_grid(
     """For a fixed grid of step h. `fields` are the data inside the domain."""
     traits = setup.run.method.traits
     yield from adjusted_step(setup.run, h)
+    problem, moving = setup.problem, moving_jump(setup)
     if setup.run.box:
         from .plane.resolution import about_cells
 
-        yield from about_cells(setup, h, fields) if traits.sees_only_nodes else ()
+        if traits.sees_only_nodes:
+            yield from (*_about_jumps(setup, EMPTY, moving, ""), *about_cells(setup, h, fields))
         return
-    problem, moving = setup.problem, moving_jump(setup)
     or_spectral = _or_spectral(setup, moving, found)
     if traits.sees_only_nodes:
         jumps = merged(data_jumps(problem, fields, problem.breaks_with(fields)), jumping_ends, _seam(problem, fields))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.support.arrays import EMPTY, Array, Function, merged
+from ..core.support.arrays import EMPTY, Array, Function, is_near, merged
 
 
 class Notice(NamedTuple):
@@ -45,7 +45,7 @@ class Curves:
         x = merged(x[:: len(x) // most + 1], x[-1:])
         if len(self.jumps):
             nudge = 1e-12 * np.maximum(np.abs(self.jumps), np.ptp(x))
-            near = np.searchsorted(self.jumps - nudge, x) != np.searchsorted(self.jumps + nudge, x)
+            near = is_near(x, self.jumps, float(nudge.max()))
             x = merged(x[~near], self.jumps - nudge, self.jumps + nudge)
         gaps = np.searchsorted(x, self.jumps)
         return np.insert(x, gaps, self.jumps), np.insert(function(x), gaps, np.nan)

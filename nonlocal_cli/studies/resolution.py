@@ -14,11 +14,11 @@ from ..core.problem.problem import Problem
 from ..core.support.arrays import Array, inside, merged, peak, without_near_twins
 
 _COARSEST = 0.6  # in kernel widths: a longer step no longer sees the kernel's shape
-_MISSED = 0.15  # of a field's size: how far it may stray from the line between two nodes
+MISSED = 0.15  # of a field's size: how far it may stray from the line between two nodes
 _AT_NODE, _OFF_NODE = 1e-6, 1e-9  # of a step: as good as on a node; and just off it, where formulas may be singular
 _MOST_BREAKS = 4096  # of a data file; more say nothing new
 _NOISES = 10  # times a field's own noise, which is no feature
-_MOMENTS = (0.013, 0.236, 0.618)  # shares of the run at which to look for motion; not round, where data switch
+MOMENTS = (0.013, 0.236, 0.618)  # shares of the run at which to look for motion; not round, where data switch
 _INSTANT = 1e-4  # of the run
 
 
@@ -35,7 +35,7 @@ def data_jumps(problem: Problem, fields: Iterable[Field], candidates: Array) -> 
 def moving_data(setup: Setup) -> list[tuple[Field, Field]]:
     """Each field whose features move, at some moment and an instant later."""
     duration, pairs = setup.problem.time.duration, []
-    for share in _MOMENTS if duration else ():
+    for share in MOMENTS if duration else ():
         before, after = (data_fields(setup, [duration * (share + lag)]) for lag in (0, _INSTANT))
         pairs += [
             (f, g) for f, g in zip(before, after, strict=True) if not np.array_equal(f.landmarks(), g.landmarks())
@@ -103,4 +103,4 @@ def _missed_place(domain: Domain, h: float, field: Field, jumps: Array) -> float
     values, (before, after) = field(x), field(nodes.ravel()).reshape(2, -1)
     share = (x - left) / h
     misfit = np.where(lone, 0.0, np.abs(values - (1 - share) * before - share * after) - _NOISES * field.noise(x))
-    return float(x[np.argmax(misfit)]) if misfit.max() > _MISSED * peak(values) else None
+    return float(x[np.argmax(misfit)]) if misfit.max() > MISSED * peak(values) else None

@@ -14,7 +14,7 @@ from ..core.problem.boundary import Open
 from ..core.problem.problem import Problem
 from ..core.support.arrays import EMPTY, EPS, WHOLE, Array, merged, peak
 from ..core.support.errors import NonlocalError
-from .comparison import Estimate, Subject, difference, distance, doubtful, jumping_ends, l2_over
+from .comparison import NOISE, USUAL_ORDER, Estimate, Subject, difference, distance, doubtful, jumping_ends, l2_over
 from .resolution import data_jumps, missed_feature, resolves_kernel
 
 _FEWEST_CELLS = 32  # coarser grids than this one's quarter say nothing
@@ -25,10 +25,8 @@ _MOST_CANDIDATES = 4096  # numbers of cells tried
 _ROUGH_FIT, _FIT_BUDGET = 1e-8, 1000  # enough to find the jumps of a callable, at some 25 panels each
 _ALIKE = 0.6  # a grid that moves a jump to within this share of our own shift would hide our error
 _MOST_ALIGNED = 64  # among more jumps than this, the rounding of their places averages out
-_USUAL_ORDER = 0.5  # what all but a fractional kernel reach, even on rough data
 _SLOWEST = 0.05  # of that order: differences that fall more slowly show no convergence
 _CLOSER = 0.6  # finer grids that differ by this share of their distance from ours converge, however unevenly
-_NOISE = 1e-11  # relative to u: round-off and the solver's tolerance in a difference between two grids
 _LONGEST = 17  # times the domain: room for four doublings, whatever they cost
 _MOST_RISES = 3  # doublings of L in a row that change u more than the last: the cut is beyond all known scales
 _AGREEMENT = 0.2  # between two extrapolations to an infinite domain
@@ -59,7 +57,7 @@ class _Grids:
             if subject.method.traits.sees_only_nodes
             else EMPTY
         )
-        self._noise = _NOISE * self._own.size + self._own.roundoff
+        self._noise = NOISE * self._own.size + self._own.roundoff
 
     def estimate(self) -> Estimate:
         counts = self._cell_counts()
@@ -161,7 +159,7 @@ class _Grids:
         order = self._subject.method.order(self._problem)
         highest = min(order, 1.0) if len(self._rounded) else order
         observed = math.log(farther / closer, ratio) if closer > 0 and farther > 0 else highest
-        usual = min(highest, _USUAL_ORDER)
+        usual = min(highest, USUAL_ORDER)
         if closer < _CLOSER * gap + self._noise:
             observed = max(observed, usual)
         return float(ratio ** min(observed, highest)) if observed >= _SLOWEST * usual else None

@@ -172,14 +172,14 @@ def identity(run: Run, computed: Computed[Any], output: Output) -> dict[str, Any
     }
 
 
-def choice_notes(case: Case, run: Run, eigen: bool = False) -> tuple[str, ...]:
-    """Say which values were taken from the lists. `eigen` takes every L, and has no sweep."""
+def choice_notes(case: Case, run: Run, sweeps: bool = True, every_L: bool = False) -> tuple[str, ...]:
+    """Say which values were taken from the lists. Not every study `sweeps`."""
     runs = runs_of(case)
     varying = [name for name in run.swept if len({other.scope[name] for other in runs}) > 1]
     chosen = [f"{name} = {run.scope[name]:g} (the first)" for name in varying]
-    if len({other.scope["L"] for other in runs}) > 1 and not eigen:
+    if len({other.scope["L"] for other in runs}) > 1 and not every_L:
         chosen.append(f"L = {run.scope['L']:g} (the largest)")
     if len({other.h for other in runs if other.scope == run.scope}) > 1:
         chosen.append(f"h = {run.h:g} (the smallest)")
-    advice = "" if eigen else " `nonlocal sweep` runs them all."
+    advice = " `nonlocal sweep` runs them all." * sweeps
     return (f"The case has lists, so this takes {', '.join(chosen)}.{advice}",) if chosen else ()

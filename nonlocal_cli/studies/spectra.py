@@ -30,7 +30,7 @@ class Found(NamedTuple):
 
 def for_modes(problem: Problem, plan: Plan, count: int) -> Plan:
     """A first space that holds the waves that may be the least stable."""
-    span, plane = problem.domain.span, np.iscomplexobj(plan.watched)
+    span, plane = problem.domain.span, problem.domain.in_plane
     waves = 2 * math.sqrt(count) if plane else count
     dips = max((_DIPS * span / kernel.width / (1 + plane) for kernel in problem.scales.kernels), default=0)
     return replace(

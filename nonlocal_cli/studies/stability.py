@@ -9,7 +9,7 @@ import numpy as np
 
 from ..case.build import data_fields, require_steady, set_up
 from ..case.case import Run
-from ..case.setup import ScalarSetup, Setup, has_threshold
+from ..case.setup import ScalarSetup, Setup
 from ..case.shorthand import prepared
 from ..core.equations.discretised import discretised
 from ..core.methods.method import Attempt, Outcome, Task
@@ -21,7 +21,7 @@ from ..core.solvers.stability import NEUTRAL, Rates, instability, least_stable
 from ..core.support.arrays import Array, peak
 from .comparison import Subject
 from .estimates import estimate
-from .linearised import Linearised, in_generations, require_sound
+from .linearised import Linearised, require_sound
 from .model_plan import for_model
 from .model_theory import with_fixed_totals
 from .notices import about_estimate
@@ -48,10 +48,10 @@ class _Result(NamedTuple):
 
 def stability(run: Run, count: int, status: Status | None, diagnose: bool) -> Found:
     setup = set_up(run if run.box else prepared(run, evolving=False))  # in the plane only a model finds its edge
-    if has_threshold(setup):
+    if setup.problem.switches:
         setup = replace(setup, run=(run := run.aiming_at(_AT_A_THRESHOLD)))
     require_steady(setup)
-    model, scalar, generations = setup.problem, isinstance(setup, ScalarSetup), in_generations(setup.problem)
+    model, scalar, generations = setup.problem, isinstance(setup, ScalarSetup), setup.problem.in_generations
     require_bounded(model.domain)
     require_room(run, model.domain.span, count, least_basis(count) * len(setup.quantities))
     pulled, notes = (model, ()) if model.linear or scalar else with_fixed_totals(setup)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.functions.fields import Accuracy
 from ...core.functions.interpolation import sample_smoothly
-from ...core.support.arrays import EMPTY, EPS, Array, Function, peak
+from ...core.support.arrays import EMPTY, EPS, UNDERFLOW, Array, Function, peak
 from ...core.support.errors import InputError, Overflow
 from .floats import run_with_bound
 from .program import Program
@@ -18,7 +18,6 @@ _TRUSTED = 1e-3  # relative: a value with a larger bound may be garbage, and mus
 # What is negligible even in a row of its own, by variable, as a share of the largest value or of 1 if that is less.
 # Data in x may be a narrow bump, whose far tail is costly and changes nothing. A kernel's tail, in y, always matters.
 _NEGLIGIBLE_TAIL = {"x": 1e-25}
-_UNDERFLOW = 1e-300  # a bound below this is only the allowance for underflow
 _MOST_VALUES_HELD = 2**22  # points times steps, since every step's values are held until the last
 _LEAST_CHUNK, _MOST_CHUNK = 256, 8192  # points: enough to repay numpy's overhead, and few enough for the cache
 _FEW_UNDEFINED = 8  # up to here, a trial of three would save little
@@ -68,11 +67,11 @@ class Accurate:
         if by_row and len(flat):
             allowed = np.minimum(allowed, _OF_ROW * trusted.reshape(x.shape).max(axis=1, keepdims=True))
             allowed += self._negligible_tail * min(size, 1.0)
-        doubtful = (~(bounds.reshape(x.shape) <= allowed + _UNDERFLOW)).ravel().nonzero()[0]
+        doubtful = (~(bounds.reshape(x.shape) <= allowed + UNDERFLOW)).ravel().nonzero()[0]
         if accuracy is Accuracy.ANY:
             doubtful = np.flatnonzero(~np.isfinite(values))
         elif len(doubtful) > _MANY_IN_PLANE and np.iscomplexobj(x):
-            doubtful = np.flatnonzero(~(bounds <= _ROUGH_IN_PLANE * size + _UNDERFLOW))
+            doubtful = np.flatnonzero(~(bounds <= _ROUGH_IN_PLANE * size + UNDERFLOW))
         if len(doubtful):
             floor = 0.0 if by_row else EPS * size
             values[doubtful] = self._redone(flat[doubtful], values[doubtful], bounds[doubtful], floor, EPS * size)

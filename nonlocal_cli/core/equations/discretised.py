@@ -2,8 +2,6 @@
 
 from typing import TYPE_CHECKING, Protocol, cast
 
-import numpy as np
-
 from ..methods.space import Products, ScalarSpace, Space
 from ..problem.problem import Problem, ScalarProblem
 from ..solvers.system import System
@@ -34,7 +32,7 @@ class Discretised(System, Protocol):
 
 def discretised(problem: Problem, space: Space, products: Products, start: Array, units: Array) -> Discretised:
     """Several fields are each divided by their unit, which should be near their size."""
-    if np.iscomplexobj(space.nodes):
+    if problem.domain.in_plane:
         from .plane import PlaneCoupled, PlaneReactionDiffusion
 
         if isinstance(problem, ScalarProblem):

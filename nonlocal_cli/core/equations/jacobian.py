@@ -1,6 +1,6 @@
 """The exact linearisation of a circuit, by the chain rule through its steps."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, cached_property, partial
 from itertools import pairwise
 from typing import Any
@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..model.expression import ADD, MULTIPLY, SUBTRACT, Elementary
-from ..solvers.krylov import solve_general
+from ..solvers.krylov import MOST_VECTORS, solve_general
+from ..solvers.power import spectral_radius
 from ..solvers.system import Inverse, Shift
-from ..support.arrays import Array, peak
+from ..support.arrays import Array, Function, peak
 from ..support.errors import SolveError
 from .assembly import Assembled, Assembler, Combination, Stage
 from .circuit import Circuit, Linear, Role
@@ -90,11 +91,7 @@ class Jacobian:
 
     @cached_property
     def fastest(self) -> float:
-        vector, sizes = np.random.default_rng(0).standard_normal(self._shared.size), []
-        for _ in range(_POWER_STEPS):
-            vector = self.apply(vector / (np.linalg.norm(vector) or 1.0))
-            sizes.append(float(np.linalg.norm(vector)))
-        return _POWER_MARGIN * float(np.sqrt(sizes[-1] * sizes[-2]))  # in pairs, for fields that drive each other
+        return _POWER_MARGIN * spectral_radius(self.apply, self._shared.size, _POWER_STEPS)
 
     @cached_property
     def _nonlocal(self) -> float:
@@ -153,34 +150,37 @@ class Jacobian:
     def _by_factors(self, shift: Shift) -> Inverse:
         share = self._nonlocal / np.min(np.abs(shift)) if self._shared.stepping and self._nonlocal else np.inf
         mild, moderate = share < _MILD, share < _MODERATE and self._shared.size > _MANY
-        direct = (self._stiff if mild or moderate else self._whole).solver(shift)
-
-        def near(rhs: Array) -> Array:
-            self._shared.iterations += 1
-            return direct(rhs)
-
+        near = self._counted((self._stiff if mild or moderate else self._whole).solver(shift))
         if all(
             mild or (stage.map.exact and not moderate) if Role.NONLOCAL in stage.linear.role else stage.map.exact
             for stage in self._stages
         ):
             return Inverse(near, cheap=True)
-        stepping, suffices = self._shared.stepping, list[bool]()
+        reduction = _FOR_STEPS if self._shared.stepping else _FOR_SOLVES
+        return Inverse(partial(self._iterated(near, shift), reduction), cheap=self._shared.size <= _CHEAP)
+
+    def _iterated(self, near: Function, shift: Shift, vectors: int = MOST_VECTORS) -> Callable[[float, Array], Array]:
+        """GMRES to a given reduction, from a `near` inverse. A time step makes do with that alone, if it is good."""
+        suffices = list[bool]()
 
         def preconditioned(v: Array) -> Array:
             return near(self.apply(v) + shift * v)
 
-        def solve(rhs: Array) -> Array:
+        def solve(reduction: float, rhs: Array) -> Array:
             first = near(rhs)
-            if stepping and not suffices and first.any():
+            if self._shared.stepping and not suffices and first.any():
                 probe = first + peak(first) * np.random.default_rng(0).standard_normal(len(first)) / 4
                 suffices.append(peak(preconditioned(probe) - probe) < _GOOD_ENOUGH * peak(probe))
-            return (
-                first
-                if any(suffices)
-                else solve_general(preconditioned, first, _FOR_STEPS if stepping else _FOR_SOLVES)
-            )
+            return first if any(suffices) else solve_general(preconditioned, first, reduction, vectors)
 
-        return Inverse(solve, cheap=self._shared.size <= _CHEAP)
+        return solve
+
+    def _counted(self, solve: Function) -> Function:
+        def counted(rhs: Array) -> Array:
+            self._shared.iterations += 1
+            return solve(rhs)
+
+        return counted
 
 
 def _is_constant(derivative: Elementary | Linear, inputs: tuple[int, ...], circuit: Circuit) -> bool:

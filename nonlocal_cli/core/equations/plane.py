@@ -10,9 +10,8 @@ from ..methods.plane.space import PlaneSpace
 from ..model.plane import PlaneModel
 from ..problem.boundary import Given
 from ..problem.plane import PlaneProblem
-from ..solvers.krylov import solve_general
 from ..solvers.system import Inverse, Shift
-from ..support.arrays import Array, Function, peak
+from ..support.arrays import Array, Function
 from .circuit import Circuit, Unknowns
 from .coupled import Coupled
 from .jacobian import Jacobian, Shared
@@ -20,7 +19,6 @@ from .plane_circuit import PlaneCircuit
 from .reaction_diffusion import ReactionDiffusion
 
 _FOR_STEPS, _FOR_NEWTON, _FOR_SOLVES = 1e-2, 1e-5, 1e-12  # residuals that an inverse may leave
-_GOOD_ENOUGH = 0.05  # what a preconditioner may leave, to serve a step by itself
 _SOLVE_COST = 5.0  # every solve iterates
 _BASIS_VALUES, _FEWEST_VECTORS, _MOST_VECTORS = 5e7, 40, 400  # of GMRES
 
@@ -121,26 +119,13 @@ class PlaneJacobian(Jacobian):
         return solve
 
     def inverse(self, shift: Shift = 0.0) -> Inverse:
-        shared, suffices = self._shared, list[bool]()
+        shared = self._shared
         by_factors = self._space.prefers_factors and self._model.differentiates
         near = self._whole.solver(shift) if by_factors else self._by_modes(shift)
         if by_factors and all(stage.map.exact for stage in self._stages):
             return Inverse(near, cheap=True)
         vectors = int(np.clip(_BASIS_VALUES / shared.size, _FEWEST_VECTORS, _MOST_VECTORS))
-
-        def preconditioned(v: Array) -> Array:
-            shared.iterations += 1
-            return near(self.apply(v) + shift * v)
-
-        def solve(reduction: float, rhs: Array) -> Array:
-            first = near(rhs)
-            if shared.stepping and not suffices and first.any():
-                probe = first + peak(first) * np.random.default_rng(0).standard_normal(len(first)) / 4
-                suffices.append(peak(preconditioned(probe) - probe) < _GOOD_ENOUGH * peak(probe))
-            if any(suffices):
-                return first
-            return solve_general(preconditioned, first, reduction, vectors)
-
+        solve = self._iterated(self._counted(near), shift, vectors)
         return Inverse(
             partial(solve, _FOR_SOLVES),
             cheap=False,

@@ -15,6 +15,7 @@ from ..support.arrays import (
     Function,
     in_chunks,
     inside,
+    is_near,
     merged,
     peak,
     run_starts,
@@ -158,10 +159,7 @@ def resolve_field(
 
 def _apart_from(points: Array, others: Array) -> Array:
     """The points that differ from all the sorted `others` by more than round-off."""
-    slack = DISTINCT * np.abs(points)
-    return np.asarray(
-        points[np.searchsorted(others, points - slack) == np.searchsorted(others, points + slack, "right")]
-    )
+    return np.asarray(points[~is_near(points, others, DISTINCT * np.abs(points))])
 
 
 def _halve(
@@ -250,7 +248,7 @@ def _misfit(low: Array, high: Array, coefficients: Array, chosen: Array, samples
 def _seams(function: Function, fit: Piecewise, allowed: Allowance) -> Array:
     """The edges across which no polynomial fits, though it does on each side."""
     edges, half = fit.edges[1:-1], np.minimum(fit.widths[1:], fit.widths[:-1]) / 4
-    known = np.searchsorted(fit.breaks, edges - half) != np.searchsorted(fit.breaks, edges + half)
+    known = is_near(edges, fit.breaks, half)
     open_ = ~known & (half > _NARROWEST_SEAM * np.abs(edges))
     if not open_.any():
         return EMPTY

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..functions.fields import Field
 from ..problem.domain import Domain
-from ..support.arrays import EPS, Array, inside, l2_norm, merged, peak
+from ..support.arrays import EPS, Array, inside, is_near, l2_norm, merged, peak
 from ..support.errors import InputError
 from .space import Comparison, Space
 
@@ -94,7 +94,7 @@ class SampledOutput(_OnLine):
         nudge = 16 * EPS * np.maximum(np.abs(x), self._window.span)
         known = exact(np.clip(x, a + nudge, b - nudge), t)
         breaks = merged([a, b], jumps)
-        on_break = np.flatnonzero(np.searchsorted(breaks, x - nudge) != np.searchsorted(breaks, x + nudge))
+        on_break = np.flatnonzero(is_near(x, breaks, nudge))
         for side in (-2, 0, 2):
             with suppress(InputError):
                 beside = exact(np.clip(x[on_break] + side * nudge[on_break], a, b), t)

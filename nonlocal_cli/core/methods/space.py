@@ -130,7 +130,7 @@ class ScalarSpace(Space, Protocol):
 
 
 class DistinctNodes:
-    """For spaces in which each node belongs to one piece, and all matter alike."""
+    """For spaces in which each node belongs to one piece."""
 
     nodes: Array
     points: Array

@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
 
 import numpy as np
 
 from ..functions.fields import ZERO, Accuracy, Constant, Derived, Field
 from ..functions.plane import spelt
 from ..kernels.two_sided import TwoSided
-from ..problem.boundary import End, Given, Open, Rule
+from ..problem.boundary import End, Given, Rule, outer_parts
 from ..problem.domain import Domain
 from ..problem.exterior import HORIZON, ExteriorData
 from ..problem.operator import surveyed
@@ -49,10 +51,8 @@ def outside(node: Expression, domains: Sequence[Domain], side: int) -> Expressio
         return replace(node, inputs=(outside(node.operand, domains, side),))
     if not isinstance(node, Unknown):
         return node.rebuilt(lambda part: outside(part, domains, side))
-    rule, place, direction = domains[node.index].ends[side]
-    if isinstance(rule, Open):
-        return given(rule.profile(place, direction)) + (given(rule.ramp(place, direction)) if rule.slope else NOUGHT)
-    return given(rule.value) if isinstance(rule, Given) else ONE
+    parts = [given(own) for own in outer_parts(domains[node.index].ends[side])[::-1] if own]
+    return reduce(add, parts) if parts else ONE
 
 
 def collar_of(problem: Problem, rates: Sequence[Expression], end: End[Rule]) -> Collar | None:

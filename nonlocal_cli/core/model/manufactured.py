@@ -11,7 +11,6 @@ from ..functions.piecewise import Piecewise, resolve_field
 from ..problem.defining_integral import DefiningIntegral
 from ..problem.lattice import Chain, defining_sum
 from ..problem.manufactured import History, continued
-from ..problem.region import Region
 from ..support.arrays import EPS, Array, merged, peak
 from ..support.errors import InputError
 from .expression import Beyond, Data, Derivative, Expression, Nonlocal, Number, Pointwise, Switch, Unknown
@@ -25,7 +24,7 @@ _SLOPE_NOISE = 2 * _ORDER**2  # by which a derivative magnifies an error, over t
 
 def manufactured_source(model: Model, exact: Sequence[Field], index: int) -> Field:
     """∂u/∂t less the rate of that field."""
-    if isinstance(model.domain, Region):
+    if model.domain.in_plane:
         from .plane_manufactured import exact_rate
 
         everywhere, rate_at = list(exact), exact_rate(model, exact, index)

@@ -72,6 +72,10 @@ class Model(Problem):
         return any(1 in orders(term).values() for rate in self.rates for _, term in terms_of(rate))
 
     @property
+    def in_generations(self) -> bool:
+        return self.generations
+
+    @property
     def switches(self) -> bool:
         return any(isinstance(node, Switch) for rate in self.rates for node in rate.walk())
 

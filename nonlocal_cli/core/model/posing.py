@@ -244,7 +244,7 @@ def _flux(model: Model, term: Derivative, x: Array, rules: dict[int, Rule], high
 
 
 def _diffusion(model: Model, component: Component) -> str:
-    return f"D*{'laplace' if len(model.headings) > 1 else 'dxx'}({component.name})"
+    return f"D*{'laplace' if model.domain.in_plane else 'dxx'}({component.name})"
 
 
 def piling_up(model: Model, component: Component) -> InputError:

@@ -15,7 +15,7 @@ from .waves import Waves
 _DECAYS = 2.0 ** np.arange(-12, 25, 1.5)  # times a typical wavenumber
 _SAMPLES, _ZOOMS = 48, 4
 _GOLDEN, _NARROWINGS = (math.sqrt(5) - 1) / 2, 50
-_NEUTRAL = 1e-12  # of the largest rate
+NEUTRAL = 1e-12  # of the largest rate
 
 
 def spreading_speed(waves: Waves, state: Array, direction: int, wavenumbers: Array, typical: float) -> float | None:
@@ -25,7 +25,7 @@ def spreading_speed(waves: Waves, state: Array, direction: int, wavenumbers: Arr
     sampled = waves.matrices(state, np.append(0.0, typical * np.array([0.37, 1.3])), np.zeros(1))[0]
     count, labels = connected_components(np.abs(sampled).sum(axis=0) > 0, connection="strong")
     blocks = [np.flatnonzero(labels == label) for label in range(count)]
-    growing = [own for own in blocks if waves.leading(sampled[0][np.ix_(own, own)])[0] > _NEUTRAL * peak(sampled[0])]
+    growing = [own for own in blocks if waves.leading(sampled[0][np.ix_(own, own)])[0] > NEUTRAL * peak(sampled[0])]
     return max((_of_block(waves, state, own, direction, wavenumbers, typical) for own in growing), default=None)
 
 

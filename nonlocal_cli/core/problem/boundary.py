@@ -69,3 +69,11 @@ class End(NamedTuple, Generic[R]):
     def nearest(self) -> int:
         """The index of the nearest entry in anything that is sorted by position."""
         return 0 if self.direction < 0 else -1
+
+
+def outer_parts(end: End[Rule]) -> tuple[Field | None, Field | None]:
+    """Beyond this end, u = the first + u(end) · the second. Either may be absent."""
+    rule, place, direction = end
+    if isinstance(rule, Open):
+        return rule.ramp(place, direction) if rule.slope else None, rule.profile(place, direction)
+    return rule.value if isinstance(rule, Given) else None, None

@@ -11,7 +11,7 @@ from ..functions.fields import Derived, Field
 from ..functions.timeline import Timeline
 from ..kernels.kernel import Kernel
 from ..support.arrays import Array
-from .boundary import End, Given, Open, Rule, Wall
+from .boundary import End, Rule, Wall, outer_parts
 from .domain import Domain
 from .exterior import ExteriorData
 from .exterior_panels import resolve_exterior
@@ -46,16 +46,11 @@ class NonlocalOperator:
         """The ends beyond which there are data. Walls and periodic ends have none, and each method treats them."""
         sides = []
         for end in self.domain.ends:
-            rule, place, direction = end
-            if isinstance(rule, Given):
-                sides.append(Side(end, self._resolved(rule.value, end), None))
-            elif isinstance(rule, Open):
-                ramp = self._resolved(rule.ramp(place, direction), end) if rule.slope else None
-                sides.append(Side(end, ramp, self._resolved(rule.profile(place, direction), end)))
+            given, profile = (
+                surveyed(own, end, self.kernel, self.domain, self.time) if own else None for own in outer_parts(end)
+            )
+            sides += [Side(end, given, profile)] if given or profile else []
         return sides
-
-    def _resolved(self, field: Field, end: End[Rule]) -> ExteriorData:
-        return surveyed(field, end, self.kernel, self.domain, self.time)
 
     @cached_property
     def exterior(self) -> list[ExteriorData]:

@@ -49,6 +49,15 @@ class Problem:
     def linear(self) -> bool:
         raise NotImplementedError
 
+    @property
+    def switches(self) -> bool:
+        """Whether it is known to change form at a threshold of the fields."""
+        return False
+
+    @property
+    def in_generations(self) -> bool:
+        return False
+
     def far_damping(self, profiles: Array, x: Array) -> float:
         """The greatest rate at which a steady state is pulled back at an open end. It is given at the sorted x."""
         raise NotImplementedError

@@ -10,6 +10,7 @@ from ..support.arrays import Array, Function
 from ..support.errors import SolveError
 from ..support.threads import one_thread
 
+_SINGULAR = "The operator is singular. Run `nonlocal check`, and check any `absorption` and `decay`."
 _TINY = 160  # up to this size an explicit inverse costs less than importing scipy
 _WORTH_THREADS = 1500  # unknowns; below this, waking BLAS threads costs more than they save
 _PLANE_PIVOT = 1e-3  # of its column: swapping rows any sooner would undo the ordering
@@ -21,9 +22,14 @@ def regular() -> Iterator[None]:
     try:
         yield
     except (np.linalg.LinAlgError, RuntimeError, RuntimeWarning):
-        raise SolveError(
-            "The operator is singular. Run `nonlocal check`, and check any `absorption` and `decay`."
-        ) from None
+        raise SolveError(_SINGULAR) from None
+
+
+def reciprocal(diagonal: Array) -> Array:
+    """The inverse of a diagonal matrix."""
+    if not diagonal.all():
+        raise SolveError(_SINGULAR)
+    return np.asarray(1 / diagonal)
 
 
 def dense_lu(matrix: Array) -> Function:

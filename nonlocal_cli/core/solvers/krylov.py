@@ -10,7 +10,7 @@ from ..support.arrays import Array, Function, peak
 _REDUCTION = 1e-13  # of the residual: about where round-off in an FFT stops it
 _MINRES_SHARE = 1e-2  # of that: scipy measures it in the norm of the preconditioner, which flatters
 _MOST_ITERATIONS = 4000
-_MOST_VECTORS = 80  # of GMRES; callers correct what it leaves, which restarts it
+MOST_VECTORS = 80  # of GMRES; callers correct what it leaves, which restarts it
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ def _minres(apply: Function, precondition: Function, rhs: Array, reduction: floa
     return Iterate(x, len(steps))
 
 
-def solve_general(apply: Function, rhs: Array, reduction: float, vectors: int = _MOST_VECTORS) -> Array:
+def solve_general(apply: Function, rhs: Array, reduction: float, vectors: int = MOST_VECTORS) -> Array:
     """GMRES, for a system that is already preconditioned. The caller checks the true residual."""
     from scipy.sparse.linalg import LinearOperator, gmres
 

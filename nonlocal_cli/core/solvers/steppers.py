@@ -8,6 +8,7 @@ import numpy as np
 
 from ..support.arrays import EPS, WHOLE, Array, Function, merged, peak
 from ..support.errors import InputError
+from .power import spectral_radius
 from .radau import Radau, Rate
 from .system import System
 
@@ -79,12 +80,9 @@ class RungeKutta:
 
     def __init__(self, system: System, dt: float, events: Sequence[float]) -> None:
         self._system, self._dt, self._events = system, dt, merged(events)
-        vector = np.random.default_rng(0).standard_normal(len(system.weights))
-        matrix = system.linearise(0.0, 0 * vector)
-        for _ in range(_POWER_STEPS):  # `radius` is only a bound
-            vector = vector / (np.linalg.norm(vector) or 1.0)
-            vector = matrix.apply(vector) - matrix.damping * vector
-        self._radius = min(_POWER_MARGIN * float(np.linalg.norm(vector)), system.radius / float(np.min(system.scaling)))
+        matrix = system.linearise(0.0, np.zeros(size := len(system.weights)))
+        coupling = spectral_radius(lambda v: matrix.apply(v) - matrix.damping * v, size, _POWER_STEPS)
+        self._radius = min(_POWER_MARGIN * coupling, system.radius / float(np.min(system.scaling)))  # that is a bound
 
     def advance(self, start: float, stop: float, u: Array) -> Iterator[Step]:
         rate = _rate_between(self._system, start, stop, self._events)

@@ -63,6 +63,11 @@ def without_near_twins(points: Array, gap: float = 0.0) -> Array:
     return np.asarray(points[steps > gap + _TWINS * np.abs(points)])
 
 
+def is_near(points: Array, places: Array, slack: Array | float) -> Array:
+    """Whether each point is within the slack of one of the sorted places."""
+    return np.asarray(np.searchsorted(places, points - slack) != np.searchsorted(places, points + slack, "right"))
+
+
 def ragged_range(counts: Array) -> tuple[Array, Array]:
     """For counts (2, 3): owners (0, 0, 1, 1, 1) and positions (0, 1, 0, 1, 2)."""
     owner = np.arange(len(counts)).repeat(counts)

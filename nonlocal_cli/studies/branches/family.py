@@ -19,7 +19,7 @@ from ...core.solvers.stability import NEUTRAL, Rates, instability, least_stable
 from ...core.support.arrays import Array, merged
 from ...core.support.errors import InputError
 from ...core.support.recent import Recent
-from ..linearised import Linearised, in_generations, require_sound
+from ..linearised import Linearised, require_sound
 from ..model_plan import for_model
 from ..model_theory import with_fixed_totals
 from ..planning import plan_for
@@ -44,7 +44,7 @@ class Family:
         self.setup_at = lru_cache(_REMEMBERED)(self._setup_at)
         self.setup = self.setup_at(self.first)
         require_steady(self.setup)
-        self.generations = in_generations(self.setup.problem)
+        self.generations = self.setup.problem.in_generations
         self._require_still(self.setup_at(self.first + (self.last - self.first) / 97))
 
     def _setup_at(self, p: float) -> Setup:
@@ -143,7 +143,7 @@ class Sheet:
                 return np.zeros((0, len(u)))
             x, span = self.space.nodes, self.space.domain.span
             at = Outcome(self.space, None, system.profiles(np.zeros(1), u[None]), x, 0, domains=domains).at
-            steps = _SHIFT * span * np.array([1, 1j] if np.iscomplexobj(x) else [1])
+            steps = _SHIFT * span * np.array([1, 1j] if self.space.domain.in_plane else [1])
             slopes = np.array([system.packed(at(x + step) - at(x - step)) / (2 * _SHIFT) for step in steps])
             _, sizes, directions = np.linalg.svd(slopes, full_matrices=False)
             chosen = sizes > max(_UNIFORM * size * len(u) ** 0.5, 0.01 * sizes[0])

@@ -99,6 +99,6 @@ def resolved(station: Station, fixed: bool) -> Computed[Station]:
 def like(station: Station, plan: Plan) -> Plan:
     """With a first space that holds the state roughly, or Newton's method would have nothing to start from."""
     space = station.sheet.space
-    across = len(space.nodes) ** (0.5 if np.iscomplexobj(space.nodes) else 1)
+    across = len(space.nodes) ** (0.5 if space.domain.in_plane else 1)
     widest = plan.widest if space.domain.unbounded else min(plan.widest, _COARSER * space.domain.span / across)
     return replace(plan, widest=widest, fewest_modes=max(plan.fewest_modes, int(across / 8)))

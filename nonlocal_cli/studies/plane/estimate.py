@@ -13,21 +13,19 @@ from ...core.problem.plane import InPlane
 from ...core.problem.region import Region
 from ...core.support.arrays import Array, in_chunks, peak
 from ...core.support.errors import NonlocalError
-from ..comparison import Estimate, Subject, doubtful
-from ..linearised import in_generations
-from .resolution import missed_place, sees_kernels, thin_place
+from ..comparison import NOISE, USUAL_ORDER, Estimate, Subject, doubtful
+from ..resolution import resolves_kernel
+from .resolution import missed_place, thin_place
 
 if TYPE_CHECKING:
-    from ...core.model.model import Model
+    pass
 
 _SAFETY = 2  # where cells are cut, the error does not fall evenly with h
 _FEWEST_ACROSS = 8  # cells of the coarsest grid
 _APART = 1.3  # two steps in a smaller ratio say little about each other
 _AFFORDABLE = 16  # times the cheap size
 _CRUDE, _FEW_CELLS = 0.05, 70_000  # of u: a larger estimate from coarser grids is worth a finer one of so many cells
-_USUAL_ORDER = 0.5  # what all but a fractional kernel reach, even on rough data
 _GROWING = 1.2  # differences that grow by this factor as h shrinks show no convergence
-_NOISE = 1e-11  # relative to u: round-off and the solver's tolerance in a difference between two grids
 _CHUNK = 2**22  # values compared at once
 
 
@@ -45,7 +43,7 @@ def estimate_in_plane(subject: Subject) -> Estimate:
             f"near {spelt(place)} the region has a hole or a wall that is thinner than a cell, and the grid may pass "
             "over it. Take a smaller h.",
         )
-    if in_generations(problem) and cast("Model", problem).switches:
+    if problem.in_generations and problem.switches:
         return doubtful(
             subject.outcome,
             "a threshold makes a front that moves by whole cells, and may stall on every grid. Smooth it, or compare "
@@ -64,9 +62,7 @@ class _Grids:
         margin = self._window.a - subject.outcome.space.domain.a
         self._plan = replace(subject.plan, held_ends=True, extent=margin)
         self._probes = subject.plan.watched[self._own.space.domain.contains(subject.plan.watched)]
-        self._sees_kernels = not subject.method.traits.sees_only_nodes or sees_kernels(
-            subject.problem.scales.narrowest, self._h
-        )
+        self._sees_kernels = not subject.method.traits.sees_only_nodes or resolves_kernel(subject.problem, self._h)
 
     def estimate(self) -> Estimate:
         found = doubtful(self._own, "no affordable grid resolves the data. Take a smaller h.")
@@ -108,7 +104,7 @@ class _Grids:
         if steps[-1] > self._h and steps[-1] * _FEWEST_ACROSS > min(self._window.lengths):
             return False
         return not missed_place(self._window, steps[-1], self._plan.fields) and not (
-            self._sees_kernels and steps[-1] > self._h and not sees_kernels(problem.scales.narrowest, steps[-1] / 2)
+            self._sees_kernels and steps[-1] > self._h and not resolves_kernel(problem, steps[-1] / 2)
         )
 
     def _solve(self, method: FixedGrid) -> Outcome[Any]:
@@ -137,7 +133,7 @@ class _Grids:
         steep = (
             any(own.singularity for own in problem.plane_kernels)
             or problem.differentiates
-            or not sees_kernels(problem.scales.narrowest, 4 * self._h)
+            or not resolves_kernel(problem, 4 * self._h)
         )
         if not (self._subject.method.traits.sees_only_nodes and bounded and steep):
             return self._probes[:0]
@@ -155,11 +151,8 @@ class _Grids:
             if self._subject.method.traits.sees_only_nodes
             else 2.0
         )
-        least = min(highest, _USUAL_ORDER)
-        if (
-            len(sizes) > 1
-            and sizes[0] > _GROWING * sizes[1] * (_USUAL_ORDER / least) + _NOISE * own.size + own.roundoff
-        ):
+        least = min(highest, USUAL_ORDER)
+        if len(sizes) > 1 and sizes[0] > _GROWING * sizes[1] * (USUAL_ORDER / least) + NOISE * own.size + own.roundoff:
             return doubtful(own, "the solution does not settle as h shrinks. Take a much smaller h.", sizes[0])
         orders = np.linspace(least, highest, 31)
         rises = np.diff(steps[:, None] ** orders, axis=0)
@@ -169,7 +162,7 @@ class _Grids:
             size / rise for size, rise in zip(sizes, rises[:, max(order, 0) if len(sizes) > 1 else -1], strict=True)
         )
         apart = self._distance(grids[0].outcome, own)
-        error = peak(apart) + finest + _NOISE / 10 * own.size
+        error = peak(apart) + finest + NOISE / 10 * own.size
         shape = gaps[0] / (sizes[0] or 1.0)
         mean = error if len(own.numbers) else error * float(np.sqrt(np.mean(shape**2) * self._window.measure))
         return Estimate(linf=error, l2=mean, from_step=error, from_length=0.0, size=own.size)

@@ -13,11 +13,12 @@ from ...core.functions.plane import grid_of
 from ...core.methods.method import Plan
 from ...core.problem.plane import InPlane
 from ...core.problem.region import Region
-from ...core.support.arrays import EPS, GOLDEN_SECTION, Array, peak
+from ...core.support.arrays import GOLDEN_SECTION, Array, peak
 from ...core.support.errors import InputError
+from ..evolve_plan import FAINT, NOISE
 
-_FAINT, _FAINT_AREA = 1e-2, 0.05  # a field below that share of its size, on this share of the domain, may be invaded
-_NOISE, _LEAST = 100 * EPS, 1e-280  # relative: the round-off of an FFT, with a margin; and where floats end
+_FAINT_AREA = 0.05  # a field that is faint on this share of the domain may be invaded
+_LEAST = 1e-280  # relative: where floats end
 _RINGS, _ROUND = 2.0 ** np.arange(0, 7, 0.125), np.exp(2j * np.pi * (np.arange(96) + GOLDEN_SECTION) / 96)  # in windows
 _VISIBLE = 1e-3  # of a field's size: a feature that the first cut must take in
 
@@ -68,7 +69,7 @@ def _faintest(setup: Setup) -> float:
         return 1.0
     x = problem.domain.probes(setup.starts, 48)
     start = np.array([field(x) for field in setup.starts])
-    faint = (np.abs(start) <= _FAINT * np.abs(start).max(axis=1, keepdims=True)).mean(axis=1) > _FAINT_AREA
+    faint = (np.abs(start) <= FAINT * np.abs(start).max(axis=1, keepdims=True)).mean(axis=1) > _FAINT_AREA
     if not faint.any():
         return 1.0
     if isinstance(setup, ScalarSetup):
@@ -76,9 +77,7 @@ def _faintest(setup: Setup) -> float:
     else:
         growth = max(_invasion_rate(setup, index) for index in np.flatnonzero(faint).tolist())
     depth = growth * problem.time.duration
-    return (
-        max(setup.run.tolerance * math.exp(-depth), _LEAST) if depth > math.log(setup.run.tolerance / _NOISE) else 1.0
-    )
+    return max(setup.run.tolerance * math.exp(-depth), _LEAST) if depth > math.log(setup.run.tolerance / NOISE) else 1.0
 
 
 def _invasion_rate(setup: Setup, index: int) -> float:

@@ -14,31 +14,25 @@ from ...core.problem.region import Region
 from ...core.support.arrays import in_chunks, peak
 from ...core.support.errors import InputError
 from ..records import Notice
+from ..resolution import MISSED, MOMENTS, resolves_kernel
 from .planning import in_plane
 
-_COARSEST = 0.6  # in kernel widths: a longer step no longer sees the kernel's shape
-_MISSED = 0.15  # of a field's size: how far it may stray from its mean over the corners of a cell
 _LOOKS, _FEWEST_A_SIDE, _MOST_A_SIDE, _INSET = 4e6, 3, 9, 1e-6  # for thin features: in all, and along a cell
 _CHUNK = 2**18  # points at once
 _RASTER = 600  # points along a side, at which the parts of a region are told apart
 _TIP = 5  # cells round a thick part of the outside, within which a thin one is only its tip
 _CORNERS = np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j]) / 2
-_MOMENTS = (0.013, 0.236, 0.618)  # shares of the run at which to look for motion; not round, where data switch
 
 
 def moving_seam(setup: Setup) -> str | None:
     """The key of data that jump along a curve that moves."""
     domain, duration = in_plane(setup).domain, setup.problem.time.duration
-    for share in _MOMENTS if duration else ():
+    for share in MOMENTS if duration else ():
         for field in data_fields(setup, [share * duration]):
             seams = [seam for seam in field.seams() if seam.moves and seam.jumps]
             if seams and len(np.unique(labels(seams, domain.probes([field])))) > 1:
                 return field.key
     return None
-
-
-def sees_kernels(narrowest: float, h: float) -> bool:
-    return h <= _COARSEST * narrowest
 
 
 def missed_place(domain: Region, h: float, fields: Sequence[Field]) -> tuple[str, complex] | None:
@@ -55,7 +49,7 @@ def missed_place(domain: Region, h: float, fields: Sequence[Field]) -> tuple[str
         around = labels(seams, np.hstack([corners, (corners + corners[:, [1, 3, 0, 2]]) / 2]))
         crossed = around != labels(seams, points)[:, None]
         misfit[crossed.any(axis=1) & ~crossed.all(axis=1)] = 0  # but an island within a cell may be lost
-        if peak(misfit) > _MISSED * size:
+        if peak(misfit) > MISSED * size:
             return field.key, complex(points[np.argmax(misfit)])
     return None
 
@@ -94,11 +88,8 @@ def separate_parts(problem: InPlane) -> int:
 
 def about_cells(setup: Setup, h: float, fields: Sequence[Field]) -> Iterator[Notice]:
     problem = in_plane(setup)
-    if key := moving_seam(setup):
-        yield Notice(
-            "jump", f"{key} has a jump that moves, so `quadrature` is only first order. Smooth it, or take a smaller h."
-        )
-    if not sees_kernels(width := problem.scales.narrowest, h):
+    if not resolves_kernel(problem, h):
+        width = problem.scales.narrowest
         yield Notice(
             "under-resolved",
             f"h = {h:g} is coarse for a kernel that lies mostly within {width:.3g} of its centre. It acts as diffusion "

@@ -76,8 +76,8 @@ class CellKernel(Spreading):
 
     def __init__(self, space: "CellGrid", kernel: PlaneKernel, matched: bool = True) -> None:
         super().__init__(space, kernel)
-        lattice, periodic, span = space.lattice, space.domain.periodic, space.domain.span
-        reach, steps = kernel.reach + abs(kernel.shift), (lattice.step.imag, lattice.step.real)
+        tiling, periodic, span = space.tiling, space.domain.periodic, space.domain.span
+        reach, steps = kernel.reach + abs(kernel.shift), (tiling.step.imag, tiling.step.real)
         # Past this margin the kernel is smooth across the box, or gone.
         self._margin = (
             min(reach, max(span / 2, 1.25 * kernel.last_break) + abs(kernel.shift)) if space.reads_exterior else 0.0
@@ -86,21 +86,21 @@ class CellKernel(Spreading):
         self._pads = [math.ceil(self._margin / h) + 1 if self._margin else 0 for h in steps]
         rows, columns = (
             math.ceil(reach / h) + 1 if periodic else n + pad
-            for n, h, pad in zip(lattice.shape, steps, self._pads, strict=True)
+            for n, h, pad in zip(tiling.shape, steps, self._pads, strict=True)
         )
         if periodic and reach > _MOST_PERIODS * span:
             self._table, outside = self._from_symbol(), 0.0
         else:
-            self._table, outside, self.staying, doubt = cell_weights(kernel, lattice.step, columns, rows, matched)
+            self._table, outside, self.staying, doubt = cell_weights(kernel, tiling.step, columns, rows, matched)
             space.missed_mass = max(space.missed_mass, doubt)
         self.mass, self.size = float(self._table.sum()) + outside, float(np.abs(self._table).sum()) + abs(outside)
-        self._product = Circulant(self._table, lattice.shape, periodic, kernel.even)
+        self._product = Circulant(self._table, tiling.shape, periodic, kernel.even)
         self._symbols: dict[bool, Array] = {}
 
     def _from_symbol(self) -> Array:
         import scipy.fft
 
-        shape, symbol = self.space.lattice.shape, self.space.waves.symbol(self.kernel)
+        shape, symbol = self.space.tiling.shape, self.space.waves.symbol(self.kernel)
         mass = self.kernel.profile.mass if self.kernel.profile.integrable else float(symbol.real.mean())
         table = np.roll(scipy.fft.irfft2(mass - symbol, shape), (shape[0] // 2, shape[1] // 2), (0, 1))
         return np.pad(table, [(0, 1 - count % 2) for count in shape])
@@ -139,7 +139,7 @@ class CellKernel(Spreading):
     def _on_box(self, walled: bool) -> Array:
         import scipy.fft
 
-        rows, columns = self.space.lattice.shape
+        rows, columns = self.space.tiling.shape
         table = cropped(self._table, rows, columns)
         j, i = (count // 2 for count in table.shape)
         quadrant = (table[j:, i:] + table[j::-1, i:] + table[j:, i::-1] + table[j::-1, i::-1]) / 4
@@ -150,30 +150,30 @@ class CellKernel(Spreading):
 
     def collar(self, field: Field, time: TimeSpan) -> Collar:
         space, (rows, columns), box = self.space, self._pads, self.space.domain
-        lattice, seams = space.lattice.padded(rows, columns), [s for s in seams_of([field]) if s.jumps and not s.moves]
+        tiling, seams = space.tiling.padded(rows, columns), [s for s in seams_of([field]) if s.jumps and not s.moves]
 
         def label(points: Array) -> Array:
             found, outside = np.full(points.shape, OUTSIDE), ~box.holds(points)
             found[outside] = labels(seams, points[outside])
             return found
 
-        (cell, share, point, _), _ = cut(lattice, label if seams or box.shape else None)
+        (cell, share, point, _), _ = cut(tiling, label if seams or box.shape else None)
         if not (seams or box.shape):
             cell, share, point = (column[~box.holds(point)] for column in (cell, share, point))
         if self._margin < self.kernel.reach:  # the far field takes over at the margin, which cuts the last cells
             for axis, (low, high) in enumerate(box.sides):
                 h, centres = (
-                    along(np.array(lattice.step), axis),
-                    lattice.axes[axis][np.unravel_index(cell, lattice.shape)[1 - axis]],
+                    along(np.array(tiling.step), axis),
+                    tiling.axes[axis][np.unravel_index(cell, tiling.shape)[1 - axis]],
                 )
                 share = share * ((self._margin - np.maximum(low - centres, centres - high)) / h + 0.5).clip(0, 1)
         product, read = (
-            Circulant(self._table, lattice.shape, False, self.kernel.even),
+            Circulant(self._table, tiling.shape, False, self.kernel.even),
             field.over_time(point) if field.varies_in_time else lambda t: field(point),
         )
 
         def arrivals(values: Array | float) -> Array:
-            masses = np.bincount(cell, share * values, math.prod(lattice.shape)).reshape(lattice.shape)
+            masses = np.bincount(cell, share * values, math.prod(tiling.shape)).reshape(tiling.shape)
             return space.from_grid(product(masses)[rows:-rows, columns:-columns])
 
         return Collar(self._margin, lambda t: arrivals(read(t)), lambda: arrivals(1.0))

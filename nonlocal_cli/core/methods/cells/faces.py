@@ -44,13 +44,13 @@ class _Layout:
     """For each face: the two cells before it and the two after, as numbers among the cells that have nodes, or −1."""
 
     def __init__(self, grid: "CellGrid", axis: int) -> None:
-        lattice, periodic, fresh = grid.lattice, grid.domain.periodic, run_starts(grid.cell)
+        tiling, periodic, fresh = grid.tiling, grid.domain.periodic, run_starts(grid.cell)
         self.firsts, self._owner, self._grid = np.flatnonzero(fresh), np.cumsum(fresh) - 1, grid
-        self.step = complex(lattice.scaled(1j**axis))
+        self.step = complex(tiling.scaled(1j**axis))
         self._h, self._areas = abs(self.step), np.bincount(self._owner, grid.weights)
-        index = np.full(lattice.shape, -1)
+        index = np.full(tiling.shape, -1)
         index.flat[grid.cell[fresh]] = np.arange(len(self.firsts))
-        centres = grid_of(*lattice.axes)
+        centres = grid_of(*tiling.axes)
         index, centres = (index.T, centres.T) if axis else (index, centres)
         padded = (
             np.pad(index, ((0, 0), (2, 2)), mode="wrap")
@@ -149,7 +149,7 @@ class _Layout:
         ]
 
     def divergence(self, closed: bool) -> Any:
-        faces, shares = np.arange(len(self.left)), self._areas / self._grid.lattice.area
+        faces, shares = np.arange(len(self.left)), self._areas / self._grid.tiling.area
         openings = self._apertures(shares) if closed else np.ones(len(faces))
         whole = sum(
             sparse(
@@ -166,7 +166,7 @@ class _Layout:
         openings = 1.0 * ((self.left >= 0) & (self.right >= 0))
         cut = np.flatnonzero((openings > 0) & (np.minimum(shares[self.left], shares[self.right]) < 1))
         if len(cut) and self._grid.domain.shape:
-            across = self._grid.lattice.step - self.step
+            across = self._grid.tiling.step - self.step
             line, low, high, inside = stretches(self._grid.domain.holds, self.middles[cut] - across / 2, across)
             openings[cut] = np.bincount(line, (high - low) * inside, len(cut))
         return np.asarray(openings)

@@ -22,7 +22,7 @@ from ..fourier.torus import Waves
 from ..plane.output import GridOutput
 from ..plane.space import Faces, PlaneSpace, Spreading
 from .convolution import CellKernel
-from .cutting import OUTSIDE, Lattice, cut
+from .cutting import OUTSIDE, Tiling, cut
 from .interpolation import stencils
 
 if TYPE_CHECKING:
@@ -46,11 +46,11 @@ class CellGrid(PlaneSpace):
     def __init__(self, problem: InPlane, counts: tuple[int, int], seams: Sequence[Seam], faintest: float) -> None:
         self.domain, self.faintest, self.reads_exterior = problem.domain, faintest, problem.reads_exterior
         (width, height), self._seams, self._continuous = self.domain.lengths, seams, problem.continuous
-        self.lattice = Lattice(
+        self.tiling = Tiling(
             complex(self.domain.a, self.domain.c), complex(width / counts[0], height / counts[1]), counts[::-1]
         )
-        self.axes = self.lattice.axes
-        pieces, self._labels = cut(self.lattice, self._label if seams or self.domain.shape else None)
+        self.axes = self.tiling.axes
+        pieces, self._labels = cut(self.tiling, self._label if seams or self.domain.shape else None)
         if not pieces.central.any():
             raise InputError("grid.h", "no cell has its centre in the region. Take a smaller h.")
         self.points, self._shares, self._node = pieces.point, pieces.share, None
@@ -62,7 +62,7 @@ class CellGrid(PlaneSpace):
             share, self.cell = np.bincount(self._node, share), self.cell[fresh]
             self.central, self.nodes = np.bincount(self._node, pieces.central) > 0, pieces.point[fresh]
             self.nodes[self._node[pieces.central]] = pieces.point[pieces.central]
-        self._share, self.weights = share, share * self.lattice.area
+        self._share, self.weights = share, share * self.tiling.area
         self._whole = len(self.cell) == math.prod(counts) and bool((share == 1).all())
         small = len(self.nodes) * len(problem.domains) <= _MOST_TO_FACTORISE
         self.prefers_factors = small and (
@@ -88,13 +88,13 @@ class CellGrid(PlaneSpace):
     def to_grid(self, values: Array) -> Array:
         """The mean over each whole cell, with nought outside the region."""
         if self._whole:
-            return values.reshape(self.lattice.shape)
-        grid = np.zeros(math.prod(self.lattice.shape), values.dtype)
+            return values.reshape(self.tiling.shape)
+        grid = np.zeros(math.prod(self.tiling.shape), values.dtype)
         if self._split:
             np.add.at(grid, self.cell, self._share * values)
         else:
             grid[self.cell] = self._share * values
-        return grid.reshape(self.lattice.shape)
+        return grid.reshape(self.tiling.shape)
 
     def from_grid(self, values: Array) -> Array:
         return values.ravel() if self._whole else values.ravel()[self.cell]
@@ -102,7 +102,7 @@ class CellGrid(PlaneSpace):
     @cached_property
     def at_centres(self) -> Array:
         """The node at the centre of each cell, or −1."""
-        index = np.full(self.lattice.shape, -1)
+        index = np.full(self.tiling.shape, -1)
         index.flat[self.cell[self.central]] = np.flatnonzero(self.central)
         return index
 
@@ -117,7 +117,7 @@ class CellGrid(PlaneSpace):
 
         def some(points: Array) -> Array:
             sides = (cast(Array, self._labels), self._label(points)) if sided else None
-            nodes, weights = stencils(self.lattice, self.at_centres, points, self.domain, sides, self._is_cut)
+            nodes, weights = stencils(self.tiling, self.at_centres, points, self.domain, sides, self._is_cut)
             if (stranded := ~weights.any(axis=1)).any():
                 nodes[stranded, 0], weights[stranded, 0] = self._nearest(points[stranded]), 1
             return np.asarray(np.einsum("...pk,pk->...p", u[..., nodes], weights).T)
@@ -149,7 +149,7 @@ class CellGrid(PlaneSpace):
 
     @cached_property
     def waves(self) -> Waves:
-        return Waves(self.lattice.shape, self.domain.lengths)
+        return Waves(self.tiling.shape, self.domain.lengths)
 
     def wavenumbers(self, walled: bool) -> tuple[Array, Array]:
         """As differences see them."""
@@ -160,7 +160,7 @@ class CellGrid(PlaneSpace):
                 np.pi / length * (np.arange(len(own)) + (not walled))
                 for length, own in zip(self.domain.lengths, self.axes, strict=True)
             )
-        hx, hy = self.lattice.step.real, self.lattice.step.imag
+        hx, hy = self.tiling.step.real, self.tiling.step.imag
         return 2 / hx * np.sin(kx * hx / 2), 2 / hy * np.sin(ky.reshape(-1, 1) * hy / 2)
 
     def filtered(self, values: Array, factors: Array, walled: bool) -> Array:
@@ -183,7 +183,7 @@ class CellGrid(PlaneSpace):
         return np.where(free, np.cumsum(run_starts(self.cell) & free) - 1, -1)
 
     def held_points(self) -> Array:
-        rows, columns = np.unravel_index(self.cell[self.at_centres.flat[self.cell] < 0], self.lattice.shape)
+        rows, columns = np.unravel_index(self.cell[self.at_centres.flat[self.cell] < 0], self.tiling.shape)
         return np.asarray(self.axes[0][columns] + 1j * self.axes[1][rows])
 
     @cached_property
@@ -198,7 +198,7 @@ class CellGrid(PlaneSpace):
     @cached_property
     def _changes(self) -> list[Map]:
         """Across each cell, along each axis."""
-        count, steps = len(self.nodes), (self.lattice.step.real, self.lattice.step.imag)
+        count, steps = len(self.nodes), (self.tiling.step.real, self.tiling.step.imag)
         return [
             as_map(h * own.divergence(False) @ own.values(False)[:, :count])
             for h, own in zip(steps, self._faces, strict=True)

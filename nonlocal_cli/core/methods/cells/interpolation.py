@@ -4,7 +4,7 @@ import numpy as np
 
 from ...problem.region import Region
 from ...support.arrays import Array
-from .cutting import OUTSIDE, Lattice
+from .cutting import OUTSIDE, Tiling
 
 _WIDTH = 4  # cells each way
 _ON_THE_WAY = np.arange(1, 12) / 12  # shares of the way to a centre, at which a wall between is looked for
@@ -14,16 +14,16 @@ _RIDGE = np.array([0, 1e-7, 1e-7, 1e-3, 1e-3, 1e-3])
 
 
 def stencils(
-    lattice: Lattice, index: Array, points: Array, domain: Region, sides: tuple[Array, Array] | None, near_edge: Array
+    tiling: Tiling, index: Array, points: Array, domain: Region, sides: tuple[Array, Array] | None, near_edge: Array
 ) -> tuple[Array, Array]:
     """For each point, some nodes and their weights; which are all nought if none is near.
 
     `index` has the node at each centre, or −1, and `sides` the labels of the centres and of the points. `near_edge`
     marks the cells that a wall may run through.
     """
-    places, periodic = points - lattice.corner, domain.periodic
-    rows, up = _window(places.imag / lattice.step.imag - 0.5, lattice.shape[0], periodic)
-    columns, across = _window(places.real / lattice.step.real - 0.5, lattice.shape[1], periodic)
+    places, periodic = points - tiling.corner, domain.periodic
+    rows, up = _window(places.imag / tiling.step.imag - 0.5, tiling.shape[0], periodic)
+    columns, across = _window(places.real / tiling.step.real - 0.5, tiling.shape[1], periodic)
     at = rows[:, :, None], columns[:, None, :]
     nodes = index[at].reshape(len(points), rows.shape[1] * columns.shape[1])
     usable = nodes >= 0
@@ -31,7 +31,7 @@ def stencils(
         own = sides[1][:, None]
         usable &= (sides[0][at].reshape(nodes.shape) == own) | (own == OUTSIDE)
     if domain.shape and len(close := np.flatnonzero(near_edge[at].any(axis=(1, 2)))):
-        ways = lattice.scaled(across[close, None, :] + 1j * up[close, :, None]).reshape(len(close), -1, 1)
+        ways = tiling.scaled(across[close, None, :] + 1j * up[close, :, None]).reshape(len(close), -1, 1)
         seen = domain.holds(points[close, None, None] + ways * _ON_THE_WAY).all(axis=2) & usable[close]
         usable[close] = np.where(seen.any(axis=1, keepdims=True), seen, usable[close])
     weights = (_lagrange(up)[:, :, None] * _lagrange(across)[:, None, :]).reshape(nodes.shape)

@@ -6,11 +6,10 @@ import numpy as np
 
 from ...kernels.symbol import compact_symbol
 from ...problem.operator import NonlocalOperator
-from ...solvers.direct import dense_lu, regular
+from ...solvers.direct import dense_lu, reciprocal, regular
 from ...solvers.krylov import solve_symmetric
 from ...solvers.system import Inverse
 from ...support.arrays import Array, peak
-from ...support.errors import SolveError
 from ..quadrature.fft import Transform
 
 _DENSE_PRODUCT = 128  # nodes, up to which a matrix is quicker than two FFTs
@@ -36,11 +35,8 @@ class Multiplier:
         return self._matrix @ level if len(u) <= _DENSE_PRODUCT else self._fft.filtered(level, self._symbol)
 
     def inverse(self, diagonal: Array) -> Inverse:
-        uniform = bool((diagonal == diagonal[0]).all())
-        if uniform and not (self._symbol + diagonal[0]).all():
-            raise SolveError("The operator is singular. Run `nonlocal check`, and check `absorption`.")
-        if uniform:
-            factors = 1 / (self._symbol + diagonal[0])
+        if (diagonal == diagonal[0]).all():
+            factors = reciprocal(self._symbol + diagonal[0])
             return Inverse(lambda rhs: self._fft.filtered(rhs, factors), cheap=True)
         if len(diagonal) <= _DENSE_SOLVE:
             with regular():

@@ -80,7 +80,7 @@ class Torus(ProductSpace):
         return self.waves.filtered(values, factors)
 
     def _spreading(self, kernel: PlaneKernel) -> Spreading:
-        return Multiplier(self, kernel)
+        return SymbolKernel(self, kernel)
 
     def derivative(self, orders: Sequence[tuple[int, int]]) -> Map:
         """The shortest wave has a second derivative, but no first."""
@@ -116,7 +116,7 @@ class Torus(ProductSpace):
         return np.zeros(len(x), int), np.ones(len(y), int)
 
 
-class Multiplier(Spreading):
+class SymbolKernel(Spreading):
     def __init__(self, space: Torus, kernel: PlaneKernel) -> None:
         super().__init__(space, kernel)
         self._times: Callable[..., Array] = space.waves.times

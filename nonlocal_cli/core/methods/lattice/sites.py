@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from ...functions.fields import Field
-from ...problem.boundary import Given, Open
+from ...problem.boundary import outer_parts
 from ...problem.domain import Domain
 from ...problem.lattice import Chain, LatticeOperator
 from ...problem.operator import NonlocalOperator
@@ -91,21 +91,12 @@ class SiteOperator(Scheme):
         self.radius = self._matrix.radius or 1.0
         self._columns, self._sources, self._nodes = {}, list[Callable[[float], Array]](), sites
         for end in domain.ends:
-            rule, place, direction = end
-            given = (
-                rule.value
-                if isinstance(rule, Given)
-                else rule.ramp(place, direction)
-                if isinstance(rule, Open) and rule.slope
-                else None
-            )
-            if isinstance(rule, Open) or (given and given.constant != 0):
-                outskirts = Outskirts.reached_by([bonds], sites, direction)
-                self._add(outskirts.arrivals(bonds), outskirts.points, given)
-                if isinstance(rule, Open):
-                    self._columns[end.nearest] = outskirts.arrivals(bonds)(
-                        rule.profile(place, direction)(outskirts.points)
-                    )
+            given, profile = outer_parts(end)
+            if profile or (given and given.constant != 0):
+                outskirts = Outskirts.reached_by([bonds], sites, end.direction)
+                self._add(arrivals := outskirts.arrivals(bonds), outskirts.points, given)
+                if profile:
+                    self._columns[end.nearest] = arrivals(profile(outskirts.points))
 
     def _add(self, arrivals: Callable[[Array], Array], points: Array, given: Field | None) -> None:
         if given and given.varies_in_time:

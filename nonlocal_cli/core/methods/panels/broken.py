@@ -15,6 +15,7 @@ from ...support.arrays import EPS, Array, merged
 from ...support.legendre import coefficients_of, from_lobatto, lobatto
 from ..calculus import INSIDE, Map, less_departures
 from ..output import SampledOutput
+from ..space import DistinctNodes
 from .assembly import Assembly
 from .convolution import Stretch, arrivals, even_dispersal
 from .layout import Layout
@@ -24,7 +25,7 @@ from .mesh import Mesh
 _MOST_COLLAR_CUTS = 16  # of a panel that was made for more coefficients than these have
 
 
-class BrokenPanels:
+class BrokenPanels(DistinctNodes):
     """Errors in time on each panel matter as much as `relevance` says."""
 
     def __init__(self, domain: Domain, layout: Layout, assembly: Assembly, relevance: Array | float = 1.0) -> None:
@@ -34,12 +35,6 @@ class BrokenPanels:
         self.nodes = self.points = self.mesh.points(lobatto(self.order)[0], merged(domain.bounds, self.breaks)).ravel()
         self.weights = self._local.weights
         self.relevance: Array | float = np.repeat(np.broadcast_to(relevance, len(self.mesh)), self.order)
-
-    def to_points(self, u: Array) -> Array:
-        return u
-
-    def to_nodes(self, values: Array) -> Array:
-        return values
 
     def coefficients(self, u: Array) -> Array:
         return coefficients_of(u.reshape(*u.shape[:-1], -1, self.order), from_lobatto)

@@ -13,7 +13,7 @@ from ...functions.piecewise import resolve_field
 from ...problem.boundary import Open
 from ...problem.domain import Domain
 from ...problem.problem import Problem
-from ...support.arrays import EMPTY, WHOLE, Array, inside, merged, peak, ragged_range, without_near_twins
+from ...support.arrays import EMPTY, WHOLE, Array, inside, is_near, merged, peak, ragged_range, without_near_twins
 from ..method import Plan
 from .assembly import TooLarge
 from .layout import GRADING, Layout, narrowest
@@ -139,7 +139,7 @@ def _snap(points: Array, edges: Array) -> Array:
 
 
 def _apart(points: Array, edges: Array) -> Array:
-    return np.asarray(points[np.abs(points - _snap(points, edges)) > _ROUNDOFF * np.abs(points)])
+    return np.asarray(points[~is_near(points, edges, _ROUNDOFF * np.abs(points))])
 
 
 def _no_wider_than(mesh: Mesh, widest: Array | float) -> Mesh:

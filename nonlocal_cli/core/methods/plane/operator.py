@@ -4,12 +4,13 @@ from functools import partial
 
 import numpy as np
 
+from ...functions.fields import ZERO
 from ...problem.boundary import Given
 from ...problem.plane import PlaneOperator
+from ...solvers.direct import reciprocal
 from ...solvers.krylov import solve_symmetric
 from ...solvers.system import Inverse
 from ...support.arrays import Array, peak
-from ...support.errors import SolveError
 from .space import PlaneSpace
 
 _TIGHT, _LOOSE = 1e-13, 1e-4  # reductions of the residual
@@ -24,10 +25,8 @@ class SelfAdjoint:
         self._space, self._spreading, rule = space, space.spreading(source.plane_kernel), space.domain.rule
         self._walled, self.iterations = not isinstance(rule, Given), 0
         self.radius, self.deficit = 2 * self._spreading.size, 0.0
-        reads = isinstance(rule, Given) and rule.value.constant != 0
-        self._exterior = (
-            self._spreading.exterior(rule.value, source.time) if reads and isinstance(rule, Given) else None
-        )
+        given = rule.value if isinstance(rule, Given) else ZERO
+        self._exterior = None if given.constant == 0 else self._spreading.exterior(given, source.time)
         if source.kernel.integrable:
             self.deficit = max(source.kernel.mass - self._spreading.mass, 0.0) if not self._walled else 0.0
 
@@ -42,9 +41,7 @@ class SelfAdjoint:
     def inverse(self, diagonal: Array) -> Inverse:
         space, walled, symbol = self._space, self._walled, self._spreading.symbol(self._walled)
         if space.has_exact_modes and (diagonal == diagonal[0]).all():
-            if not (symbol + diagonal[0]).all():
-                raise SolveError("The operator is singular. Run `nonlocal check`, and check `absorption`.")
-            exact = 1 / (symbol + diagonal[0])
+            exact = reciprocal(symbol + diagonal[0])
             return Inverse(lambda rhs: space.filtered(rhs + 0 * diagonal[0], exact, walled), cheap=True)
         factors, scale = guiding_factors(np.abs(symbol), diagonal)
         root = np.sqrt(space.weights / space.weights.max())

@@ -22,7 +22,7 @@ from ...support.arrays import EMPTY, Array
 from ...support.threads import one_thread
 from ..calculus import Map, Matrix
 from ..method import Attempt, Outcome, T, Task
-from ..space import Operator, Output, Products
+from ..space import DistinctNodes, Operator, Output, Products
 
 if TYPE_CHECKING:
     from ...model.expression import Switch
@@ -121,27 +121,18 @@ class Spreading:
         return lambda t: fixed
 
 
-class PlaneSpace:
+class PlaneSpace(DistinctNodes):
     """It is also its own calculus. `axes` are the coordinates of the grid that it is built on."""
 
     domain: Region
     axes: tuple[Array, Array]
-    nodes: Array
-    points: Array
     weights: Array
     breaks = EMPTY
-    relevance: Array | float = 1.0
     doubt = 0.0  # the error in a rate from exterior data that could not be resolved
     accuracy_outside = 1e-12  # relative, of exterior data far away and in time
     worth_threads = 100_000  # nodes; between the FFTs of fewer, idle BLAS threads only get in the way
     has_exact_modes = False  # whether symbols are exact, and not only fit to precondition
     prefers_factors = False  # whether sparse factors precondition local derivatives better than its modes do
-
-    def to_points(self, u: Array) -> Array:
-        return u
-
-    def to_nodes(self, values: Array) -> Array:
-        return values
 
     def sample(self, field: Field) -> Array:
         return self.to_nodes(field(self.points))

@@ -40,7 +40,7 @@ def require_suitable(problem: InPlane, fields: Sequence[Field], moving_jump: str
         _refuse(problem, "grid.region", "it is not the whole box")
     if moving_jump:
         _refuse(problem, moving_jump, "it has a jump that moves")
-    if getattr(problem, "switches", False):
+    if problem.switches:
         _refuse(problem, "fields", "an equation switches at a threshold of the fields")
     for kernel in () if domain.periodic else problem.plane_kernels:
         if not kernel.profile.integrable:

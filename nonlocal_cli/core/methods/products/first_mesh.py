@@ -8,7 +8,7 @@ import numpy as np
 from ...functions.plane import along, seams_of, straight_seams
 from ...problem.plane import InPlane
 from ...problem.region import Region
-from ...support.arrays import Array, inside, merged, peak, without_near_twins
+from ...support.arrays import Array, inside, is_near, merged, peak, without_near_twins
 from ..method import Plan
 from .axis import Panels, growing
 from .space import Demands, ProductPanels
@@ -98,4 +98,4 @@ def _passing(problem: InPlane, axis: int) -> list[Array]:
 
 def _apart(places: Array, others: Array, gap: float) -> Array:
     places = without_near_twins(places, gap)
-    return np.asarray(places[np.searchsorted(others, places - gap) == np.searchsorted(others, places + gap)])
+    return np.asarray(places[~is_near(places, others, gap)])
