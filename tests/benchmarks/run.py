@@ -269,7 +269,7 @@ def quadrature():
         ("Against `solve_toeplitz` at 65,536", baselines.levinson, 65536, 50),
     ):
         theirs = best(lambda: baseline(30, unknowns + 1), 2)  # noqa: B023
-        ours = cost("sech", STABLE, grid(unknowns + 1), repeats=20)[0]
+        ours = cost("sech", STABLE, grid(unknowns + 1), repeats=100)[0]
         yield row(
             measure, theirs / ours, "× faster", limit, f"{1e3 * ours:.0f} ms against {theirs:.1f} s", at_least=True
         )

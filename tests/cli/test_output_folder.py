@@ -71,6 +71,14 @@ def test_a_figure_keeps_its_data_when_another_command_shares_the_folder(cli):
     assert Path("again/plot.resolved.csv").read_text() == Path("o/plot.csv").read_text()
 
 
+def test_a_figure_does_not_take_the_place_of_a_solution(cli):
+    solve_with(cli, 1)
+    before = Path("o/solution.csv").read_bytes()
+    Path("solution.toml").write_text('[[panel]]\nshow = "solution"\ncase = "case.toml"\n')
+    assert "another result" in cli("figure", "solution.toml", "-o", "o", "--no-plot", status=2).stderr
+    assert Path("o/solution.csv").read_bytes() == before
+
+
 def is_locked(folder):
     script = "import fasteners, sys; print(not fasteners.InterProcessLock(sys.argv[1]).acquire(blocking=False))"
     return subprocess.check_output([sys.executable, "-c", script, f"{folder}/.nonlocal/lock"]).strip() == b"True"

@@ -91,3 +91,8 @@ def test_heat_that_spreads_far_over_the_whole_plane():
     ).final
     error = np.abs(found.u - np.exp(-(found.x**2 + found.y[:, None] ** 2) / 21) / 21).max()
     assert error < found.error_estimate < 5 * error
+
+
+def test_r_outside_a_kernel_is_explained():
+    with pytest.raises(InputError, match=r"(?s)fields\.u\.rate.*write sqrt\(x\^2 \+ y\^2\)"):
+        in_plane(fields={"u": {"rate": "laplace(u) + exp(-r)"}})
