@@ -6,7 +6,7 @@ import numpy as np
 
 from ..support.arrays import Array, Function, peak
 from ..support.errors import SolveError
-from .lanczos import BLOCK, Pairs, largest
+from .lanczos import BLOCK, Guide, Pairs, largest
 from .linear import DefectCorrection
 from .system import Inverse, System
 
@@ -19,6 +19,7 @@ _PATIENCE, _PATIENCE_BEFORE_DENSE = 40, 5  # Lanczos steps spent on values past 
 _SPARE = 5  # further vectors from the dense solve, so that a cluster is not cut in two
 SOUND = 1e-13  # a relative residual that leaves the values good to round-off
 _SUSPECT, _FAILED = 1e-9, 1e-7  # relative residuals: worth a dense solve; no result
+_PRODUCT_NOISE = 1e-14  # of the operator's norm: the least residual that products alone can reach
 AS_HIGH = 1 - 1e-6  # of a mode's peak; the first such point is made positive, whichever round-off favours
 
 
@@ -46,7 +47,16 @@ def lowest_modes(system: System, count: int, edge: float) -> Modes:
     dense, pairs = solver.inverse.cheap and len(root) <= _MOST_DENSE, None
     if not dense or len(root) > _QUICK_DENSE + _QUICK_A_VALUE * count:
         start = root * np.random.default_rng(0).standard_normal((BLOCK, len(root)))
-        pairs = largest(inverse, start, count, threshold, (_PATIENCE_BEFORE_DENSE if dense else _PATIENCE) + 2 * count)
+        patience = (_PATIENCE_BEFORE_DENSE if dense else _PATIENCE) + 2 * count
+        if guide := solver.inverse.guide:  # each solve would be an iteration of its own, so work with products alone
+            noise = _PRODUCT_NOISE * (system.radius + peak(matrix.damping - floor))
+            guided = Guide(lambda v: root * guide(v / root), noise)
+            pairs = largest(
+                lambda v: floor * v - root * matrix.apply(v / root), start, count, floor - limit, patience, guided
+            )
+            pairs = pairs._replace(values=-1 / pairs.values)
+        else:
+            pairs = largest(inverse, start, count, threshold, patience)
     # An eigenvalue just below the edge hides from Lanczos among the many just above it.
     if pairs is None or (dense and (pairs.values[-1] <= threshold or peak(pairs.residuals) > _SUSPECT)):
         pairs = _dense_pairs(solver.inverse, inverse, root, count)

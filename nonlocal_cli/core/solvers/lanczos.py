@@ -1,4 +1,4 @@
-"""The largest eigenvalues of a symmetric positive operator, by restarted block Lanczos.
+"""The largest eigenvalues of a symmetric definite operator, by restarted block Lanczos; or if guided, Davidson's method.
 
 scipy's `eigsh` can miss repeated eigenvalues, as of a periodic domain or of equal patches, and it returns nothing
 usable when some of those asked for lie in a dense cluster.
@@ -27,20 +27,29 @@ class Pairs(NamedTuple):
     residuals: Array
 
 
+class Guide(NamedTuple):
+    """For a negative operator, whose largest eigenvalues are those nearest to zero."""
+
+    precondition: Function  # near a multiple of its inverse
+    noise: float  # what round-off leaves of a product with a unit vector
+
+
 def basis_size(count: int) -> int:
     """How many vectors are kept. With fewer, restarts lose too much of a cluster."""
     return 2 * count + 30
 
 
-def largest(operator: Function, start: Array, count: int, threshold: float, patience: int) -> Pairs:
+def largest(
+    operator: Function, start: Array, count: int, threshold: float, patience: int, guide: Guide | None = None
+) -> Pairs:
     """From the rows of `start`. Values below `threshold` need not converge, and get only `patience` steps to."""
-    found = _iterate(operator, start, count, threshold, patience, start[:0])
+    found = _iterate(operator, start, count, threshold, patience, start[:0], guide)
     # A block finds only as many copies of a value as it has rows, so look again beside what was found.
     generator = np.random.default_rng(1)
     while count < start.shape[1] - BLOCK and _has_twins(found.values):
         fresh = np.abs(start[:BLOCK]) * generator.standard_normal((BLOCK, start.shape[1]))
-        more = _iterate(operator, fresh, 1, max(threshold, found.values[-1]), _SECOND_LOOK, found.vectors)
-        if more.values[0] <= max(found.values[-1] * (1 + _CONVERGED), threshold):
+        more = _iterate(operator, fresh, 1, max(threshold, found.values[-1]), _SECOND_LOOK, found.vectors, guide)
+        if more.values[0] <= max(found.values[-1] + _CONVERGED * abs(found.values[-1]), threshold):
             break
         best = np.argsort(-np.append(found.values, more.values))[:count]
         found = Pairs(*(np.concatenate(both)[best] for both in zip(found, more, strict=True)))
@@ -48,10 +57,12 @@ def largest(operator: Function, start: Array, count: int, threshold: float, pati
 
 
 def _has_twins(values: Array) -> bool:
-    return bool((values[1:-1] > values[:-2] * (1 - _TWINS)).any())
+    return bool((values[:-2] - values[1:-1] < _TWINS * np.abs(values[:-2])).any())
 
 
-def _iterate(operator: Function, start: Array, count: int, threshold: float, patience: int, known: Array) -> Pairs:
+def _iterate(
+    operator: Function, start: Array, count: int, threshold: float, patience: int, known: Array, guide: Guide | None
+) -> Pairs:
     """In the space orthogonal to the `known` vectors."""
     size = start.shape[1] - len(known)
     capacity = min(size, basis_size(count))
@@ -61,7 +72,9 @@ def _iterate(operator: Function, start: Array, count: int, threshold: float, pat
     used, fresh = 0, start
     for step in range(_STEPS_A_PATIENCE * patience + _STEPS_A_VALUE * count):
         for vector in fresh[: capacity - used]:
-            basis[used] = _orthonormal(vector, stored[: len(known) + used], generator)
+            basis[used] = _orthonormal(
+                guide.precondition(vector) if guide else vector, stored[: len(known) + used], generator
+            )
             images[used] = operator(basis[used])
             images[used] -= (known @ images[used]) @ known
             used += 1
@@ -71,7 +84,7 @@ def _iterate(operator: Function, start: Array, count: int, threshold: float, pat
         vectors = wanted @ basis[:used]
         misfits = wanted @ images[:used] - gains[: count + 1, None] * vectors
         residuals = np.linalg.norm(misfits, axis=1) / np.abs(gains[: count + 1])
-        allowed = np.maximum(_CONVERGED, _ROUNDOFF * gains[0] / np.abs(gains[: count + 1]))
+        allowed = np.maximum(_CONVERGED, (guide.noise if guide else _ROUNDOFF * gains[0]) / np.abs(gains[: count + 1]))
         open_ = (residuals > allowed) & ((gains[: count + 1] > threshold) | (step < patience))
         if used == size or (used > count + 2 * BLOCK and not open_[:count].any()):
             break

@@ -18,6 +18,7 @@ class Inverse:
     cheap: bool  # whether further solves cost so little, as with factors, that round-off is worth measuring
     batched: bool = False  # whether `solve` takes them all at once
     loose: Function | None = None  # a much quicker solve to a few digits, which is all that an iteration needs
+    guide: Function | None = None  # what preconditions `solve`, if that is symmetric and costs about one product
 
     def __call__(self, rhs: Array) -> Array:
         return self.solve(rhs)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -16,9 +16,6 @@ from ...core.support.errors import NonlocalError
 from ..comparison import NOISE, USUAL_ORDER, Estimate, Subject, doubtful
 from ..resolution import resolves_kernel
 from .resolution import missed_place, thin_place
-
-if TYPE_CHECKING:
-    pass
 
 _SAFETY = 2  # where cells are cut, the error does not fall evenly with h
 _FEWEST_ACROSS = 8  # cells of the coarsest grid

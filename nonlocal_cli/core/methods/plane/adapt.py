@@ -87,6 +87,11 @@ class _Search(Generic[T]):
             return np.asarray(outcome.roughness**2 * outcome.space.shares / target)
         return np.asarray(outcome.roughness * outcome.space.felt_in(self._window) / (target * outcome.size or 1.0))
 
+    def _refined(self, space: ProductSpace, outcome: Outcome[T]) -> ProductSpace:
+        """A space knows how its cuts lower the roughness itself, and not its square."""
+        excess = self._excess(outcome, self._target)
+        return space.refined(np.sqrt(excess) if len(outcome.numbers) else excess)
+
     def from_(self, space: ProductSpace) -> Computed[T]:
         outcome, best, misses, tolerance = self._run(space, None, self._aim), None, 0, self._plan.tolerance
         for _ in range(_MOST_ROUNDS):
@@ -113,7 +118,7 @@ class _Search(Generic[T]):
                 space, outcome = sharper, check
                 continue
             self._target = gain * min(self._target, roughness or math.inf)
-            space = space.refined(self._excess(outcome, self._target)).tightened()
+            space = self._refined(space, outcome).tightened()
             if not space.sharper().affordable:
                 break
             outcome = self._run(space, check, self._aim)
@@ -124,7 +129,7 @@ class _Search(Generic[T]):
         """Smooth, and cut far enough out, as far as that can be afforded."""
         stride = self._plan.stride
         for _ in range(_MOST_ROUNDS):
-            finer = space.refined(self._excess(outcome, self._target))
+            finer = self._refined(space, outcome)
             if len(finer.nodes) > len(space.nodes) and finer.sharper().affordable:
                 space, outcome = finer, self._run(finer, outcome, self._aim)
                 continue

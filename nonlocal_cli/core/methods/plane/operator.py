@@ -52,15 +52,21 @@ class SelfAdjoint:
             result = self.apply(u) + diagonal * u
             return np.asarray(np.multiply(result, root, out=result))
 
+        def guide(residual: Array) -> Array:
+            return np.asarray(outward * space.filtered(inward * residual, factors, walled))
+
         def iterate(reduction: float, rhs: Array) -> Array:
             rhs = root * rhs.astype(np.result_type(rhs, diagonal), copy=False)
-            found = solve_symmetric(
-                apply, lambda r: outward * space.filtered(inward * r, factors, walled), rhs, reduction
-            )
+            found = solve_symmetric(apply, guide, rhs, reduction)
             self.iterations += found.iterations
             return np.asarray(found.x / root)
 
-        return Inverse(partial(iterate, _TIGHT), cheap=False, loose=partial(iterate, _LOOSE))
+        return Inverse(
+            partial(iterate, _TIGHT),
+            cheap=False,
+            loose=partial(iterate, _LOOSE),
+            guide=lambda r: guide(root * r) / root,
+        )
 
 
 def guiding_factors(symbol: Array, diagonal: Array) -> tuple[Array, Array | float]:
