@@ -86,7 +86,7 @@ def spectrum_text(result: Spectrum) -> str:
         entries.append((f"{name} {k}", short_number(value, 12) + ("" if isolated else " (not isolated)")))
     entries += _ranges(result.state)
     if result.field_modes:
-        entries.append(("the state is", "stable" if result.stable else "unstable"))
+        entries.append(("the state is", {True: "stable", False: "unstable", None: "undecided"}[result.stable]))
     for L, value, error in zip(result.lengths, result.principal, result.principal_errors, strict=True):
         entries.append((f"principal at L = {L:g}", f"{value:.12g} {_margin(error)}"))
     if result.critical_L is not None:

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import scipy.linalg  # noqa: F401 (so that its threads are limited too)
@@ -31,6 +31,7 @@ _WIDEST_TURN = 0.3  # radians in a step; more may be a jump to another branch
 _EASY = 4  # Newton steps, up to which the next step may be longer
 _MOST_CROSSINGS, _FINE_STEP = 2, 8e-3  # in a step, unless it is this short: crossings both ways would hide each other
 _CHECKED_EVERY = 16  # steps, at which an adaptive method verifies its space again
+_NEAR_A_FOLD = 0.3  # of the tangent, along the parameter. Elsewhere that is held, since a mesh may depend on it
 _RUNAWAY = 1e8  # times its first size
 _UNCOUNTED = (
     f"Along part of the branch over {MOST_UNSTABLE} modes are unstable, or the essential spectrum is. There only folds "
@@ -131,13 +132,19 @@ def _stations(log: _Log) -> Iterator[Station]:
             return
         following, length = _step(station, length)
         at_end = following.point.p in (family.first, family.last)
+        settled, turns = following, station.tangent.p * following.tangent.p < 0
+        crosses = following.stability.unstable != station.stability.unstable and not turns
+        rough = adaptive and _roughness(following) > max(2 * allowed, run.tolerance)
+        if adaptive and (count - checked >= _CHECKED_EVERY or rough or crosses):
+            steep = abs(following.tangent.p) < _NEAR_A_FOLD * following.curve.units[1]
+            settled = _resolved(following, fixed=at_end or not steep)
+            checked, allowed = count, _roughness(settled)
+        if not turns:  # a space that the state has outgrown may show a crossing that is none, or hide one
+            following = replace(following, stability=replace(following.stability, unstable=settled.stability.unstable))
         for found in between(station, following):
             log.points.append(Bifurcation(found.type, found.parameter, found.error, found.frequency, len(log.values)))
             log.add(found.station, False)
-        station = following
-        if adaptive and (count - checked >= _CHECKED_EVERY or _roughness(station) > max(2 * allowed, run.tolerance)):
-            station = _resolved(station, at_end)
-            checked, allowed = count, _roughness(station)
+        station = settled
         log.add(station, station.stability.unstable == 0)
         if at_end:
             log.ending = f"it reached {family.name} = {station.point.p:g}"

@@ -66,6 +66,7 @@ class Estimate:
     jumping_ends: tuple[float, ...] = ()
     from_reference: bool = False
     doubt: str = ""
+    by_probe: bool = False  # whether a probe errs far more than any reported node
 
 
 def doubtful(outcome: Outcome[Any], doubt: str, from_step: float = 0.0) -> Estimate:

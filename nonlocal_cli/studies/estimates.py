@@ -13,6 +13,7 @@ from .richardson import estimate_from_grids
 _CHEAP_ENTRIES = 6_000_000  # a matrix that takes a second or two
 _SHARPER = 10  # a reference is this many times more accurate than what it judges
 _BOLDEST = 1e-4  # the most that one try tightens the tolerance: the subject may seem better than it is
+_PROBE_STANDS_OUT = 1.5  # over the error at the nodes: enough to bend the order that a sweep finds
 _ONLY_ROUNDOFF = 1e-9  # a reference that missed its tolerance but came this close is still sound
 
 
@@ -34,6 +35,7 @@ def estimate(subject: Subject) -> Estimate:
         size=own.size,
         jumping_ends=jumping_ends(subject.problem, truth.outcome, own),
         from_reference=True,
+        by_probe=reference.largest > _PROBE_STANDS_OUT * peak(reference.errors) > 0,
     )
     cut_short = subject.problem.domain.unbounded and subject.method.traits.cuts_line
     return _with_truncation(subject, found, reference) if cut_short else found

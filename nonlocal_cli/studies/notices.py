@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -21,6 +21,9 @@ from .comparison import LEAST_JUMP, Estimate
 from .records import Notice
 from .resolution import data_jumps, gap_at, missed_feature, moving_jump, resolves_kernel
 from .theory import failed_moments, far_source, hypotheses, inflow_from_slopes
+
+if TYPE_CHECKING:
+    from ..core.problem.plane import InPlane
 
 _SAME_STEP = 1e-9  # relative: a step typed to ten digits divides the domain
 _LISTED = 4  # places in one message
@@ -83,8 +86,9 @@ def about_estimate(found: Estimate | None) -> Iterator[Notice]:
         yield Notice("no-estimate", f"There is no reliable error estimate: {found.doubt}")
 
 
-def about_cut(run: Run, computed: Computed[Any], found: Estimate | None) -> Iterator[Notice]:
+def about_cut(setup: Setup, computed: Computed[Any], found: Estimate | None) -> Iterator[Notice]:
     """Cells reach only so far into the whole plane."""
+    run = setup.run
     if not computed.h or not any(isinstance(own, WholePlane) for own in run.boundaries.values()):
         return
     if math.isnan(computed.error) and not (found and found.doubt):
@@ -94,8 +98,18 @@ def about_cut(run: Run, computed: Computed[Any], found: Estimate | None) -> Iter
         yield Notice(
             "truncation",
             f"Cutting the plane costs about {computed.error:.1e}, and the step only {found.from_step:.1e}. Take a "
-            "larger h, which lets the cut move out, or leave it out for `spectral`.",
+            f"larger h, which lets the cut move out{', or leave it out for `spectral`' * _suits_spectral(setup)}.",
         )
+
+
+def _suits_spectral(setup: Setup) -> bool:
+    from ..core.methods.plane.suitability import require_suitable
+
+    try:
+        require_suitable(cast("InPlane", setup.problem), (), moving_jump(setup))
+    except InputError:
+        return False
+    return True
 
 
 def adjusted_step(run: Run, h: float | None) -> Iterator[Notice]:

@@ -26,6 +26,8 @@ from .resolution import data_jumps
 _MARGIN = 0.1  # of the domain: how much of the given exterior a plot shows
 _ACROSS_MARGIN = np.linspace(1e-6, 1, 100)
 
+_BY_PROBE = "A probe errs more than the nodes do, so it sets the estimate, and any order that a sweep takes from that."
+
 
 @dataclass(frozen=True)
 class Final:
@@ -72,9 +74,10 @@ def solution_of(
         *warnings,
         *about_method,
         *about_estimate(None if setup.knows_all else found),
-        *about_cut(run, computed, found),
+        *about_cut(setup, computed, found),
     )
     notes += input_notes(run) + _about_probes(setup) + ((computed.caveat,) if computed.caveat else ())
+    notes += (_BY_PROBE,) * bool(found and found.by_probe and not setup.knows_all)
     return Solution(
         **identity(run, computed, output),
         u=first.values,

@@ -24,6 +24,7 @@ from ..core.solvers.steady import Steady, steady_state
 from ..core.support.arrays import Array, peak
 from ..core.support.errors import InputError, SolveError
 from .comparison import Effort, Estimate, Subject, doubtful
+from .defaults import within_reach
 from .estimates import estimate
 from .notices import SLIDING, about_forcing, about_growth
 from .planning import needs_estimate, plan_for, shortfall_message
@@ -72,7 +73,8 @@ def solve_run(
 
 
 def _solved(run: Run, diagnose: bool, notes: tuple[str, ...], watch: Watch[Steady]) -> Solution:
-    started, setup = time.perf_counter(), set_up(run)
+    started, setup = time.perf_counter(), within_reach(set_up(run))
+    run = setup.run
     require_steady(setup)
     run.method.unknowns(setup.problem.domain.span)
     fields = data_fields(setup)

@@ -57,8 +57,8 @@ def require_bounded(domain: Domain) -> None:
     if domain.unbounded:
         raise InputError(
             "boundary.type",
-            "on an unbounded domain the spectrum is continuous. Use `dirichlet`, `no-flux` or `periodic`; or for a "
-            "uniform state, `nonlocal dispersion`.",
+            "`eigen` needs a bounded domain. The modes of a bump or a well are those of a long `dirichlet`, `no-flux` "
+            "or `periodic` one. For the continuous spectrum of a uniform state, use `nonlocal dispersion`.",
         )
 
 

@@ -20,6 +20,7 @@ from ..core.solvers.eigen import AS_HIGH
 from ..core.solvers.stability import NEUTRAL, Rates, instability, least_stable
 from ..core.support.arrays import Array, peak
 from .comparison import Subject
+from .defaults import within_reach
 from .estimates import estimate
 from .linearised import Linearised, require_sound
 from .model_plan import for_model
@@ -35,9 +36,13 @@ from .watching import Status, Watch
 
 _SHARPER = 1e-2  # of the accuracy asked: an eigenvalue may be far more sensitive than its residual shows
 _LOOSEST = 1e-7  # relative, in an eigenvalue
-_AT_A_THRESHOLD = 1e-5  # the default tolerance there: modes have a point source, and converge only at first order
-_DOUBTFUL = 1e-2  # of the largest value: growth that counts, whatever its error
-_UNDECIDED = "The least stable mode is neutral to within the error estimate."
+_DOUBTFUL = 1e-2  # of the largest value: growth that is not taken for nought, whatever its error
+_NEUTRAL = "The least stable mode is neutral to within the error estimate."
+_UNDECIDED = Notice(
+    "undecided",
+    "The least stable mode grows, but by less than the error estimate, so stability cannot be told. A pattern that can "
+    "slide has such modes on a coarse grid. Take a smaller h.",
+)
 
 
 class _Result(NamedTuple):
@@ -48,8 +53,7 @@ class _Result(NamedTuple):
 
 def stability(run: Run, count: int, status: Status | None, diagnose: bool) -> Found:
     setup = set_up(run if run.box else prepared(run, evolving=False))  # in the plane only a model finds its edge
-    if setup.problem.switches:
-        setup = replace(setup, run=(run := run.aiming_at(_AT_A_THRESHOLD)))
+    run = (setup := within_reach(setup, for_modes=True)).run
     require_steady(setup)
     model, scalar, generations = setup.problem, isinstance(setup, ScalarSetup), setup.problem.in_generations
     require_bounded(model.domain)
@@ -69,13 +73,15 @@ def stability(run: Run, count: int, status: Status | None, diagnose: bool) -> Fo
     limit = -np.inf if edge is None else float(instability(np.array(edge), generations))
     isolated = rates.isolated & (growth - (error or 0.0) > limit)
     shapes = _with_unit_peaks(modes, output)
+    stable = _verdict(float(growth[0]), error or 0.0, rates.scale)
+    doubts = [_UNDECIDED] * (stable is None)
     names = [quantity.name for quantity in setup.quantities]
     spectrum = Spectrum(
         **identity(run, computed, output),
         residual=peak(rates.errors) / rates.scale,
         error_estimate=error,
-        warnings=(*input_warnings(run), *about_estimate(found), *_about_edge(isolated, edge, generations)),
-        notes=input_notes(run) + notes + (_UNDECIDED,) * bool(abs(growth[0]) <= (error or 0.0)),
+        warnings=(*input_warnings(run), *about_estimate(found), *_about_edge(isolated, edge, generations), *doubts),
+        notes=input_notes(run) + notes + (_NEUTRAL,) * bool(stable and abs(growth[0]) <= (error or 0.0)),
         eigenvalues=-growth,
         modes=shapes[:, 0].real,
         isolated=isolated,
@@ -83,11 +89,17 @@ def stability(run: Run, count: int, status: Status | None, diagnose: bool) -> Fo
         jumps=own.space.breaks if model.domain.is_interval else np.zeros(0),
         growth_rates=None if generations else rates.values,
         multipliers=1 + rates.values if generations else None,
-        stable=bool(growth[0] <= np.clip(error or 0.0, NEUTRAL * rates.scale, _DOUBTFUL * rates.scale)),
+        stable=stable,
         field_modes={name: shapes[:, index] for index, name in enumerate(names)},
         state={} if model.linear else dict(zip(names, output.laid_out(output.values(own.profiles)), strict=True)),
     )
     return Found(spectrum, computed.shortfall and shortfall_message(computed, run.tolerance), watch.interrupted)
+
+
+def _verdict(growth: float, error: float, scale: float) -> bool | None:
+    if growth > max(error, NEUTRAL * scale):
+        return False
+    return True if growth <= _DOUBTFUL * scale else None
 
 
 def _task(setup: Setup, pulled: Problem, count: int) -> Task[_Result]:

@@ -69,8 +69,15 @@ def sweep_from(
 
 
 def notes_of(result: Sweep) -> list[str]:
-    """The notes of all the runs, each once."""
-    return list(dict.fromkeys(note for row in result.rows if row.solution for note in row.solution.notes))
+    """The notes of all the runs, each once. One that a single run of several has says which."""
+    places: dict[str, list[SweepRow]] = {}
+    for row in result.rows:
+        for note in row.solution.notes if row.solution else ():
+            places.setdefault(note, []).append(row)
+    return [
+        f"At {spelt(rows[0].place.items())}: {note}" if len(rows) == 1 < len(result.rows) else note
+        for note, rows in places.items()
+    ]
 
 
 def planned_runs(case: Case) -> list[Run]:

@@ -9,6 +9,8 @@ from ..kernels.survey import NEAREST
 from ..support.arrays import EMPTY, Array
 from .expression import Data, Derivative, Expression, Nonlocal, Number, Pointwise, Switch, Unknown
 
+_ONLY_DEPARTURES = 1e3  # waves in a kernel's width. There its symbol is exact, since that decides what is well posed
+
 
 class _Dual(NamedTuple):
     value: Any
@@ -72,7 +74,9 @@ class Frozen:
         kernel = node.kernel
         strength = np.where(self._k > 0, kernel.strength(1 / np.where(self._k, self._k, 1)), 0)
         if node.dispersing:
-            return 0.0, -np.sign(sum(side.factor * side.survey.fit.integrals.sum() for side in kernel.sides)) * strength
+            rough = -np.sign(sum(side.factor * side.survey.fit.integrals.sum() for side in kernel.sides)) * strength
+            short = self._k * min(side.width for side in kernel.sides) > _ONLY_DEPARTURES
+            return 0.0, np.where(short, -kernel.mass, rough) if kernel.integrable else rough
         # It must fall to nothing on short waves. What cancels in the mass acts at about the kernel's own length.
         passed = np.maximum(1 - strength / kernel.strength(NEAREST), 0)
         cancelled = sum(side.absolute_mass for side in kernel.sides) / 2 - abs(kernel.mass)

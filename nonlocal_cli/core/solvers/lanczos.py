@@ -1,4 +1,4 @@
-"""The largest eigenvalues of a symmetric definite operator, by restarted block Lanczos; or if guided, Davidson's method.
+"""The largest eigenvalues of a symmetric definite operator, by restarted block Lanczos or, if guided, by Davidson.
 
 scipy's `eigsh` can miss repeated eigenvalues, as of a periodic domain or of equal patches, and it returns nothing
 usable when some of those asked for lie in a dense cluster.

@@ -17,7 +17,7 @@ from ...core.support.errors import NonlocalError, SolveError
 from ..comparison import Effort, Subject
 from ..estimates import estimate
 from ..solutions import total_error
-from .stations import SHARPER, Station, like
+from .stations import SHARPER, Station, like, once_held
 
 EFFORT = Effort(cheap_unknowns=500, loosest=1e-7)
 _SAME = 1e-4  # of a step: two crossings this close are one, as those of a double eigenvalue are
@@ -77,6 +77,7 @@ def between(first: Station, second: Station) -> list[Located]:
     step = first.curve.dot(first.tangent, second.point.moved(first.point, -1.0))
     counts, ahead = (first.stability.unstable, second.stability.unstable), cache(partial(_within, first, second, step))
     low, high = sorted((counts[0], counts[1])) if counts[0] is not None and counts[1] is not None else (0, 0)
+    high = high if first.stability.slides == second.stability.slides else low  # or a mode was only let go, or held
     generations, rates = first.sheet.family.generations, cache(lambda length: _rates(first, ahead(length), high + 1))
 
     def root(function: Callable[[float], float]) -> float:
@@ -123,18 +124,30 @@ def _verified(kind: str, test: _Test, station: Station, step: float) -> Located:
             roughness = np.maximum(roughness, modes.roughness)
         error += 64 * EPS * span + scale * sheet.problem_at(point.p).unresolved(1.0) / station.stability.rates.scale
         numbers = np.array([point.p])
-        return Outcome(own.space, point, own.profiles, scale * roughness, 0, error, numbers, scale, domains=own.domains)
+        return Outcome(
+            own.space,
+            point,
+            own.profiles,
+            scale * roughness,
+            0,
+            error,
+            numbers,
+            scale,
+            domains=own.domains,
+            kinks=own.kinks,
+        )
 
     problem, plan = family.posed(station.point.p)[0], like(station, family.plan(station.point.p, test.count))
     p, error, found = station.point.p, None, None
     with suppress(NonlocalError):
-        computed = run.method.compute(problem, plan, task)
+        computed = run.method.compute(problem, plan, once_held(station, task, station.point, np.array([p])))
         p = computed.outcome.result.p
         if (grid := run.method.fixed()) and run.spec.solver.estimate:
             x = computed.outcome.space.output(problem.domain, run.points).x
             found = estimate(Subject(problem, grid, plan, task, computed.outcome, x, EFFORT))
         error = total_error(run, computed, found, problem.domain).linf
-        error = error and error + run.tolerance * scale  # no more was asked of the states and the eigenvalues
+        # No more than the tolerance was asked of the states and the eigenvalues.
+        error = error + run.tolerance * scale if error is not None and math.isfinite(error) else None
     value = test.crossing if kind == "hopf" and test.crossing else 0j
     return Located(kind, station, p, error, abs(float(np.angle(1 + value)) if family.generations else value.imag))
 

@@ -1,7 +1,8 @@
 """The problems of a case as one parameter moves, and their states on any one space."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -13,12 +14,14 @@ from ...core.equations.discretised import Discretised, discretised
 from ...core.equations.reaction_diffusion import ReactionDiffusion
 from ...core.methods.method import Outcome, Plan
 from ...core.methods.space import Products, Space
+from ...core.problem.domain import Domain
 from ...core.problem.problem import Problem, ScalarProblem
 from ...core.solvers.continuation import Curve, Point
 from ...core.solvers.stability import NEUTRAL, Rates, instability, least_stable
-from ...core.support.arrays import Array, merged
+from ...core.support.arrays import Array, merged, peak
 from ...core.support.errors import InputError
 from ...core.support.recent import Recent
+from ..defaults import within_reach
 from ..linearised import Linearised, require_sound
 from ..model_plan import for_model
 from ..model_theory import with_fixed_totals
@@ -28,6 +31,10 @@ from ..spectra import for_modes
 _REMEMBERED = 6  # values of the parameter
 _SPARE, MOST_UNSTABLE = 2, 24  # stable eigenvalues that are followed; and the unstable ones that are counted
 _SHIFT, _UNIFORM = 1e-5, 1e-6  # of the domain, for a slope; of u, a change over the domain that is none
+_MARGIN, _DETACHED = (
+    0.05,
+    1e-2,
+)  # of the domain, and of the steepest slope: a state so flat so near the boundary is free
 _ALONG = 0.7  # of a mode, that lies along the slides if it is one
 _NEARLY = 0.05  # of the largest rate: a mode that decays faster need not be resolved
 
@@ -41,6 +48,8 @@ class Family:
         self.first, self.last = run.scope[self.name], run.number(section.to)
         if self.first == self.last:
             raise InputError("branch.to", f"it is the value at which {self.name} starts. Give the other end.")
+        tolerance = within_reach(self._setup_at(self.first), for_modes=True).run.tolerance
+        self.run = self.run.aiming_at(tolerance)
         self.setup_at = lru_cache(_REMEMBERED)(self._setup_at)
         self.setup = self.setup_at(self.first)
         require_steady(self.setup)
@@ -91,10 +100,10 @@ class Family:
 
     @cached_property
     def is_uniform(self) -> bool:
-        """Whether a state that is moved sideways is still one."""
+        """Whether a state that is moved sideways is still one, but for the boundary."""
         setup = self.setup_at((self.first + self.last) / 2)
         domain = setup.problem.domain
-        if not (domain.periodic or domain.whole_line) or setup.run.on_lattice:
+        if setup.run.on_lattice:
             return False
         return not any(np.ptp(field(domain.probes([field]))) for field in data_fields(setup))
 
@@ -107,6 +116,10 @@ class Stability:
     values: Array
     unstable: int | None
     roughness: Array
+
+    @property
+    def slides(self) -> int:
+        return len(self.rates.values) - len(self.values)
 
 
 class Sheet:
@@ -131,27 +144,38 @@ class Sheet:
         return self._systems[p]
 
     def curve(self, size: float, p: float) -> Curve:
-        first, last, system, domains = (
-            self.family.first,
-            self.family.last,
-            self.system_at(p),
-            self.problem_at(p).domains,
-        )
-
-        def slides(u: Array) -> Array:
-            if not self.family.is_uniform:
-                return np.zeros((0, len(u)))
-            x, span = self.space.nodes, self.space.domain.span
-            at = Outcome(self.space, None, system.profiles(np.zeros(1), u[None]), x, 0, domains=domains).at
-            steps = _SHIFT * span * np.array([1, 1j] if self.space.domain.in_plane else [1])
-            slopes = np.array([system.packed(at(x + step) - at(x - step)) / (2 * _SHIFT) for step in steps])
-            _, sizes, directions = np.linalg.svd(slopes, full_matrices=False)
-            chosen = sizes > max(_UNIFORM * size * len(u) ** 0.5, 0.01 * sizes[0])
-            return np.asarray(size * len(u) ** 0.5 * directions[chosen])
-
+        first, last = self.family.first, self.family.last
+        slides = partial(self._slides, self.system_at(p), self.problem_at(p).domains, size)
         return Curve(
             self.system_at, self._systems.keys, slides, self.weights, (size, abs(last - first)), (first + last) / 2
         )
+
+    @cached_property
+    def _axes(self) -> Array:
+        domain = self.space.domain
+        return np.asarray(domain.span * np.array([1, 1j] if domain.in_plane else [1]))
+
+    @cached_property
+    def _away(self) -> list[Array] | None:
+        """The nodes that are off the boundary, where u may jump, and those that are well away from it."""
+        x, domain, ways = self.space.nodes, self.space.domain, np.append(self._axes, -self._axes)
+        if domain.periodic or domain.whole_line:
+            return None
+        return [np.all([domain.contains(x + share * way) for way in ways], axis=0) for share in (2 * _SHIFT, _MARGIN)]
+
+    def _slides(self, system: Discretised, domains: Sequence[Domain], size: float, u: Array) -> Array:
+        """The directions in which the state moves at no cost. Far from a boundary, it feels the nodes more."""
+        if not self.family.is_uniform:
+            return np.zeros((0, len(u)))
+        x = self.space.nodes
+        at = Outcome(self.space, None, system.profiles(np.zeros(1), u[None]), x, 0, domains=domains).at
+        steps = [_SHIFT * way * (self._away[0] if self._away else 1) for way in self._axes]
+        slopes = [(at(x + step) - at(x - step)) / (2 * _SHIFT) for step in steps]
+        if self._away:
+            slopes = [own * (peak(own[:, ~self._away[1]]) < _DETACHED * peak(own)) for own in slopes]
+        _, sizes, directions = np.linalg.svd([system.packed(own) for own in slopes], full_matrices=False)
+        chosen = sizes > max(_UNIFORM * size * len(u) ** 0.5, 0.01 * sizes[0])
+        return np.asarray(size * len(u) ** 0.5 * directions[chosen])
 
     def rows(self, point: Point) -> Array:
         return self.system_at(point.p).profiles(np.zeros(1), point.u[None])
@@ -160,8 +184,11 @@ class Sheet:
         rows = self.rows(point)
         emphasis = self.units.max() / self.units
         roughness = np.max([self.space.roughness(row) * own for row, own in zip(rows, emphasis, strict=True)], axis=0)
-        domains, iterations = self.problem_at(point.p).domains, self.system_at(point.p).iterations
-        return Outcome(self.space, None, rows, roughness, iterations, domains=domains, emphasis=emphasis)
+        domains, system = self.problem_at(point.p).domains, self.system_at(point.p)
+        kinks = system.kinks(point.u)
+        return Outcome(
+            self.space, None, rows, roughness, system.iterations, domains=domains, emphasis=emphasis, kinks=kinks
+        )
 
     def carried(self, point: Point, tangent: Point, space: Space) -> tuple["Sheet", Point, Point]:
         """To another space."""

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core.methods.method import Attempt, Computed, Outcome, Plan
+from ...core.methods.method import Attempt, Computed, Outcome, Plan, T, Task
 from ...core.solvers.continuation import Curve, Point
-from ...core.support.arrays import peak
+from ...core.support.arrays import EMPTY, Array, peak
 from ...core.support.errors import SolveError
 from ..solve import steady_task
 from .family import Family, Sheet, Stability
@@ -16,6 +16,7 @@ ROUGHLY = 1e-7  # relative: eigenvalues that only have to show their sign
 SHARPER = 1e-2  # of the tolerance, for Newton's method
 _FIRST_RISE = 0.25  # of the parameter's range: what u gains over it is its unit, if it starts smaller
 _COARSER = 128  # nodes of the last space, to a first panel of the next
+_HELD = 1e-4  # a relative roughness with which a space holds the state well enough to solve on
 _TRAVELS = 1e-4  # of the rates: a state that needs such a drift to be steady is a travelling wave
 
 
@@ -90,10 +91,33 @@ def resolved(station: Station, fixed: bool) -> Computed[Station]:
             scale=max(size, ROUGHLY**0.25 * station.size * float(sheet.units.max())),
             domains=own.domains,
             emphasis=own.emphasis,
+            kinks=own.kinks,
         )
 
     plan = family.plan(p, station.stability.unstable or 0)
-    return family.run.method.compute(family.posed(p)[0], like(station, plan), task)
+    return family.run.method.compute(family.posed(p)[0], like(station, plan), once_held(station, task, station))
+
+
+def once_held(station: Station, task: Task[T], stand_in: T, numbers: Array = EMPTY) -> Task[T]:
+    """Near a fold, a space too coarse for the state may have none. There the known one shows where to refine."""
+    known, run = station.sheet.outcome(station.point), station.sheet.family.run
+    if run.method.fixed():
+        return task
+
+    def guarded(attempt: Attempt[T]) -> Outcome[T]:
+        space, rows = attempt.space, known.anywhere(attempt.space.nodes)
+        roughness = np.max([space.roughness(row) for row in known.emphasised(rows)], axis=0)
+        misfit = peak(roughness) / (max(known.size, ROUGHLY**0.25 * station.size) or 1.0)
+        if misfit <= max(run.tolerance**0.5, _HELD):
+            try:
+                return task(attempt)
+            except SolveError:
+                if misfit <= run.tolerance:
+                    raise
+        unproven = Outcome(space, stand_in, rows, roughness, 0, math.inf, numbers, domains=known.domains)
+        return replace(unproven, emphasis=known.emphasis, kinks=known.kinks)
+
+    return guarded
 
 
 def like(station: Station, plan: Plan) -> Plan:
