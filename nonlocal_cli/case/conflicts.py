@@ -30,7 +30,10 @@ def conflicts(raw: dict[str, Any], scopes: list[Scope], reported: set[str]) -> I
         table_in(raw, name) for name in ("equation", "boundary", "grid", "solver", "time")
     )
     fields, is_model = _tables(raw, "fields"), "fields" in raw or "kernels" in raw
-    yield from _parameter_conflicts(table_in(raw, "parameters"), scopes, reported, _RESERVED - {"u" * is_model})
+    reserved = _RESERVED - {"u" * is_model} | (
+        {"speed_left", "speed_right"} if "front" in table_in(raw, "output") else set()
+    )
+    yield from _parameter_conflicts(table_in(raw, "parameters"), scopes, reported, reserved)
     yield from _name_conflicts(raw, is_model)
     yield from _model_conflicts(raw) if is_model else ()
     if "kernel" not in raw and not is_model:

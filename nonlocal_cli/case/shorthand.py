@@ -15,6 +15,8 @@ from .formula.program import CONSTANTS, OPERATORS, FormulaError, Program
 from .kernels import is_even, recipe_of
 from .values import MANUFACTURED
 
+_ANY_FIELD = "NAME"  # in a message about a model of several
+
 _EVOLVING_TOLERANCE = 1e-6  # patterns and fronts amplify errors, so ten digits would often be out of reach
 _INFIX = ("+", "-", "*", "/", "^", "<", "<=", ">", ">=", "==", "!=", "and", "or")
 _PREFIX = {"negate": "-", "not": "not "}
@@ -149,13 +151,14 @@ def _has_wild_tail(kernel: schema.AnyKernel, run: Run) -> bool:
 def alias_of(run: Run) -> Alias | None:
     """How messages should name the keys of the short form."""
     names = list(run.spec.fields)
-    return run.alias or (Alias(names[0] if len(names) == 1 else "NAME", "") if names else None)
+    return run.alias or (Alias(names[0] if len(names) == 1 else _ANY_FIELD, "") if names else None)
 
 
 def respelt(text: str, alias: Alias | None) -> str:
     """With the keys of the short form as a model has them."""
     if alias and alias.field:
         text = re.sub(r"\bequation\.(forcing|absorption|reaction)\b", f"fields.{alias.field}.rate", text)
+        text = text.replace("`equation.guess`", "`guess` for each field") if alias.field == _ANY_FIELD else text
         text = re.sub(r"\b(equation|time)\.(?=guess|exact|initial)", f"fields.{alias.field}.", text)
         text = text.replace("`absorption`", f"absorption (a term −c·{alias.field})")
     if alias and alias.kernel:

@@ -17,7 +17,7 @@ import numpy as np
 
 from ..core.support.arrays import Array
 from ..core.support.errors import InputError
-from ..studies.records import Notice, PlaneProbe, Probe, Profile, Solution, SweepRow
+from ..studies.records import Notice, PlaneProbe, Probe, Profile, Sides, Solution, SweepRow
 from .disk import HIDDEN, reporting_failure, write_whole
 from .formats import columns_writer, json_text
 
@@ -128,6 +128,7 @@ def _facts_of(row: SweepRow, solution: Solution) -> dict[str, Any]:
         "row": {"parameters": row.parameters, "L": row.L, "h": row.h, "requested_h": row.requested_h},
         "model": solution.is_model,
         **({"reference_system": solution.reference_system} if solution.reference_system else {}),
+        **({"front_speed": row.front_speed._asdict()} if row.front_speed else {}),
         "fields": [
             {"name": name, "probes": own.probes, "integral": own.integral} for name, own in solution.profiles.items()
         ],
@@ -171,7 +172,12 @@ def _row_from(facts: dict[str, Any], arrays: Mapping[str, Array]) -> SweepRow:
     if "estimator" not in facts and row["requested_h"] is not None and shows_estimate:
         solution = replace(solution, notes=(*solution.notes, _EARLY_ESTIMATES))
     return SweepRow(
-        parameters=row["parameters"], L=row["L"], h=row["h"], requested_h=row["requested_h"], solution=solution
+        parameters=row["parameters"],
+        L=row["L"],
+        h=row["h"],
+        requested_h=row["requested_h"],
+        solution=solution,
+        front_speed=Sides(**facts["front_speed"]) if "front_speed" in facts else None,
     )
 
 

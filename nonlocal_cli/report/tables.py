@@ -10,9 +10,15 @@ _LATEX_HEADS = {"L": "$L$", "h": "$h$", "error_linf": r"$L^\infty$ error", "erro
 
 
 def records(result: Sweep) -> list[dict[str, Any]]:
-    """One a row. `status` is there only if some run failed."""
-    failed = any(row.failure for row in result.rows)
-    return [row.parameters | _columns(row) | ({"status": row.failure or "ok"} if failed else {}) for row in result.rows]
+    """One a row. `status` is there only if some run failed, and the speeds if the case follows a front."""
+    found = [row.parameters | _columns(row) for row in result.rows]
+    failed, fronts = any(row.failure for row in result.rows), any(row.front_speed for row in result.rows)
+    for record, row in zip(found, result.rows, strict=True):
+        if failed:
+            record["status"] = row.failure or "ok"
+        if fronts:
+            record["speed_left"], record["speed_right"] = row.front_speed or (None, None)
+    return found
 
 
 def _columns(row: SweepRow) -> dict[str, Any]:

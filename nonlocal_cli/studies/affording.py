@@ -18,7 +18,8 @@ _AFFORDABLE_STEPS = 3000  # on a fixed grid, a few seconds; up to here the toler
 _FIRST_LOOSE, _LOOSE_AT_A_THRESHOLD = 1e-5, 1e-4  # well below the error of most grids
 _LOST = 5  # steps err far less than they aim to, so an aim this much below the grid's error does not show
 # Panels must be fine wherever a threshold passes, and the steps short. Their product grows as the tolerance falls.
-_TRIAL_TOLERANCE, _WORK_POWER, _AFFORDABLE_WORK = 1e-3, -0.56, 150_000  # measured; that is some five seconds
+_TRIAL_TOLERANCE = 1e-3
+_STEP, _KINK = (-0.56, 150_000), (-0.75, 75_000)  # as measured: the power of that growth, and five seconds of work
 
 
 def affordably(setup: Setup, evolved: Evolved, plan: Plan, schedule: Schedule, by_default: bool) -> Evolution:
@@ -26,8 +27,11 @@ def affordably(setup: Setup, evolved: Evolved, plan: Plan, schedule: Schedule, b
     if schedule.dt or schedule.generations or plan.tolerance >= _FIRST_LOOSE:
         return evolved(plan, schedule)
     if not setup.run.method.fixed():
-        slow = by_default and setup.problem.switches and setup.run.on_interval
-        return _as_accurate_as_is_quick(evolved, plan, schedule) if slow else evolved(plan, schedule)
+        may_lower = by_default and setup.run.on_interval
+        if not (may_lower and setup.problem.switches):
+            with suppress(TooSlow):
+                return evolved(plan, replace(schedule, shuns_kinks=may_lower))
+        return _as_accurate_as_is_quick(evolved, plan, schedule, _STEP if setup.problem.switches else _KINK)
     if setup.problem.switches:  # the rate kinks whenever it passes a node
         return _as_accurate_as_the_grid(evolved, plan, schedule, _LOOSE_AT_A_THRESHOLD)
     with suppress(TooSlow):
@@ -35,14 +39,14 @@ def affordably(setup: Setup, evolved: Evolved, plan: Plan, schedule: Schedule, b
     return _as_accurate_as_the_grid(evolved, plan, schedule, _FIRST_LOOSE)
 
 
-def _as_accurate_as_is_quick(evolved: Evolved, plan: Plan, schedule: Schedule) -> Evolution:
-    result = evolved(replace(plan, tolerance=_TRIAL_TOLERANCE), schedule)
-    digits = max(round(math.log10(result.final.unknowns * result.steps / _AFFORDABLE_WORK) / _WORK_POWER), 0)
+def _as_accurate_as_is_quick(evolved: Evolved, plan: Plan, schedule: Schedule, cost: tuple[float, int]) -> Evolution:
+    (power, affordable), result = cost, evolved(replace(plan, tolerance=_TRIAL_TOLERANCE), schedule)
+    digits = max(round(math.log10(result.final.unknowns * result.steps / affordable) / power), 0)
     if (tolerance := _TRIAL_TOLERANCE / 10**digits) < 2 * plan.tolerance:
         return evolved(plan, schedule)
     return _noted(
         evolved(replace(plan, tolerance=tolerance), schedule) if digits else result,
-        f"A threshold moves far, which is slow to follow closely, so this aimed at {tolerance:.0e} and not at "
+        f"A threshold moves, which is slow to follow closely, so this aimed at {tolerance:.0e} and not at "
         f"{plan.tolerance:.0e}. For more digits give grid.h, or set solver.tolerance and wait.",
     )
 

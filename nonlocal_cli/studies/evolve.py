@@ -33,7 +33,10 @@ from .watching import UNVERIFIED, Interrupted
 EFFORT = Effort(cheap_unknowns=400, loosest=1e-4)  # a run four times this size takes about a second
 _DEGENERATE = "If a diffusivity vanishes with u, as in dxx(u^2), that may be the method's doing: give grid.h. "
 _COARSE = "If u has grown steep within a cell, that may be the grid's doing: take a smaller h. "
-_NO_FRONT = "The front has no speed: late in the run, nothing within the window crosses the level output.front."
+_NO_FRONT = (
+    "A front has no speed: late in the run it leaves the window or leaps, or nothing crosses the level output.front. "
+    "See diagnostics.csv, and stop earlier or widen the domain."
+)
 _CHEAP_AT_A_THRESHOLD = 100  # unknowns: its steps grow in number with the nodes
 # A run for the estimate may take this many times the steps, and as many more as it would before turning implicit.
 _DEARER, _SPARE_STEPS = 8, 6000
@@ -168,7 +171,7 @@ def _estimate(
         return replace(outcome, profiles=outcome.profiles[rows], scale=outcome.size)
 
     effort = replace(EFFORT, tightest=max(plan.tolerance, EFFORT.tightest))  # the time steps aimed no higher
-    if setup.problem.switches and not schedule.generations:
+    if (setup.problem.switches or len(own.kinks)) and not schedule.generations:
         # Panels take minutes to follow a threshold as it moves.
         effort = replace(effort, cheap_unknowns=_CHEAP_AT_A_THRESHOLD, reference=False)
     x = own.space.output(setup.problem.domain, setup.run.points).x

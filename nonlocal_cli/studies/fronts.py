@@ -7,6 +7,8 @@ from ..core.support.arrays import Array, merged
 from .records import Front, Sides
 
 _LAST_SHARE = 0.25  # of the run, over which the speed is fitted
+# A move that is so many times the next largest, and so much of the window, is a leap; among fewer that cannot be told.
+_LEAP, _LEAST_LEAP, _FEWEST_MOVES = 4, 0.02, 3
 _ZOOMS, _SAMPLES = 3, 33  # then a line between two samples misses the crossing by 1e-9 of a knot's spacing squared
 
 
@@ -21,10 +23,18 @@ def front_of(level: float, t: Array, rows: Array, space: Space, output: Output) 
     late = t >= (1 - _LAST_SHARE) * t[-1] * (1 - 1e-12)
     late[-2:] = True
     speeds = [
-        way * float(np.polyfit(t[late], own[late], 1)[0]) if len(t) > 1 and np.isfinite(own[late]).all() else None
-        for way, own in zip((-1, 1), places.T, strict=True)
+        way * float(np.polyfit(t[late], own, 1)[0]) if _is_one_front(own, float(np.ptp(output.axes[0]))) else None
+        for way, own in zip((-1, 1), places[late].T, strict=True)
     ]
     return Front(places[:, 0], places[:, 1], Sides(*speeds))
+
+
+def _is_one_front(places: Array, span: float) -> bool:
+    """When the outermost crossing leaves the window, as a pulse's does, another takes its place."""
+    moves = np.abs(np.diff(places))
+    if not len(moves) or not np.isfinite(moves).all():
+        return False
+    return len(moves) < _FEWEST_MOVES or bool(moves.max() < max(_LEAP * np.sort(moves)[-2], _LEAST_LEAP * span))
 
 
 def _outermost(x: Array, excess: Array) -> tuple[float, float]:

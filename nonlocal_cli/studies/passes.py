@@ -13,7 +13,7 @@ from ..core.methods.method import Attempt, Outcome
 from ..core.methods.space import Products
 from ..core.solvers.steppers import TIME_SHARE
 from ..core.solvers.stepping import History, Schedule, march
-from ..core.support.arrays import EPS, Array, peak
+from ..core.support.arrays import EMPTY, EPS, Array, peak
 from ..core.support.errors import InputError
 from .planning import MOST_KEPT_VALUES
 from .resolution import moving_jump
@@ -24,6 +24,7 @@ _ROUNDOFF, _ROUNDOFF_A_STEP = 32 * EPS, 4 * EPS  # relative to u; that of the st
 # the estimate sees their error.
 _STAGES_A_CELL = 4
 _MOST_CROSSED = 20_000  # nodes; with more, stopping whenever a jump passes one is no gain
+_LOOKS, _CROSSED = 20, 1e-2  # saves at which kinks are sought; and a depth that no undershoot of a coarse mesh has
 # (pass, share of the time done); later passes refine the mesh or estimate the error
 Progress = Callable[[int, float], None]
 
@@ -71,7 +72,9 @@ class Passes:
             return np.array([space.roughness(row) for row in system.profiles(np.array([t]), u[None])])
 
         history = march(system, system.packed(start), schedule, attempt.accuracy, roughness)
-        if history.too_slow:
+        looks = list(zip(history.u, schedule.saves.tolist(), strict=False))[:: -(len(history.u) // _LOOKS + 1)]
+        kinks = next(filter(len, (system.kinks(u, t, _CROSSED) for u, t in looks if problem.makes_kinks)), EMPTY)
+        if history.too_slow or (len(kinks) and schedule.shuns_kinks):
             raise TooSlow
         scaled, rows = peak(history.u), system.profiles(schedule.saves[: len(history.u)], history.u)
         rows[: len(start)], size = start, max(peak(rows), peak(start))
@@ -90,6 +93,7 @@ class Passes:
             scale=size,
             domains=problem.domains,
             problem=problem,
+            kinks=kinks,
         )
         if history.interrupted:
             self.kept = self.kept or outcome

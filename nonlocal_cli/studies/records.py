@@ -236,6 +236,7 @@ class SweepRow:
     solution: Solution | None
     failure: str = ""
     order: float | None = None
+    front_speed: Sides | None = None  # if the case follows a front
 
     @property
     def place(self) -> dict[str, float]:

@@ -29,6 +29,7 @@ _SLOWEST = 0.05  # of that order: differences that fall more slowly show no conv
 _CLOSER = 0.6  # finer grids that differ by this share of their distance from ours converge, however unevenly
 _LONGEST = 17  # times the domain: room for four doublings, whatever they cost
 _MOST_RISES = 3  # doublings of L in a row that change u more than the last: the cut is beyond all known scales
+_LOST = 0.03  # of the grid's error: changes this small may be the noise of time steps, and never die
 _AGREEMENT = 0.2  # between two extrapolations to an infinite domain
 
 
@@ -65,7 +66,8 @@ class _Grids:
             return doubtful(self._own, "no affordable grid resolves the kernel and the data. Take a smaller h.")
         found, finer = self._from(counts), self._aligned(2 * counts[0])
         # Beside a kink the error falls unevenly, so one more grid is heard before giving up.
-        if found.doubt and found.from_length == 0 and counts[0] > self._cells and finer <= self._most_cells:
+        most = self._most_cells if counts[0] > self._cells else _AFFORDABLE * self._subject.effort.cheap_unknowns
+        if found.doubt and found.from_length == 0 and finer <= most:
             return self._from([finer, *counts[:2]])
         return found
 
@@ -86,7 +88,7 @@ class _Grids:
         errors = gap + np.maximum(closer, farther / gain * (closer + EPS) / (peak(closer) + EPS)) / (gain - 1)
         at_probes = peak(distance(own, middle if fine is own else fine, subject.probes))
         from_step = max(peak(errors), at_probes, self._beside_ends())
-        from_length = self._truncation(counts[1:], (middle, coarse), gain)
+        from_length = self._truncation(counts[1:], (middle, coarse), gain, from_step)
         return Estimate(
             linf=from_step + from_length + 4 * EPS * own.size,
             l2=l2_over(subject, errors, x) + from_length * math.sqrt(self._problem.domain.span),
@@ -164,7 +166,9 @@ class _Grids:
             observed = max(observed, usual)
         return float(ratio ** min(observed, highest)) if observed >= _SLOWEST * usual else None
 
-    def _truncation(self, counts: list[int], grids: tuple[Outcome[Any], Outcome[Any]], gain: float) -> float:
+    def _truncation(
+        self, counts: list[int], grids: tuple[Outcome[Any], Outcome[Any]], gain: float, grid_error: float
+    ) -> float:
         """What cutting the line costs. L is doubled until the changes die or fall at a steady rate; inf if never."""
         problem, subject = self._problem, self._subject
         if not problem.domain.unbounded or not subject.method.traits.cuts_line:
@@ -181,6 +185,8 @@ class _Grids:
             increments.append(peak(finer + correction - total))
             if increments[-1] < self._noise + peak(correction - from_step):
                 return peak(finer + correction) + increments[-1]
+            if len(increments) > 1 and max(increments) < _LOST * grid_error:
+                return peak(finer + correction) + sum(increments)
             total, from_step, far, before = finer + correction, correction, 2 * far, limit
             ratio = increments[-1] / increments[-2] if len(increments) > 1 else math.inf
             limit = peak(total) + increments[-1] * ratio / (1 - ratio) if ratio < 1 else math.inf

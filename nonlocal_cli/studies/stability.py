@@ -28,7 +28,7 @@ from .model_theory import with_fixed_totals
 from .notices import about_estimate
 from .planning import plan_for, shortfall_message
 from .records import Notice, Spectrum
-from .remarks import input_notes, input_warnings
+from .remarks import in_users_terms, input_notes, input_warnings
 from .solutions import identity, total_error
 from .solve import steady_task
 from .spectra import EFFORT, Found, for_modes, not_isolated, require_bounded, require_room
@@ -80,7 +80,9 @@ def stability(run: Run, count: int, status: Status | None, diagnose: bool) -> Fo
         **identity(run, computed, output),
         residual=peak(rates.errors) / rates.scale,
         error_estimate=error,
-        warnings=(*input_warnings(run), *about_estimate(found), *_about_edge(isolated, edge, generations), *doubts),
+        warnings=in_users_terms(
+            run, (*input_warnings(run), *about_estimate(found), *_about_edge(isolated, edge, generations), *doubts)
+        ),
         notes=input_notes(run) + notes + (_NEUTRAL,) * bool(stable and abs(growth[0]) <= (error or 0.0)),
         eigenvalues=-growth,
         modes=shapes[:, 0].real,

@@ -113,6 +113,7 @@ def _row(run: Run, result: Solution | Evolution | None, failure: str = "") -> Sw
         requested_h=run.h,
         solution=solution and replace(solution, _curves=None, _region=None),
         failure=failure,
+        front_speed=result.front.speed if isinstance(result, Evolution) and result.front else None,
     )
 
 

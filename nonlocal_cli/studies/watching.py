@@ -13,6 +13,7 @@ S = TypeVar("S")
 Status = Callable[[str], None]
 
 UNVERIFIED = "Interrupted before the error was known."
+_OWN_JUMPS = "A threshold here makes a field jump, at a place that `spectral` cannot find: first give grid.h."
 
 
 class Interrupted(SolveError):
@@ -43,6 +44,10 @@ class Watch(Generic[T]):
 
         try:
             return method.compute(problem, plan, self.reporting(remembered, doing))
+        except SolveError as error:
+            if problem.makes_jumps and not method.fixed():
+                error.args = (f"{error} {_OWN_JUMPS}",)
+            raise
         except KeyboardInterrupt:
             if self._last is None:
                 raise

@@ -92,10 +92,12 @@ class Coupled:
         values = self._evaluated(0.0, u)[0]
         return np.concatenate([self._circuit.magnitudes(values, index) for index in range(len(self._unknowns))])
 
-    def kinks(self, u: Array) -> Array:
+    def kinks(self, u: Array, t: float = 0.0, depth: float = 0.0) -> Array:
         x, found = self._space.points, [EMPTY]
-        for branch in self._circuit.branches(self._evaluated(0.0, u)[0]) if self._model.domain.is_interval else ():
-            at = np.flatnonzero(branch[:-1] * branch[1:] < 0)
+        for branch in self._circuit.branches(self._evaluated(t, u)[0]) if self._model.domain.is_interval else ():
+            at = np.flatnonzero(
+                (branch[:-1] * branch[1:] < 0) & (min(branch.max(), -branch.min()) > depth * peak(branch))
+            )
             found.append(x[at] + np.diff(x)[at] * branch[at] / (branch[at] - branch[at + 1]))
         return merged(*found)
 

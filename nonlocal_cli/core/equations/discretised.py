@@ -25,8 +25,8 @@ class Discretised(System, Protocol):
         """And back, for the unknowns at each time."""
         ...
 
-    def kinks(self, u: Array) -> Array:
-        """On a line: about where this steady state crosses a threshold of its equations, as far as those tell."""
+    def kinks(self, u: Array, t: float = 0.0, depth: float = 0.0) -> Array:
+        """On a line: about where this state crosses a threshold of its equations, by more than a relative depth."""
         ...
 
 

@@ -77,7 +77,7 @@ class ReactionDiffusion:
         walled = self._problem.domain.walls
         return self._problem.operator.departure_rate(self._space.nodes) if walled else self._equation.kernel.mass
 
-    def kinks(self, u: Array) -> Array:
+    def kinks(self, u: Array, t: float = 0.0, depth: float = 0.0) -> Array:
         """A reaction is only a function, and does not tell."""
         return EMPTY
 

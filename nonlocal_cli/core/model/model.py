@@ -15,9 +15,9 @@ from ..problem.problem import Problem
 from ..problem.scales import Scales
 from ..support.arrays import GOLDEN_SECTION, Array, peak
 from .collar import Collar, collar_of
-from .expression import Derivative, Expression, Nonlocal, Switch
+from .expression import Derivative, Expression, Nonlocal, Pointwise, Switch
 from .frozen import Frozen
-from .structure import DIFFUSIVE, NONLINEAR, data_in, degree, operators_in, order, orders, terms_of
+from .structure import DIFFUSIVE, NONLINEAR, data_in, degree, operators_in, order, orders, terms_of, unsmoothed
 
 _LOOKS = 64  # points at which the start is sampled
 _STIR = 0.05  # of a field's size, added so that a coefficient that vanishes with it still shows
@@ -78,6 +78,20 @@ class Model(Problem):
     @property
     def switches(self) -> bool:
         return any(isinstance(node, Switch) for rate in self.rates for node in rate.walk())
+
+    @cached_property
+    def _unsmoothed(self) -> list[Expression]:
+        """The parts of the rates that depend on the fields, and that no convolution or diffusion smooths."""
+        rates = (rate for index, rate in enumerate(self.rates) if orders(rate).get(index, 0) < DIFFUSIVE)
+        return [node for rate in rates for node in unsmoothed(rate) if degree(node)]
+
+    @property
+    def makes_jumps(self) -> bool:
+        return any(isinstance(node, Switch) for node in self._unsmoothed)
+
+    @property
+    def makes_kinks(self) -> bool:
+        return any(isinstance(node, Pointwise) and node.function.branch for node in self._unsmoothed)
 
     @cached_property
     def collars(self) -> dict[int, Collar]:

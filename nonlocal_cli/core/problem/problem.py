@@ -55,6 +55,16 @@ class Problem:
         return False
 
     @property
+    def makes_jumps(self) -> bool:
+        """Whether such a threshold may make a field jump, since nothing smooths it."""
+        return False
+
+    @property
+    def makes_kinks(self) -> bool:
+        """Likewise for a kink, as that of max(e, 0)."""
+        return False
+
+    @property
     def in_generations(self) -> bool:
         return False
 

@@ -9,7 +9,7 @@ from ..support.errors import SolveError
 from .linear import DefectCorrection
 from .system import Inverse, System
 
-ADVICE = "Give a better `equation.guess`, or add a [time] table and let `nonlocal evolve` show what u does."
+ADVICE = "Give a better `equation.guess`, or let `nonlocal evolve` show where the equation leads."
 
 _MOST_STEPS = 80
 _DAMPINGS = 0.5 ** np.arange(20)

@@ -37,6 +37,7 @@ class Schedule:
     report: Callable[[float], None] = lambda t: None
     most_steps: int = MOST_STEPS
     affordable_steps: int = MOST_STEPS  # it gives up early if its pace so far points to more
+    shuns_kinks: bool = False  # whether a run counts as too slow if the equations put a kink in u
 
 
 @dataclass(frozen=True)

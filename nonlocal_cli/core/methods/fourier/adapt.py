@@ -75,6 +75,8 @@ def _converged(problem: Problem, plan: Plan, task: Task[T], count: int) -> Compu
         if resolved or roughness <= (aim**0.5 if len(outcome.numbers) else aim):  # an eigenvalue errs by the square
             misses, aim = max(len(resolved) - 1, 0), aim / SHARPER
             resolved.append(outcome)
+        elif len(outcome.kinks) and count > _CHEAP:
+            break
         elif before < _RESOLVING and roughness > before / _GEOMETRIC:
             misses += 1
         before = roughness

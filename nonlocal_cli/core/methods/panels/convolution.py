@@ -102,10 +102,14 @@ def even_dispersal(kernel: Kernel, stretch: Stretch, assembly: Assembly) -> Map:
     mesh, n, change = stretch.mesh, stretch.order, from_lobatto(stretch.order)
     form = Interior(stretch.domain, mesh, assembly.blocks(kernel, n), assembly, Products.STEPPING)
     shares, remainders = mesh.widths[:, None] * lobatto(n)[1], stretch.remainders(TwoSided(kernel, kernel))
+    # Lobatto weights take the last mode for over twice its mass, and it would decay at under half the kernel's. Where
+    # the kernel does not outreach that mode they stay, since they keep diffusion symmetric for a continuous field.
+    gains = np.ones((len(mesh), n))
+    gains[(mesh.widths < n * kernel.width) & kernel.integrable, -1] = (2 * n - 1) / (n - 1)
 
     def apply(operand: Array) -> Array:
         values = operand.reshape(-1, n)
-        result = -(form.apply(coefficients_of(values, from_lobatto)) @ change.T) / shares
+        result = -(gains * form.apply(coefficients_of(values, from_lobatto)) @ change.T) / shares
         for last, mass in remainders:
             result += mass * (operand[last] - values)
         return np.ravel(result[stretch.targets])
@@ -113,7 +117,8 @@ def even_dispersal(kernel: Kernel, stretch: Stretch, assembly: Assembly) -> Map:
     def factors() -> list[Factor]:
         far = sum(mass for _, mass in remainders) * shares[:, :, None] * np.eye(n)
         whole, own = form.assembled(np.zeros(far.shape)), np.arange(len(mesh))
-        rows, blocks = np.append(whole.rows, own), np.concatenate([change @ whole.blocks @ change.T, far])
+        near = change @ (gains[whole.rows, :, None] * whole.blocks) @ change.T
+        rows, blocks = np.append(whole.rows, own), np.concatenate([near, far])
         return [Factor(stretch.matrix(rows, np.append(whole.columns, own), -blocks / shares[rows, :, None]))]
 
     broad = kernel.integrable and kernel.width > _BROAD * stretch.domain.span
