@@ -313,7 +313,8 @@ class Solver(Section):
         1e-10,
         description="The error, relative to max |u|, that `spectral` and adaptive time steps aim for. "
         "To `evolve` a model, or in the plane, the default is 1e-6. "
-        "For `eigen` of a model with a threshold it is 1e-5.",
+        "So it is for a steady state in a box under a kernel like 1/r. For `eigen` and `branch` of a model with a "
+        "threshold it is 1e-5.",
     )
     degree: Annotated[Scalar, ranged(-1, 33, "a whole number from 0 to 32", whole=True)] | None = Field(
         None, description="For `spectral` with an `h`: the degree on each panel, 0 to 32. It defaults to 4."

@@ -7,12 +7,15 @@ import numpy as np
 
 from ..functions.plane import spelt
 from ..methods.calculus import ModelSpace
+from ..methods.fourier.calculus import DENSE_SOLVE
+from ..methods.fourier.modes import FourierModes
 from ..methods.space import Products
 from ..model.model import Model
 from ..model.structure import operators_in
 from ..support.arrays import EMPTY, Array, merged, peak
 from .circuit import Circuit, Unknowns
 from .jacobian import Jacobian, Shared
+from .modal import ModalJacobian
 
 _PROBES = 6  # random vectors, whose products show the size of each row
 _OVER_MEAN_SQUARE = 4  # the sum of a row's magnitudes is about this much larger than that
@@ -30,6 +33,8 @@ class Coupled:
         self._model, self._space, self._units = model, space, units
         self._unknowns, self._circuit = self._compiled()
         self._shared = Shared(self._circuit, self._for_each(space.points), products is Products.STEPPING)
+        modal = products is Products.STEPPING and isinstance(space, FourierModes) and self._shared.size > DENSE_SOLVE
+        self._jacobian = ModalJacobian if modal else Jacobian
         self.smooth = not model.switches
         self.weights = np.concatenate([own.weights for own in self._unknowns])
         self.relevance = np.concatenate(self._for_each(space.to_points(space.relevance + np.zeros(len(space.nodes)))))
@@ -86,7 +91,7 @@ class Coupled:
 
     def linearise(self, t: float, u: Array) -> Jacobian:
         with np.errstate(all="ignore"):
-            return Jacobian(self._shared, self._evaluated(t, u)[0])
+            return self._jacobian(self._shared, self._evaluated(t, u)[0])
 
     def magnitudes(self, u: Array) -> Array:
         values = self._evaluated(0.0, u)[0]

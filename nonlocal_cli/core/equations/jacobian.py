@@ -21,7 +21,7 @@ _MILD = 0.1  # of the shift: convolutions that are no stronger are left to the i
 _MILD_STEPS = 4  # of the power method, to judge that
 _MODERATE, _MANY = 3, 700  # up to this, and with so many unknowns, GMRES takes them up for less than factors cost
 _CHEAP = 5000  # unknowns, up to which further runs of GMRES cost little
-_FOR_STEPS, _FOR_SOLVES = 1e-2, 1e-9  # residuals that an inverse may leave: steps iterate in any case
+FOR_STEPS, _FOR_SOLVES = 1e-2, 1e-9  # residuals that an inverse may leave: steps iterate in any case
 _SECOND_KIND = 40  # vectors, in which GMRES must do without factors of the convolutions
 _ROUNDOFF, _ROUGH = 1e-13, 1e-3  # of its solution, and of its right-hand side: what it may then leave
 _GOOD_ENOUGH = 0.05  # what a preconditioner may leave, to serve a step by itself
@@ -156,7 +156,7 @@ class Jacobian:
             for stage in self._stages
         ):
             return Inverse(near, cheap=True)
-        reduction = _FOR_STEPS if self._shared.stepping else _FOR_SOLVES
+        reduction = FOR_STEPS if self._shared.stepping else _FOR_SOLVES
         return Inverse(partial(self._iterated(near, shift), reduction), cheap=self._shared.size <= _CHEAP)
 
     def _iterated(self, near: Function, shift: Shift, vectors: int = MOST_VECTORS) -> Callable[[float, Array], Array]:

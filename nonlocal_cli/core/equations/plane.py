@@ -19,6 +19,7 @@ from .plane_circuit import PlaneCircuit
 from .reaction_diffusion import ReactionDiffusion
 
 _FOR_STEPS, _FOR_NEWTON, _FOR_SOLVES = 1e-2, 1e-5, 1e-12  # residuals that an inverse may leave
+_LEVEL = 0.02  # factors that differ by less from mode to mode are not worth two transforms
 _SOLVE_COST = 5.0  # every solve iterates
 _BASIS_VALUES, _FEWEST_VECTORS, _MOST_VECTORS = 5e7, 40, 400  # of GMRES
 
@@ -109,7 +110,7 @@ class PlaneJacobian(Jacobian):
             found = []
             for own, unknowns, walled, factors, scale in parts:
                 values = scale * rhs[own]
-                if np.ptp(factors.real) or np.ptp(factors.imag):
+                if np.ptp(factors.real) + np.ptp(factors.imag) > _LEVEL * abs(factors.flat[0]):
                     spread = values if unknowns.is_plain else np.append(values, 0)[unknowns.index]
                     found.append(scale * unknowns.mean(self._space.filtered(spread, factors, walled)))
                 else:

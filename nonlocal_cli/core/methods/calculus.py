@@ -33,7 +33,7 @@ class Factor(NamedTuple):
 class Map:
     """A linear map. Its factors add up to its matrix; unless it is `exact`, only nearly enough to precondition.
 
-    In the plane, `symbol(walled)` is about what it does to each mode of the space, between walls or not.
+    `symbol(walled)` is about what it does to each mode of a space that has them, between walls or not.
     """
 
     apply: Function

@@ -131,10 +131,11 @@ def require_sound(model: Model, node: Expression) -> None:
 
 def _require_room_for_order(model: Model, node: Derivative | Nonlocal) -> None:
     """Above the second, a boundary needs more conditions than one. A wall has them: every odd derivative vanishes."""
-    if any(isinstance(part, Nonlocal) and added_order(part) for part in unsmoothed(node)):
+    singular = [part for part in unsmoothed(node) if isinstance(part, Nonlocal) and added_order(part)]
+    if singular and (not model.domain.periodic or any(order(part.operand) for part in singular)):
         raise node.refusal(
-            "a kernel that is not integrable counts as a second derivative, and takes no further one. Smooth it by a "
-            "conv first."
+            "a kernel that is not integrable counts as a second derivative. It takes a further one only if the domain "
+            "is periodic, and from outside, as in dx(disperse(K, u))."
         )
     if order(node) > _HIGHEST_ORDER:
         raise node.refusal("this makes a derivative above the fourth order, which is the limit.")

@@ -14,6 +14,7 @@ ADVICE = "Give a better `equation.guess`, or let `nonlocal evolve` show where th
 _MOST_STEPS = 80
 _DAMPINGS = 0.5 ** np.arange(20)
 _CONVERGED = 1e-12  # a step this small, relative to u
+_ON_CELLS = 1e-7, 25  # those two at a threshold in the plane, where steps are dear and cells err far more
 _STAGNANT = 1e-8  # or this small, once steps have stopped shrinking and the residual is round-off
 _ROUNDOFF = 100 * EPS  # of the equation's terms
 # A front or a bump can slide at almost no cost, so its Jacobian is all but singular. This share of the damping, added
@@ -87,13 +88,14 @@ def _direction(system: System, u: Array, residual: Array, anchor: float) -> _Dir
 
 def _iterate(system: System, u: Array, anchor: float, floor: float) -> Root:
     residual, first_size, previous = defect_of(system, u), peak(u), np.inf
-    for _ in range(_MOST_STEPS):
+    converged, most = (_CONVERGED, _MOST_STEPS) if system.smooth or system.solve_cost == 1 else _ON_CELLS
+    for _ in range(most):
         if u.min() < floor:
             raise SolveError(f"Newton's method went astray. {ADVICE}")
         found = _direction(system, u, residual, anchor)
         size, misfit = peak(found.step), peak(residual * system.scaling) / (found.terms or 1.0)
         stagnant = size > previous / 2 and misfit < (_ANCHORED_RESIDUAL if found.anchored else _ROUNDOFF)
-        if size <= _CONVERGED * peak(u) or (stagnant and (found.anchored or size < _STAGNANT * peak(u))):
+        if size <= converged * peak(u) or (stagnant and (found.anchored or size < _STAGNANT * peak(u))):
             u = u if stagnant else u + found.step
             return Root(u, found.inverse, peak(found.inverse.roughly(defect_of(system, u))), found.anchored)
         if peak(u + found.step) < _CONVERGED * first_size and not defect_of(system, np.zeros_like(u)).any():
@@ -106,7 +108,7 @@ def _iterate(system: System, u: Array, anchor: float, floor: float) -> Root:
         (u, residual), previous = accepted, size
     if found.anchored:
         return Root(u, found.inverse, size, True)
-    raise SolveError(f"Newton's method did not converge in {_MOST_STEPS} steps. {ADVICE}")
+    raise SolveError(f"Newton's method did not converge in {most} steps. {ADVICE}")
 
 
 def _line_search(system: System, u: Array, found: _Direction) -> tuple[Array, Array] | None:

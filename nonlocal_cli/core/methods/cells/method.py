@@ -45,14 +45,16 @@ def _require_room(method: Cells, problem: InPlane, margin: float) -> None:
     method.require_room(_cell_count(method, margin), method.bytes_each(problem))
 
 
-def _outcome(method: Cells, problem: InPlane, plan: Plan, task: Task[T], margin: float = 0.0) -> Outcome[T]:
+def _outcome(
+    method: Cells, problem: InPlane, plan: Plan, task: Task[T], margin: float = 0.0, previous: Outcome[T] | None = None
+) -> Outcome[T]:
     _require_room(method, problem, margin)
     (x, y), (columns, rows), (width, height) = method.counts, _pads(method, margin), method.lengths
     if margin:
         problem = problem.cut(complex(columns * width / x, rows * height / y), plan.beyond)
     seams = [seam for seam in seams_of(plan.fields) if seam.jumps and not seam.moves]
     grid = CellGrid(problem, (x + 2 * columns, y + 2 * rows), seams, plan.faintest)
-    outcome = grid.run(task, problem, None, plan.tolerance)
+    outcome = grid.run(task, problem, previous, plan.tolerance)
     missed = grid.missed_mass / float(problem.scales.strength(problem.domain.span)) if grid.missed_mass else 0.0
     return replace(outcome, roundoff=outcome.roundoff + missed * outcome.size)
 
@@ -67,12 +69,12 @@ def _cut_far_enough(method: Cells, problem: InPlane, plan: Plan, task: Task[T], 
     near, before = _outcome(trial, problem, plan, task, margin), math.inf
     points = np.append(near.space.output(problem.domain, 0).x, plan.watched)
     while True:
-        far = _outcome(trial, problem, plan, task, 2 * margin)
+        far = _outcome(trial, problem, plan, task, 2 * margin, near)
         change = peak(near.gap(far, points))
         fall, settled = change / before if math.isfinite(before) else 0.5, change <= enough * far.size
         if settled or _cell_count(method, 2 * margin) > most:
             break
         near, before, margin = far, change, 2 * margin
     left = 1.0 if settled else 1 / (1 - max(fall, 0.5)) if fall < _STEADY_FALL else math.nan
-    outcome = near if trial == method else _outcome(method, problem, plan, task, margin)
+    outcome = near if trial == method else _outcome(method, problem, plan, task, margin, near)
     return Computed(outcome, method.h, SAFETY * change * left)

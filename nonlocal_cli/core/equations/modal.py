@@ -1,0 +1,47 @@
+"""A model on many Fourier modes of the line. Differences would be a poor guide to its high derivatives."""
+
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from ..solvers.system import Inverse, Shift
+from ..support.arrays import Array, Function
+from .jacobian import FOR_STEPS, Jacobian
+
+_USEFUL = 0.7  # the share of a probe that the modes may leave; with more, coefficients vary too much for their means
+
+
+class ModalJacobian(Jacobian):
+    """For time steps. The fields have the same nodes, and each stage has its symbol on the waves of `rfft`."""
+
+    @cached_property
+    def _symbols(self) -> Array:
+        """By wave of `fft`, the matrix between the fields, with every coefficient at its mean."""
+        fields, count = len(self._rates), len(self._shared.places[0])
+        known: dict[int, Any] = {index: np.eye(fields)[:, [index]] for index in range(fields)}
+
+        def combined(combination: dict[int, Any]) -> Any:
+            return sum(np.mean(factor) * known[source] for source, factor in combination.items())
+
+        for stage in self._stages:
+            known[stage.slot] = stage.map.symbol(False) * combined(stage.inputs[0])
+        half = -np.array([combined(rate) + np.zeros((fields, count // 2 + 1), complex) for rate in self._rates])
+        return np.concatenate([half, half[..., -2:0:-1].conj()], axis=-1).transpose(2, 0, 1)
+
+    def _by_modes(self, shift: Shift) -> Function:
+        fields = len(self._rates)
+        inverses = np.linalg.inv(self._symbols + np.mean(shift) * np.eye(fields))
+
+        def solve(rhs: Array) -> Array:
+            found = np.fft.ifft(np.einsum("kij,jk->ik", inverses, np.fft.fft(rhs.reshape(fields, -1)))).ravel()
+            return found if np.iscomplexobj(rhs) or np.iscomplexobj(shift) else found.real
+
+        return solve
+
+    def inverse(self, shift: Shift = 0.0) -> Inverse:
+        near, probe = self._by_modes(shift), np.random.default_rng(0).standard_normal(self._shared.size)
+        left = near(self.apply(probe) + shift * probe) - probe
+        if not np.linalg.norm(left) < _USEFUL * np.linalg.norm(probe):
+            return super().inverse(shift)
+        return Inverse(partial(self._iterated(self._counted(near), shift), FOR_STEPS), cheap=False)
