@@ -9,6 +9,7 @@ from ..case.setup import Setup
 from ..core.methods.method import Plan
 from ..core.solvers.stepping import Schedule
 from ..core.support.arrays import peak
+from ..core.support.errors import InputError
 from .passes import TooSlow
 from .records import Evolution
 
@@ -24,19 +25,38 @@ _STEP, _KINK = (-0.56, 150_000), (-0.75, 75_000)  # as measured: the power of th
 
 def affordably(setup: Setup, evolved: Evolved, plan: Plan, schedule: Schedule, by_default: bool) -> Evolution:
     """`by_default` if the tolerance is not the user's own."""
+    adaptive, on_panels = not setup.run.method.fixed(), setup.run.on_interval and not schedule.generations
+    if adaptive and on_panels and setup.problem.makes_jumps:
+        return _unless_crossed(evolved, plan, schedule)
     if schedule.dt or schedule.generations or plan.tolerance >= _FIRST_LOOSE:
         return evolved(plan, schedule)
-    if not setup.run.method.fixed():
-        may_lower = by_default and setup.run.on_interval
-        if not (may_lower and setup.problem.switches):
-            with suppress(TooSlow):
-                return evolved(plan, replace(schedule, shuns_kinks=may_lower))
-        return _as_accurate_as_is_quick(evolved, plan, schedule, _STEP if setup.problem.switches else _KINK)
+    if adaptive:
+        return _on_panels(setup, evolved, plan, schedule) if by_default and on_panels else evolved(plan, schedule)
     if setup.problem.switches:  # the rate kinks whenever it passes a node
         return _as_accurate_as_the_grid(evolved, plan, schedule, _LOOSE_AT_A_THRESHOLD)
     with suppress(TooSlow):
         return evolved(plan, replace(schedule, affordable_steps=_AFFORDABLE_STEPS))
     return _as_accurate_as_the_grid(evolved, plan, schedule, _FIRST_LOOSE)
+
+
+def _unless_crossed(evolved: Evolved, plan: Plan, schedule: Schedule) -> Evolution:
+    try:
+        return evolved(plan, replace(schedule, shuns_kinks=True))
+    except TooSlow:
+        raise InputError(
+            "grid.h",
+            "missing. A threshold that no `conv` or diffusion smooths makes a field jump, and `spectral` cannot follow "
+            "that. Give a step, or smooth the threshold with tanh.",
+        ) from None
+
+
+def _on_panels(setup: Setup, evolved: Evolved, plan: Plan, schedule: Schedule) -> Evolution:
+    """A kink in an equation costs only if the fields cross it, which the first pass shows."""
+    if setup.problem.switches:
+        return _as_accurate_as_is_quick(evolved, plan, schedule, _STEP)
+    with suppress(TooSlow):
+        return evolved(plan, replace(schedule, shuns_kinks=True))
+    return _as_accurate_as_is_quick(evolved, plan, schedule, _KINK)
 
 
 def _as_accurate_as_is_quick(evolved: Evolved, plan: Plan, schedule: Schedule, cost: tuple[float, int]) -> Evolution:

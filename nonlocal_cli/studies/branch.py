@@ -99,7 +99,10 @@ class _Log:
         parts = [np.array(part) for part in zip(*courses, strict=True)]
         warnings = [*input_warnings(run), *[Notice("not-counted", _UNCOUNTED)] * self.uncounted]
         warnings += [
-            Notice("no-estimate", f"The {own.type} point at {own.parameter:.6g} was not found again on another grid.")
+            Notice(
+                "no-estimate",
+                f"The {own.type} point at {own.parameter:.6g} could not be located a second time.",
+            )
             for own in self.points
             if own.error_estimate is None and run.spec.solver.estimate
         ]

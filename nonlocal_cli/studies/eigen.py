@@ -22,7 +22,7 @@ from ..core.problem.problem import ScalarProblem
 from ..core.problem.rates import Edge, essential_edge
 from ..core.solvers.eigen import SEPARATION, SOUND, Modes, lowest_modes
 from ..core.solvers.lanczos import basis_size
-from ..core.support.arrays import EPS, Array, l2_norm, merged, peak, without_near_twins
+from ..core.support.arrays import EPS, Array, l2_norm, merged, peak
 from ..core.support.errors import InputError, SolveError
 from .comparison import Subject
 from .critical import Measured, critical_length
@@ -33,7 +33,7 @@ from .records import Notice, Spectrum
 from .remarks import input_notes, input_warnings
 from .resolution import data_jumps
 from .solutions import choice_notes, identity, total_error
-from .spectra import EFFORT, MODE_NOISE, Found, for_modes, not_isolated, require_bounded, require_room
+from .spectra import EFFORT, MODE_NOISE, Found, for_modes, graded_toward, not_isolated, require_bounded, require_room
 from .watching import UNVERIFIED, Interrupted, Status, Watch
 
 if TYPE_CHECKING:
@@ -41,8 +41,6 @@ if TYPE_CHECKING:
     from ..core.problem.plane import PlaneProblem
 
 MOST_MODES = 200
-# Shares of the domain. The rate falls linearly toward a wall, which makes sharper peaks than a smooth well does.
-_TOWARD_WALL, _TOWARD_WELL = 0.25 ** np.arange(2, 16), 0.25 ** np.arange(2, 11)
 _ROUNDOFF = 16 * EPS  # relative
 _IGNORED = "The reaction is not part of L + c. To study growth from u = 0, put −∂r/∂u into `absorption`."
 _UNKNOWNS_A_MODE = 32  # high modes need fine grids before a coarser one says anything
@@ -192,12 +190,11 @@ def _with_unit_peaks(shapes: Array) -> Array:
 
 
 def _plan(run: Run, problem: ScalarProblem, count: int, edge: Edge) -> Plan:
-    """A mode just below the edge is sharply peaked at the place where the edge is reached, so grade toward it."""
     domain, absorption, kernel = problem.domain, problem.equation.absorption, problem.equation.kernel
     wells = [edge.place.real] if absorption.constant is None else []
-    places = merged(wells, [wall.place for wall in domain.walls])[: None if kernel.integrable else 0, None]
-    offsets = domain.span * (_TOWARD_WALL if domain.walls else _TOWARD_WELL)
-    extra = without_near_twins(merged(places - offsets, places + offsets), _TOWARD_WALL[-1] / 10 * domain.span)
+    extra = graded_toward(
+        merged(wells, [wall.place for wall in domain.walls])[: None if kernel.integrable else 0], domain
+    )
     return for_modes(problem, Plan([absorption], run.tolerance, extra=extra, global_modes=not len(extra)), count)
 
 

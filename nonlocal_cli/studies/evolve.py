@@ -34,8 +34,8 @@ EFFORT = Effort(cheap_unknowns=400, loosest=1e-4)  # a run four times this size 
 _DEGENERATE = "If a diffusivity vanishes with u, as in dxx(u^2), that may be the method's doing: give grid.h. "
 _COARSE = "If u has grown steep within a cell, that may be the grid's doing: take a smaller h. "
 _NO_FRONT = (
-    "A front has no speed: late in the run it leaves the window or leaps, or nothing crosses the level output.front. "
-    "See diagnostics.csv, and stop earlier or widen the domain."
+    "A front has no speed: late in the run it meets the window's end or leaps, or nothing crosses the level "
+    "output.front. See diagnostics.csv, and stop earlier or widen the domain."
 )
 _CHEAP_AT_A_THRESHOLD = 100  # unknowns: its steps grow in number with the nodes
 # A run for the estimate may take this many times the steps, and as many more as it would before turning implicit.

@@ -7,8 +7,8 @@ from ..core.support.arrays import Array, merged
 from .records import Front, Sides
 
 _LAST_SHARE = 0.25  # of the run, over which the speed is fitted
-# A move that is so many times the next largest, and so much of the window, is a leap; among fewer that cannot be told.
-_LEAP, _LEAST_LEAP, _FEWEST_MOVES = 4, 0.02, 3
+_ABRUPT, _FEWEST_MOVES = 4, 3  # a change of pace by this factor is a leap or a halt; fewer moves show no pace
+_NOTICEABLE, _NEAR_END = 0.02, 0.1  # of the window: a move that counts, and a distance from which an end is felt
 _ZOOMS, _SAMPLES = 3, 33  # then a line between two samples misses the crossing by 1e-9 of a knot's spacing squared
 
 
@@ -23,18 +23,22 @@ def front_of(level: float, t: Array, rows: Array, space: Space, output: Output) 
     late = t >= (1 - _LAST_SHARE) * t[-1] * (1 - 1e-12)
     late[-2:] = True
     speeds = [
-        way * float(np.polyfit(t[late], own, 1)[0]) if _is_one_front(own, float(np.ptp(output.axes[0]))) else None
+        way * float(np.polyfit(t[late], own, 1)[0]) if _is_one_front(own, output.axes[0]) else None
         for way, own in zip((-1, 1), places[late].T, strict=True)
     ]
     return Front(places[:, 0], places[:, 1], Sides(*speeds))
 
 
-def _is_one_front(places: Array, span: float) -> bool:
-    """When the outermost crossing leaves the window, as a pulse's does, another takes its place."""
-    moves = np.abs(np.diff(places))
+def _is_one_front(places: Array, window: Array) -> bool:
+    """At the end of the window a front halts; or it leaves, and another crossing takes its place."""
+    moves, span = np.abs(np.diff(places)), np.ptp(window)
     if not len(moves) or not np.isfinite(moves).all():
         return False
-    return len(moves) < _FEWEST_MOVES or bool(moves.max() < max(_LEAP * np.sort(moves)[-2], _LEAST_LEAP * span))
+    if len(moves) < _FEWEST_MOVES or np.ptp(places) < _NOTICEABLE * span:
+        return True
+    leaps = moves.max() > max(_ABRUPT * np.sort(moves)[-2], _NOTICEABLE * span)
+    at_end = np.abs(window[[0, -1]] - places[-1]).min() < _NEAR_END * span
+    return not (leaps or (at_end and _ABRUPT * moves[-2:].mean() < moves.mean()))
 
 
 def _outermost(x: Array, excess: Array) -> tuple[float, float]:

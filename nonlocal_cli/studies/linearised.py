@@ -26,6 +26,7 @@ _LENGTHS = 2.0 ** np.arange(0, -40, -0.5)  # of the domain
 _FAILED = 1e-6  # a relative error in an eigenvalue that is no result
 _SHORTEST, _UNBOUNDED = 1e9, 1e-6  # waves in a domain; and the share of their rates that is growth, not round-off
 _MARGIN = 2  # the sampled growth rests on rough symbols
+_VARIES = 1e-6  # relative: more than round-off
 _ZOOMS, _STENCIL = 14, np.linspace(-1, 1, 7)
 
 
@@ -33,6 +34,7 @@ class Linearised:
     def __init__(self, problem: Problem, space: Space, system: Discretised, u: Array) -> None:
         self._problem, self._space, self._system, self._u = problem, space, system, u
         self._matrix, self._count = system.linearise(0.0, u), len(problem.domains)
+        self.edge_place: complex | None = None  # where `question` found the edge, unless that is the same everywhere
         self._generations, self._held = problem.in_generations, system.profiles(np.zeros(1), 0 * u[None])
 
     def rows(self, change: Array) -> Array:
@@ -49,9 +51,15 @@ class Linearised:
         places = self._places()
         checked = places is not None or (self._count > 1 and not signs_only)
         shifted = not bounded or (lattice and not self._generations)
-        return Question(
-            count, accuracy, self._generations, self._shift() if shifted else None, edge, signs_only, checked, places
-        )
+        shift = self._shift() if shifted else None
+        return Question(count, accuracy, self._generations, shift, edge, signs_only, checked, places, self._ring())
+
+    def _ring(self) -> tuple[int, int] | None:
+        if not self._problem.domain.periodic:
+            return None
+        nodes = self._space.nodes
+        rows, columns = len(np.unique(nodes.imag)), len(np.unique(nodes.real))
+        return (rows, columns) if rows * columns * self._count == len(self._u) else None
 
     def _places(self) -> Array | None:
         """Of the unknowns, if there is a drift that does not lead round a ring."""
@@ -133,6 +141,7 @@ class Linearised:
             points = space.domain.clipped(points)
             at, edge = best(space.evaluate(entries, points))
             place, width = points[at], width / 3
+        self.edge_place = place if np.ptp(entries, axis=1).max() > _VARIES * peak(entries) else None
         return edge
 
 

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any
 
 import numpy as np
 
 from ..case.boundaries import side_table
 from ..case.case import Run
-from ..case.methods import REFERENCE
-from ..case.schema import WholePlane
+from ..case.methods import REFERENCE, method_of
+from ..case.schema import Solver, WholePlane
 from ..case.setup import ScalarSetup, Setup
 from ..core.functions.fields import Field, jumps_at_seam
 from ..core.methods.method import Computed
@@ -21,9 +21,6 @@ from .comparison import LEAST_JUMP, Estimate
 from .records import Notice
 from .resolution import data_jumps, gap_at, missed_feature, moving_jump, resolves_kernel
 from .theory import failed_moments, far_source, hypotheses, inflow_from_slopes
-
-if TYPE_CHECKING:
-    from ..core.problem.plane import InPlane
 
 _SAME_STEP = 1e-9  # relative: a step typed to ten digits divides the domain
 _LISTED = 4  # places in one message
@@ -103,10 +100,10 @@ def about_cut(setup: Setup, computed: Computed[Any], found: Estimate | None) -> 
 
 
 def _suits_spectral(setup: Setup) -> bool:
-    from ..core.methods.plane.suitability import require_suitable
-
     try:
-        require_suitable(cast("InPlane", setup.problem), (), moving_jump(setup))
+        method_of(Solver.model_validate({}), None, {}, setup.run.box).require_suitable(
+            setup.problem, moving_jump(setup)
+        )
     except InputError:
         return False
     return True

@@ -10,7 +10,7 @@ from ..case.case import Run
 from ..core.methods.method import Plan
 from ..core.problem.domain import Domain
 from ..core.problem.problem import Problem
-from ..core.support.arrays import EPS, Array
+from ..core.support.arrays import EPS, Array, merged, without_near_twins
 from ..core.support.errors import InputError
 from .comparison import Effort
 from .planning import MOST_KEPT_VALUES
@@ -18,6 +18,8 @@ from .records import Notice, Spectrum
 
 EFFORT = Effort(cheap_unknowns=2000, loosest=1e-7)  # eigenvalues need only half as many digits of the modes
 MODE_NOISE = 100 * EPS  # relative; that of a mode grows as it nears the edge
+# Shares of the domain. The rate falls linearly toward a wall, which makes sharper peaks than a smooth well does.
+_TOWARD_WALL, _TOWARD_WELL = 0.25 ** np.arange(2, 16), 0.25 ** np.arange(2, 11)
 _MODES_A_PANEL = 4  # half-waves that a first panel can hold
 _DIPS, _MOST_FOR_DIPS = 12, 512  # modes to a kernel's width that take in the dips of its symbol, as far as is cheap
 
@@ -39,6 +41,13 @@ def for_modes(problem: Problem, plan: Plan, count: int) -> Plan:
         fewest_modes=math.ceil(max(plan.fewest_modes, 2 * waves, min(dips, _MOST_FOR_DIPS))),
         between_samples=False,
     )
+
+
+def graded_toward(places: Array, domain: Domain) -> Array:
+    """Edges for panels. A mode just off the edge is sharply peaked at the place where the edge is reached."""
+    offsets = domain.span * (_TOWARD_WALL if domain.walls else _TOWARD_WELL)
+    edges = merged(places[:, None] - offsets, places[:, None] + offsets)
+    return without_near_twins(edges, _TOWARD_WALL[-1] / 10 * domain.span)
 
 
 def not_isolated(isolated: Array, edge: str, if_none: str) -> list[Notice]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..case.build import data_fields, require_steady, set_up
 from ..case.case import Run
-from ..case.setup import ScalarSetup, Setup
+from ..case.setup import ScalarSetup, Setup, model_of
 from ..case.shorthand import prepared
 from ..core.equations.discretised import discretised
 from ..core.methods.method import Attempt, Outcome, Task
@@ -31,17 +31,17 @@ from .records import Notice, Spectrum
 from .remarks import in_users_terms, input_notes, input_warnings
 from .solutions import identity, total_error
 from .solve import steady_task
-from .spectra import EFFORT, Found, for_modes, not_isolated, require_bounded, require_room
+from .spectra import EFFORT, Found, for_modes, graded_toward, not_isolated, require_bounded, require_room
 from .watching import Status, Watch
 
 _SHARPER = 1e-2  # of the accuracy asked: an eigenvalue may be far more sensitive than its residual shows
 _LOOSEST = 1e-7  # relative, in an eigenvalue
-_DOUBTFUL = 1e-2  # of the largest value: growth that is not taken for nought, whatever its error
+_NEARLY_NEUTRAL = 0.05  # of the equations' rates: the most that a mode may grow, within its error, and count as neutral
+_BESIDE_EDGE = 1e-2  # relative: a value any farther from the edge shows without a shift
 _NEUTRAL = "The least stable mode is neutral to within the error estimate."
 _UNDECIDED = Notice(
     "undecided",
-    "The least stable mode grows, but by less than the error estimate, so stability cannot be told. A pattern that can "
-    "slide has such modes on a coarse grid. Take a smaller h.",
+    "The error estimate is too large to tell whether the least stable mode grows. Take a smaller h.",
 )
 
 
@@ -49,6 +49,7 @@ class _Result(NamedTuple):
     rates: Rates
     modes: Array  # by mode, field and node
     edge: complex | None
+    edge_place: complex | None
 
 
 def stability(run: Run, count: int, status: Status | None, diagnose: bool) -> Found:
@@ -63,9 +64,14 @@ def stability(run: Run, count: int, status: Status | None, diagnose: bool) -> Fo
     plan = plan_for(setup, fields)
     plan = replace(for_modes(model, plan if scalar else for_model(setup, plan), count), watched=plan.watched[:0])
     task, watch = _task(setup, pulled, count), Watch[_Result](status)
-    computed = watch.compute(run.method, model, plan, task, f"finding modes at L = {run.scope['L']:g}")
-    own, grid, found = computed.outcome, run.method.fixed(), None
-    output, (rates, modes, edge) = own.space.output(model.domain, run.points), own.result
+    computed = watch.compute(run.method, model, plan, task, doing := f"finding modes at L = {run.scope['L']:g}")
+    rates, _, edge, place = computed.outcome.result
+    if run.on_interval and place is not None and not rates.isolated[0] and not watch.interrupted:
+        plan = replace(plan, extra=graded_toward(np.array([place.real]), model.domain), global_modes=False)
+        task = _task(setup, pulled, count, beside_edge=True)
+        computed = computed if run.method.fixed() else watch.compute(run.method, model, plan, task, doing)
+    own, grid, found, subject = computed.outcome, run.method.fixed(), None, None
+    output, (rates, modes, edge, _) = own.space.output(model.domain, run.points), own.result
     if grid and diagnose and run.spec.solver.estimate:
         subject = Subject(model, grid, plan, watch.reporting(task, "estimating the error"), own, output.x, EFFORT)
         found = watch.unless_interrupted(partial(estimate, subject))
@@ -73,7 +79,13 @@ def stability(run: Run, count: int, status: Status | None, diagnose: bool) -> Fo
     limit = -np.inf if edge is None else float(instability(np.array(edge), generations))
     isolated = rates.isolated & (growth - (error or 0.0) > limit)
     shapes = _with_unit_peaks(modes, output)
-    stable = _verdict(float(growth[0]), error or 0.0, rates.scale)
+    doubt = error or 0.0
+    if subject and found and count > 1 and abs(growth[0]) <= doubt:  # later values may err far more than the first
+        first = replace(subject, task=_task(setup, pulled, 1), outcome=replace(own, numbers=own.numbers[::count]))
+        alone = total_error(run, computed, watch.unless_interrupted(partial(estimate, first)), model.domain).linf
+        doubt = min(doubt, alone or doubt)
+    pace = max(rates.scale, abs(edge or 0), 0.0 if scalar else peak(model_of(setup).growth()))
+    stable = _verdict(float(growth[0]), max(doubt, NEUTRAL * rates.scale), pace)
     doubts = [_UNDECIDED] * (stable is None)
     names = [quantity.name for quantity in setup.quantities]
     spectrum = Spectrum(
@@ -83,7 +95,7 @@ def stability(run: Run, count: int, status: Status | None, diagnose: bool) -> Fo
         warnings=in_users_terms(
             run, (*input_warnings(run), *about_estimate(found), *_about_edge(isolated, edge, generations), *doubts)
         ),
-        notes=input_notes(run) + notes + (_NEUTRAL,) * bool(stable and abs(growth[0]) <= (error or 0.0)),
+        notes=input_notes(run) + notes + (_NEUTRAL,) * bool(stable and abs(growth[0]) <= doubt),
         eigenvalues=-growth,
         modes=shapes[:, 0].real,
         isolated=isolated,
@@ -99,13 +111,16 @@ def stability(run: Run, count: int, status: Status | None, diagnose: bool) -> Fo
 
 
 def _verdict(growth: float, error: float, scale: float) -> bool | None:
-    if growth > max(error, NEUTRAL * scale):
-        return False
-    return True if growth <= _DOUBTFUL * scale else None
+    if abs(growth) > error:
+        return growth < 0
+    return True if growth + error <= _NEARLY_NEUTRAL * scale else None
 
 
-def _task(setup: Setup, pulled: Problem, count: int) -> Task[_Result]:
-    """Conserved totals are `pulled` to those of the guess while the state is sought, and then let go."""
+def _task(setup: Setup, pulled: Problem, count: int, beside_edge: bool = False) -> Task[_Result]:
+    """Conserved totals are `pulled` to those of the guess while the state is sought, and then let go.
+
+    If no value lies far from the edge, a shift `beside_edge` draws out those that hide among the many behind it.
+    """
     settle = steady_task(setup.starts)
 
     def task(attempt: Attempt[Any]) -> Outcome[_Result]:
@@ -117,12 +132,14 @@ def _task(setup: Setup, pulled: Problem, count: int) -> Task[_Result]:
         system = discretised(model, space, Products.FEW, state.profiles, np.resize(units, len(rest)))
         about = Linearised(model, space, system, u := system.packed(state.profiles))
         question = about.question(count, _SHARPER * min(attempt.accuracy or 1.0, setup.run.tolerance, _LOOSEST))
+        if beside_edge and (edge := question.edge) is not None and not (edge.imag or model.in_generations):
+            question = replace(question, shift=edge.real + _BESIDE_EDGE * max(abs(edge), system.slowest))
         rates = least_stable(system, u, question)
         require_sound(rates)
         values = np.pad(rates.values, (0, count - len(rates.values)), mode="edge")
         return Outcome(
             space,
-            _Result(rates, np.array([about.rows(vector) for vector in rates.vectors]), question.edge),
+            _Result(rates, np.array([about.rows(vector) for vector in rates.vectors]), question.edge, about.edge_place),
             state.profiles,
             rates.scale * np.maximum(state.roughness / (state.size or 1.0), about.roughness(rates, question.edge)),
             state.iterations + system.iterations,

@@ -148,3 +148,21 @@ def test_the_put_has_mertons_price():
         price += 100 * np.exp(-0.0125 - 0.025) * 0.025**n / factorial(n) * payoff
     found = evolve(shipped("merton")).final
     assert abs(found.probes[0].u - price) < min(1e-5, 3 * found.error_estimate)
+
+
+def test_a_sweep_lists_and_resumes_the_speeds_of_fronts(cli, monkeypatch):
+    """Those of the bistable equation are (1 − 2a)/√2."""
+    Path("front.toml").write_text("""
+        parameters = { a = [0.2, 0.4] }
+        fields.u = { rate = "dxx(u) + u*(1 - u)*(u - a)", initial = "1/(1 + exp(x/sqrt(2)))" }
+        boundary = { type = "no-flux" }
+        grid = { L = 20 }
+        time = { end = 4 }
+        output = { front = 0.5 }
+    """)
+    monkeypatch.setattr(Checkpoint, "finish", lambda self, complete: None)
+    for more in ([], ["--resume"]):
+        cli("sweep", "front.toml", "-o", "a", "--no-plot", *more)
+        rows = list(csv.DictReader(Path("a/errors.csv").read_text().splitlines()))
+        assert [float(row["speed_right"]) for row in rows] == approx([0.6 / 2**0.5, 0.2 / 2**0.5], abs=1e-5)
+        assert list(rows[0])[-3:] == ["seconds", "speed_left", "speed_right"]

@@ -144,3 +144,31 @@ def test_the_files_of_the_three_commands(cli):
     assert (header, summary["state"], summary["stable"]) == ("k,growth,frequency", {"u": approx(1)}, False)
     header, summary = written("eigen", "state.csv")
     assert (header, summary["growth_rates"]) == ("x,u", [{"re": approx(0.0644711748669), "im": 0}])
+
+
+def test_a_habitat_that_moves_too_fast():
+    """The shift moves the kinks of the state. At the collapse, 2K has the eigenvalue 1."""
+    x = np.linspace(-1, 1, 801)
+
+    def excess(shift, nodes):
+        weights = np.diff(nodes)[0] * np.r_[0.5, np.ones(len(nodes) - 2), 0.5]
+        matrix, vector = 2 * np.exp(-2 * np.abs(nodes[:, None] - nodes + shift)) * weights, np.ones(len(nodes))
+        for _ in range(100):
+            vector = matrix @ (vector / vector.max())
+        return vector.max() - 1
+
+    fields = {"u": {"next": "conv(K, 2*u/(1 + u))", "guess": 1}}
+    found = branch(model(fields, {"K": named("exponential", 0.5, shift="-p")}, L=1, **moving(0.54, 2, steps=4)))
+    assert [point.type for point in found.points] == ["branch"]
+    assert found.points[0].parameter == approx(brentq(excess, 0.5, 0.6, (x,)), abs=1e-5)
+
+
+def test_the_fold_of_a_steep_bump_is_found_again_and_the_boundary_hardly_moves_it():
+    fields = {"u": {"rate": "-u + conv(K, 1/(1 + exp(-20*(u - p))))", "guess": "0.6*exp(-x^2)"}}
+    kernels = {"K": {"type": "formula", "formula": "(1 - abs(y))*exp(-abs(y))"}}
+    (ring,), (line,) = (
+        branch(model(fields, kernels, boundary, 10, **moving(0.35, 0.6, steps=18))).points
+        for boundary in (PERIODIC, None)
+    )
+    assert max(ring.error_estimate, line.error_estimate) < 1e-9
+    assert ring.parameter == approx(line.parameter, abs=1e-7)

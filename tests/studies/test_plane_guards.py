@@ -96,3 +96,10 @@ def test_heat_that_spreads_far_over_the_whole_plane():
 def test_r_outside_a_kernel_is_explained():
     with pytest.raises(InputError, match=r"(?s)fields\.u\.rate.*write sqrt\(x\^2 \+ y\^2\)"):
         in_plane(fields={"u": {"rate": "laplace(u) + exp(-r)"}})
+
+
+def test_spectral_is_not_advised_where_it_would_refuse(monkeypatch):
+    monkeypatch.setattr("nonlocal_cli.core.methods.cells.method._FEW_CELLS", 30_000)
+    tables = {"kernel": {"type": "fractional", "alpha": 1}, "equation": {"forcing": "(1 + x^2 + y^2)^-1.5"}}
+    (warning,) = solve(in_plane(WHOLE_PLANE, 0.1, None, (-2, 2), (-2, 2), **tables)).warnings
+    assert warning.code == "truncation" and "spectral" not in warning.message

@@ -191,3 +191,24 @@ def test_the_operator_has_zero_exterior_data():
     assert L @ np.ones(len(L.nodes)) == approx(1 - inside.prod(axis=1), abs=1e-6)
     u, v = np.random.default_rng(0).random((2, len(L.nodes)))
     assert v @ (L @ u) == approx((L.T @ v) @ u, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("walled", [False, True])
+def test_two_fields_that_disperse_have_no_false_modes_below_the_edge(walled):
+    x, weights = np.polynomial.legendre.leggauss(300)
+    arrivals = np.exp(-2 * (x[:, None] - x) ** 2) * math.sqrt(2 / math.pi) * weights
+    spread, same = arrivals - np.diag(arrivals.sum(axis=1) if walled else 1 + 0 * x), np.eye(len(x))
+    truth = np.sort(np.linalg.eigvals(np.block([[spread, -0.1 * same], [0.1 * same, 2 * spread]])).real)[::-1]
+    fields = {"u": "disperse(K, u) - 0.1*v", "v": "2*disperse(K, v) + 0.1*u"}
+    found = eigen(model(fields, {"K": named("gaussian", 0.5)}, NO_FLUX if walled else None, 1), 5)
+    assert found.growth_rates.real == approx(truth[:5], abs=1e-10)
+
+
+def test_a_pulse_that_leaves_the_window_has_no_speed():
+    fields = {"u": {"rate": "-dx(u) + 0.01*dxx(u)", "initial": "exp(-x^2)"}}
+    inside, gone = (evolve(model(fields, L=5, time={"end": end}, output={"front": 0.5})) for end in (3, 4.6))
+    assert inside.front.speed == approx((-1, 1), abs=0.02)
+    assert gone.front.speed.left == approx(-1, abs=0.02) and gone.front.speed.right is None
+    assert "window's end" in gone.final.notes[-1]
+    across = evolve(model(fields, None, PERIODIC, 5, time={"end": 5}, output={"front": 0.5}))
+    assert across.front.speed == (None, None)

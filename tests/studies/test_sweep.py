@@ -13,7 +13,7 @@ from pytest import approx
 
 from nonlocal_cli import InputError, SolveError, sweep
 from nonlocal_cli.studies.calls import Lost
-from nonlocal_cli.studies.sweep import sweep_from
+from nonlocal_cli.studies.sweep import notes_of, sweep_from
 from nonlocal_cli.studies.workers import run_all
 
 
@@ -140,3 +140,16 @@ def test_a_model_in_the_plane_is_swept_by_others(on_dask):
     else:
         found = sweep(problem, jobs=2)
     assert [row.solution.fields["v"][3, 4] for row in found.rows] == approx([0.5, 0.25], abs=1e-9)
+
+
+def test_a_probe_that_sets_the_estimate_is_named_as_the_cause():
+    steep = {"kernel": {"type": "fractional", "alpha": 0.5}, "L": 1, "h": [0.02, 0.01], "forcing": 1}
+    plain, probed = (sweep(case(output={"probes": probes}, **steep)) for probes in ([0], [0.999]))
+    assert plain.order[-1] == approx(0.25, abs=0.02) and not notes_of(plain)
+    assert ["A probe errs more" in note for note in notes_of(probed)] == [True]
+
+
+def test_a_note_of_one_run_says_which():
+    steep = {"kernel": {"type": "fractional", "alpha": "a"}, "L": 1, "forcing": 1, "parameters": {"a": [0.3, 1.5]}}
+    (note,) = notes_of(sweep(case(**steep)))
+    assert note.startswith("At a = 0.3, L = 1: u is very steep")

@@ -117,6 +117,10 @@ class Circuit:
         self.rates = [self._back(index, self._slot(rate)) for index, rate in enumerate(model.rates)]
         self._at_time = lru_cache(_REMEMBERED)(self._given_at)
 
+    @property
+    def by_symbols(self) -> bool:
+        return self._model.domain.is_interval and self._calculus.by_symbols
+
     def _given_at(self, t: float) -> list[Any]:
         values = self._values.copy()
         values[self._time] = t

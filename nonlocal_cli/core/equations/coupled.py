@@ -7,12 +7,10 @@ import numpy as np
 
 from ..functions.plane import spelt
 from ..methods.calculus import ModelSpace
-from ..methods.fourier.calculus import DENSE_SOLVE
-from ..methods.fourier.modes import FourierModes
 from ..methods.space import Products
 from ..model.model import Model
 from ..model.structure import operators_in
-from ..support.arrays import EMPTY, Array, merged, peak
+from ..support.arrays import EMPTY, Array, is_near, merged, peak
 from .circuit import Circuit, Unknowns
 from .jacobian import Jacobian, Shared
 from .modal import ModalJacobian
@@ -33,7 +31,7 @@ class Coupled:
         self._model, self._space, self._units = model, space, units
         self._unknowns, self._circuit = self._compiled()
         self._shared = Shared(self._circuit, self._for_each(space.points), products is Products.STEPPING)
-        modal = products is Products.STEPPING and isinstance(space, FourierModes) and self._shared.size > DENSE_SOLVE
+        modal = products is Products.STEPPING and self._circuit.by_symbols
         self._jacobian = ModalJacobian if modal else Jacobian
         self.smooth = not model.switches
         self.weights = np.concatenate([own.weights for own in self._unknowns])
@@ -104,7 +102,12 @@ class Coupled:
                 (branch[:-1] * branch[1:] < 0) & (min(branch.max(), -branch.min()) > depth * peak(branch))
             )
             found.append(x[at] + np.diff(x)[at] * branch[at] / (branch[at] - branch[at + 1]))
-        return merged(*found)
+        places = merged(*found)  # at a jump of the data, a mesh has its edge already
+        return (
+            np.asarray(places[~is_near(places, self._space.breaks, self._model.domain.nudge)])
+            if len(places)
+            else places
+        )
 
     @cached_property
     def cooperative(self) -> bool:

@@ -74,6 +74,7 @@ class Calculus(Protocol):
     """A convolution takes its operand at the points; and before and after those, on each collar that lists it."""
 
     weights: Array  # of the points
+    by_symbols: bool  # whether those of its maps, on the waves of `rfft`, guide a solve better than their factors
 
     def points_for(self, field: Field) -> Array:
         """The points, each on its own side of any jump in the field."""

@@ -91,7 +91,9 @@ class Model(Problem):
 
     @property
     def makes_kinks(self) -> bool:
-        return any(isinstance(node, Pointwise) and node.function.branch for node in self._unsmoothed)
+        return self.makes_jumps or any(
+            isinstance(node, Pointwise) and node.function.branch for node in self._unsmoothed
+        )
 
     @cached_property
     def collars(self) -> dict[int, Collar]:

@@ -61,7 +61,7 @@ class Problem:
 
     @property
     def makes_kinks(self) -> bool:
-        """Likewise for a kink, as that of max(e, 0)."""
+        """Or at least kink, as at max(e, 0)."""
         return False
 
     @property

@@ -1,20 +1,23 @@
 """The least stable modes of any linearisation."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..support.arrays import EPS, Array, peak
 from ..support.threads import one_thread
-from .arnoldi import Ritz, leading
+from .arnoldi import Ritz, leading, within
 from .eigen import SEPARATION
 from .linear import DefectCorrection
-from .system import System
+from .system import Linearisation, System
+from .waves import Waves, waves_of
 
 NEUTRAL = 1e-9  # of the largest rate: growth that counts as none
 _COPIES = 8  # of one eigenvalue, that are sure to be found: as many as a square has symmetries
 _FAR = 30  # times the shift: modes that turn faster are not resolved, and so not sought
 _PATIENCE = 40  # products for each vector of a block, spent on looking for values above the edge
+_FEW_A_WAVE = 12  # unknowns for each value, below which the start would fill the basis
 _TIE = 1e-9  # relative: between two that are equally stable
 _SAFETY, _SOUND = 4, 1e-11  # on the difference between two runs; and a relative one that needs no remedy
 _MOST_TILTS, _STEEPEST, _VISIBLE = 6, 300, 1e-11  # tries; the logarithm that floats allow; of a mode's peak
@@ -34,6 +37,7 @@ class Question:
     signs_only: bool = False  # whether the accuracy is needed only where growth is nearly nought
     checked: bool = False  # whether eigenvalues may be so sensitive to round-off that this must be measured
     places: Array | None = None  # of the unknowns, a column for each axis, if a drift may tilt the modes
+    ring: tuple[int, int] | None = None  # the rows and columns of each field's unknowns, if they are periodic
 
 
 @dataclass(frozen=True)
@@ -94,11 +98,10 @@ def _in_norm(system: System, u: Array, question: Question, tilt: Array | float, 
     def rates(values: Array) -> Array:
         return values if shift is None else shift - 1 / np.where(values == 0, EPS**2, values)
 
-    def merit(values: Array) -> Array:
+    def merit(found: Array) -> Array:
         if shift is None:
-            return instability(values, generations)
-        found = rates(values)
-        return np.asarray(shift - np.abs(shift - found.real) - np.maximum(np.abs(found.imag) - _FAR * shift, 0))
+            return instability(found, generations)
+        return np.asarray(shift - np.abs(shift - found.real) - np.maximum(np.abs(found.imag) - _FAR * abs(shift), 0))
 
     def judged(pairs: Ritz) -> Rates:
         values = rates(pairs.values)
@@ -115,7 +118,7 @@ def _in_norm(system: System, u: Array, question: Question, tilt: Array | float, 
             instability(found.values, generations)
         )
         sharp = (found.errors < allowed) | (pairs.residuals < _ROUNDOFF * peak(pairs.values))
-        return bool((sharp | ~found.isolated).all() and (found.isolated.all() or products > _PATIENCE * len(start)))
+        return bool((sharp | ~found.isolated).all() and (found.isolated.all() or products > _PATIENCE * block))
 
     start = np.random.default_rng(0).standard_normal((min(count, _COPIES), len(u)))
     if near is not None:
@@ -123,12 +126,24 @@ def _in_norm(system: System, u: Array, question: Question, tilt: Array | float, 
             near.vectors.real + near.vectors.imag
         )
         start = mixed / (peak(mixed) or 1.0) + question.accuracy**0.25 * start
+    start, block = np.sqrt(system.weights) * start, len(start)
+    found = None
     with one_thread():  # the products are too small to share
-        found = judged(
-            leading(
-                apply, np.sqrt(system.weights) * start, count + 1, merit, lambda own, n: settled(_first(own, count), n)
+        if waves := _waves(matrix, len(u), question):
+            start = root * waves.modes(merit(waves.values), count + 1)
+            pairs = within(lambda rows: -root * np.array(list(map(matrix.apply, rows / root))), start, count + 1, merit)
+            gains = pairs.values if shift is None else 1 / (shift - pairs.values)
+            found = judged(Ritz(gains, pairs.vectors, pairs.residuals * (1 if shift is None else np.abs(gains) ** 2)))
+        if found is None or peak(found.errors[found.isolated]) > max(question.accuracy, _SOUND) * found.scale:
+            found = judged(
+                leading(
+                    apply,
+                    start,
+                    count + 1,
+                    lambda own: merit(rates(own)),
+                    lambda own, n: settled(_first(own, count), n),
+                )
             )
-        )
     # Round-off may split a double eigenvalue into a complex pair, whose modes are the two parts of either vector.
     split = np.abs(found.values.imag) < _TIE * found.scale
     parts = np.where(found.values.imag[:, None] < 0, found.vectors.imag, found.vectors.real)
@@ -139,6 +154,12 @@ def _in_norm(system: System, u: Array, question: Question, tilt: Array | float, 
     scale = max(peak(values[order] + generations), system.slowest)
     errors = np.where(found.isolated, found.errors + split * np.abs(found.values.imag), SEPARATION * scale)
     return Rates(values[order], vectors[order], found.isolated[order], errors[order], scale)
+
+
+def _waves(matrix: Linearisation, size: int, question: Question) -> Waves | None:
+    if not question.ring or size <= _FEW_A_WAVE * (question.count + 1):
+        return None
+    return waves_of(lambda v: -matrix.apply(v), size // math.prod(question.ring), question.ring)
 
 
 def _first(pairs: Ritz, count: int) -> Ritz:

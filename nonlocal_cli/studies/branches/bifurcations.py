@@ -116,7 +116,14 @@ def _verified(kind: str, test: _Test, station: Station, step: float) -> Located:
         sheet, point, tangent = station.sheet.carried(station.point, station.tangent, attempt.space)
         there = replace(station, sheet=sheet, point=point, tangent=sheet.curve(station.size, point.p).unit(tangent))
         accuracy = SHARPER * run.tolerance * scale
-        point, error = _from_both_sides(there, step) if test.singular else _by_secants(test, there, step, accuracy)
+        try:
+            point, error = (
+                _from_both_sides(test, there, step) if test.singular else _by_secants(test, there, step, accuracy)
+            )
+        except SolveError:
+            if kind != "branch" or test.singular:
+                raise
+            point, error = _from_both_sides(test, there, step)  # where another branch crosses, Newton's method may fail
         own = sheet.outcome(point)
         roughness = own.roughness / (own.size or 1.0)
         if test.crossing is not None:
@@ -170,14 +177,18 @@ def _by_secants(test: _Test, station: Station, step: float, accuracy: float) -> 
     raise SolveError("the point was lost on another grid")
 
 
-def _from_both_sides(station: Station, step: float) -> tuple[Point, float]:
-    """Where the parameter turns, by a polynomial through states that keep their distance."""
+def _from_both_sides(test: _Test, station: Station, step: float) -> tuple[Point, float]:
+    """By polynomials through states that keep their distance. If `singular`, it is where the parameter turns."""
     points = [_ahead(station, share * step / 2) for share in _SIDES.tolist()]
+    rises = np.array([point.p - station.point.p for point in points])
+    values = rises if test.singular else np.array([test(station, point) for point in points])
 
-    def turning(chosen: slice) -> float:
-        rises = [point.p - station.point.p for point in points[chosen]]
-        fit = np.polynomial.Polynomial.fit(_SIDES[chosen], rises, len(rises) - 1)
-        return station.point.p + float(fit(min(np.asarray(fit.deriv().roots()).real.tolist(), key=abs)))
+    def parameter(chosen: slice) -> float:
+        rise, own = (
+            np.polynomial.Polynomial.fit(_SIDES[chosen], y[chosen], len(y[chosen]) - 1) for y in (rises, values)
+        )
+        roots = np.asarray((own.deriv() if test.singular else own).roots())
+        return station.point.p + float(rise(min(roots.tolist(), key=abs).real))
 
-    best = turning(slice(None))
-    return Point((points[3].u + points[4].u) / 2, best), abs(best - turning(slice(1, -1)))
+    best = parameter(slice(None))
+    return Point((points[3].u + points[4].u) / 2, best), abs(best - parameter(slice(1, -1)))

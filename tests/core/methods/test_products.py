@@ -146,3 +146,10 @@ def test_what_it_cannot_do_is_refused_with_a_step(study, key, tables):
 def test_a_source_with_no_sink_is_refused(boundary, words):
     with pytest.raises(InputError, match=words):
         solve(in_plane(boundary, kernel=GAUSSIAN, equation={"forcing": "exp(-4*(x^2 + y^2))"}))
+
+
+def test_a_density_of_distances_in_a_box_aims_at_six_digits():
+    tables = {"kernel": formula("exp(-r/0.3)/0.3", per="distance"), "equation": {"forcing": 1, "absorption": 1}}
+    found, cells = (solve(in_plane(h=h, output={"probes": [[0, 0]]}, **tables)) for h in (None, 0.02))
+    assert 1e-9 < found.error_estimate / found.u.max() < 1e-6
+    assert found.probes[0].u == approx(cells.probes[0].u, abs=cells.error_estimate)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from cases import NO_FLUX, PERIODIC, assert_converges, dirichlet, in_plane, model
+from cases import NO_FLUX, PERIODIC, assert_converges, dirichlet, fractional, in_plane, model, named
 from pytest import approx
 
 from nonlocal_cli import InputError, eigen, evolve, solve, sweep
@@ -59,3 +59,45 @@ def test_a_flux_into_a_wall_of_the_plane_is_refused():
     fields = {"u": {"rate": "laplace(u) - u + x"}, "v": {"rate": "dx(u) - v"}}
     with pytest.raises(InputError, match="pile up"):
         solve(in_plane(NO_FLUX, 0.1, fields=fields))
+
+
+BENJAMIN_ONO = {"rate": "-dx(u^2) - dx(disperse(K, u))", "exact": "sinh(1)/(cosh(1) - cos(x - t/tanh(1)))"}
+
+
+def test_the_periodic_wave_of_benjamin_and_ono():
+    fields, kernels = {"u": BENJAMIN_ONO | {"initial": "sinh(1)/(cosh(1) - cos(x))"}}, {"K": fractional(1)}
+    final = evolve(model(fields, kernels, PERIODIC, "pi", time={"end": 1})).final
+    assert final.error_linf < final.error_estimate < 1e-6
+    steps = ["pi/50", "pi/100"]
+    assert_converges(sweep(model(fields, kernels, PERIODIC, "pi", steps, time={"end": 1})), 1, 8e-3)
+
+
+@pytest.mark.parametrize(("rate", "boundary"), [("disperse(K, dx(u))", PERIODIC), ("-dxx(disperse(K, u))", NO_FLUX)])
+def test_a_fractional_term_takes_no_other_derivative(rate, boundary):
+    with pytest.raises(InputError, match="periodic, and from outside"):
+        solve(model({"u": f"{rate} - u + 1"}, {"K": fractional(1)}, boundary))
+
+
+def test_a_soliton_on_many_modes():
+    fields = {"u": {"rate": "-6*u*dx(u) - dx(dxx(u))", "initial": "2*sech(x)^2", "exact": "2*sech(x - 4*t)^2"}}
+    final = evolve(model(fields, None, PERIODIC, 80, time={"end": 1, "saves": 2})).final
+    assert final.unknowns > 700 and final.error_linf < final.error_estimate < 2e-6
+    assert 0 < final.iterations < 5000  # differences as the guide take several times as many
+
+
+@pytest.mark.parametrize("boundary", [PERIODIC, NO_FLUX])
+def test_nonlocal_cahn_hilliard_is_well_posed_by_its_departures(boundary):
+    """The diffusivity is 3u² − 1, plus three times the rate of leaving."""
+    kernels, tables = {"K": named("gaussian", 0.1)}, {"time": {"end": 0.02, "saves": 2}}
+    leaving = "conv(K, 1)" if boundary is NO_FLUX else "1"
+    short, expanded = (
+        evolve(model({"u": {"rate": rate, "initial": "0.1*cos(2*pi*x)"}}, kernels, boundary, 0.5, **tables)).final
+        for rate in ("dxx(u^3 - u - 3*disperse(K, u))", f"dxx(u^3 - u - 3*conv(K, u) + 3*u*{leaving})")
+    )
+    assert np.abs(short.u - expanded.u).max() < short.error_estimate + expanded.error_estimate < 1e-6
+
+
+def test_departures_too_weak_to_make_it_well_posed():
+    fields = {"u": {"rate": "dxx(u^3 - u - 0.9*disperse(K, u))", "initial": "0.1*cos(2*pi*x)"}}
+    with pytest.raises(InputError, match="diffusion is negative"):
+        evolve(model(fields, {"K": named("gaussian", 0.1)}, PERIODIC, 0.5, time={"end": 1}))

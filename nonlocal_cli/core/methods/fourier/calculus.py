@@ -15,7 +15,7 @@ from ..quadrature.coarsening import coarsened
 from ..quadrature.weights import hat_weights
 from ..space import Space
 
-DENSE_SOLVE = 700  # unknowns, up to which dense factors are quicker than iterating
+_DENSE_SOLVE = 700  # unknowns, up to which dense factors are quicker than iterating
 _DENSE_PRODUCT = 128  # nodes, up to which a matrix is quicker than two FFTs
 # Differences that stand in for derivatives in a preconditioner. Of fourth order, they stay within a factor of two.
 _FIRST, _SECOND = np.array([-1, 8, 0, -8, 1]) / 12, np.array([-1, 16, -30, 16, -1]) / 12
@@ -34,7 +34,7 @@ class FourierCalculus:
     def __init__(self, space: Space, fields: int) -> None:
         self._x, self.weights, self._h = space.nodes, space.weights, float(space.weights[0])
         self._k = 2 * np.pi / space.domain.span * np.arange(len(self._x) // 2 + 1)
-        self._dense = fields * len(self._x) <= DENSE_SOLVE
+        self.by_symbols = fields * len(self._x) > _DENSE_SOLVE
         self._transformed = (EMPTY, EMPTY)
 
     def points_for(self, field: Field) -> Array:
@@ -58,7 +58,7 @@ class FourierCalculus:
         def by_transform(values: Array) -> Array:
             return np.asarray(np.fft.irfft(symbol * self._spectrum(values), count) + mean * values[0])
 
-        if not self._dense:
+        if self.by_symbols:
             on_waves = np.append(symbol[:-1], symbol[-1].real)  # the shortest is a cosine alone
             return Map(by_transform, lambda: coarsened(taps(), self._x, periodic=True), False, lambda _: on_waves)
         matrix = np.fft.irfft(symbol, count)[np.arange(count)[:, None] - np.arange(count)]

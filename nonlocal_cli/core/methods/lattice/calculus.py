@@ -20,6 +20,8 @@ _DENSE = 1_000_000  # entries, up to which a matrix of long jumps is formed in f
 
 
 class SiteCalculus:
+    by_symbols = False
+
     def __init__(self, domain: Chain, model: Model) -> None:
         self._sites, self._periodic, self._model, self.weights = (
             domain.sites,

@@ -32,6 +32,8 @@ class LocalCalculus:
     Galerkin's weak form, and with two points a panel it is the conservative difference of second order.
     """
 
+    by_symbols = False
+
     def __init__(self, domain: Domain, mesh: Mesh, order: int, breaks: Array) -> None:
         self._domain, self._mesh, self._order, self._cuts = domain, mesh, order, merged(domain.bounds, breaks)
         self._shared = SharedNodes(mesh, order, domain.periodic)

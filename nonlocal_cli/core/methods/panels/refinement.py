@@ -23,7 +23,6 @@ _PATIENCE = ((1e-12, 1), (1e-8, 3), (math.inf, 6))
 _ROOM = 16  # times the narrowest panel: a cut may leave far less than half
 _SLACK = 8  # the last coefficients of a graded layer overstate its error by more than this
 _SOME = 128  # profiles show how all behave
-_JUMP = 1e-2  # of u: a roughness that stays so large is a jump
 _FUTILE_GROWTH = 4  # in the number of panels, with no improvement
 
 
@@ -56,10 +55,10 @@ def refine(levels: Levels[T], level: Level[T]) -> Level[T]:
             return replace(
                 level, obstacle="a singularity of the kernel or the data makes u steeper than panels can follow"
             )
-        stalled = progress.has_stalled(peak(felt), size, len(widths))
-        if stalled and levels.window.makes_jumps and peak(felt) > _JUMP * size:
-            return replace(level, obstacle="a threshold makes a field jump, which only a grid can hold. Give grid.h")
-        if stalled or not (too_rough & (felt > slack * levels.aim * size)).any():
+        if (
+            progress.has_stalled(peak(felt), size, len(widths))
+            or not (too_rough & (felt > slack * levels.aim * size)).any()
+        ):
             break
         marked = too_rough & (felt > (_MARKED_IF_SINGULAR if singular else _MARKED) * peak(felt))
         try:
