@@ -172,3 +172,20 @@ def test_the_fold_of_a_steep_bump_is_found_again_and_the_boundary_hardly_moves_i
     )
     assert max(ring.error_estimate, line.error_estimate) < 1e-9
     assert ring.parameter == approx(line.parameter, abs=1e-7)
+
+
+def test_a_crossing_at_which_newtons_method_fails_is_found_from_both_sides():
+    """The loser leaves where its growth about the winner alone, v = 1, is nought."""
+    kernels = {
+        "K": {"type": "lattice", "formula": "exp(-abs(y - 0.5))", "even": False},
+        "P": {"type": "lattice", "formula": "1/y^2"},
+    }
+    fields = {
+        "u": {"rate": "0.2*disperse(K, u) + u*(1 + 0.3*(x > 0) - u - p*v)", "guess": 0.7},
+        "v": {"rate": "0.1*disperse(P, v) + v*(1 - v - 0.4*u)", "guess": 0.7},
+    }
+    x = np.arange(-8, 9)
+    jumps = 0.2 * np.exp(-np.abs(x[:, None] - x - 0.5))
+    truth = np.linalg.eigvals(jumps + np.diag(1 + 0.3 * (x > 0) - jumps.sum(axis=0))).real.max()
+    (point,) = branch(model(fields, kernels, NO_FLUX, 8, **moving(0.5, 2))).points
+    assert abs(point.parameter - truth) < 3 * point.error_estimate < 1e-6

@@ -212,3 +212,61 @@ def test_a_pulse_that_leaves_the_window_has_no_speed():
     assert "window's end" in gone.final.notes[-1]
     across = evolve(model(fields, None, PERIODIC, 5, time={"end": 5}, output={"front": 0.5}))
     assert across.front.speed == (None, None)
+
+
+HOTSPOT = "0.5 + 3*exp(-((x - 0.737)/0.02)^2)"
+EPIDEMIC = {"E": f"0.3*disperse(K, E) + ({HOTSPOT})*I - E", "I": "0.3*disperse(K, I) + E - I"}
+
+
+def test_a_value_just_off_the_edge_is_drawn_out():
+    """With s = λ + 1.3, it solves (s − 0.3 K)² I = β I. The mode is a peak some 5e-4 wide."""
+    edges = np.unique(np.r_[np.linspace(-2, 2, 9), 0.737 + np.outer([-1, 1], 3.0 ** -np.arange(1, 9)).ravel()])
+    nodes, shares = np.polynomial.legendre.leggauss(10)
+    x, weights = (
+        np.ravel(a + np.diff(edges)[:, None] * b / 2) for a, b in ((edges[:-1, None], nodes + 1), (0, shares))
+    )
+    spread = 0.3 * np.exp(-2 * (x[:, None] - x) ** 2) * math.sqrt(2 / math.pi) * weights - 1.3 * np.eye(len(x))
+    contact = np.diag(0.5 + 3 * np.exp(-(((x - 0.737) / 0.02) ** 2)))
+    truth = np.linalg.eigvals(np.block([[spread, contact], [np.eye(len(x)), spread]])).real.max()
+    found = eigen(model(EPIDEMIC, {"K": named("gaussian", 0.5)}), 1)
+    assert found.isolated[0] and found.growth_rates[0] == approx(truth, abs=1e-8)
+    assert 1e-4 < truth + found.essential_edge < 1e-3
+
+
+def test_a_grid_that_misses_the_growth_gives_no_verdict():
+    found = eigen(model(EPIDEMIC, {"K": named("gaussian", 0.5)}, h=0.1), 1)
+    assert found.growth_rates[0].real < 0 and found.stable is None and "undecided" in codes(found)
+
+
+def test_slow_growth_is_judged_by_its_own_error_and_not_by_that_of_later_values():
+    fields = {"E": "disperse(K, E) + (1 + 0.3*x*y)*I - E", "I": "2*disperse(K, I) + E - 1.01*I"}
+    found = eigen(
+        in_plane(
+            NO_FLUX, 0.125, fields={n: {"rate": r} for n, r in fields.items()}, kernels={"K": named("gaussian", 0.5)}
+        ),
+        3,
+    )
+    assert 0 < found.growth_rates[0].real < found.error_estimate and found.stable is False
+
+
+@pytest.mark.parametrize(("h", "size"), [(None, 1e-11), (0.1, 1e-3)])
+def test_the_crowded_modes_of_a_uniform_state_on_a_long_ring(h, size):
+    fields = {
+        "u": {"rate": "u^2*w - 0.45*u + disperse(K, u) + 0.01*dxx(u)", "guess": 3},
+        "w": {"rate": "1.5 - w - u^2*w + 60*dx(w)", "guess": 0.15},
+    }
+    matrices = (
+        [[0.45 + math.exp(-(k**2) / 8) - 1 - 0.01 * k**2, 9], [-0.9, 60j * k - 10]] for k in np.pi / 50 * np.arange(200)
+    )
+    truth = np.sort(np.linalg.eigvals(list(matrices)).real.ravel())[::-1][:3].repeat(2)
+    found = eigen(model(fields, {"K": named("gaussian", 0.5)}, PERIODIC, 50, h), 6)
+    assert np.abs(found.growth_rates.real - truth).max() <= found.error_estimate < size
+
+
+@pytest.mark.parametrize("boundary", [PERIODIC, NO_FLUX, dirichlet("1 + x")])
+def test_a_small_grid_has_the_same_rates_by_its_matrix_as_by_ffts(boundary, monkeypatch):
+    fields = {"u": "0.1*dxx(u) + disperse(K, u) - v", "v": "conv(K, u) - 3*v + 0.1*dxx(v)"}
+    case = model(fields, {"K": named("exponential", 0.3, shift=0.2)}, boundary, 1, 0.1, solver={"estimate": False})
+    by_matrix = eigen(case, 3).growth_rates
+    monkeypatch.setattr("nonlocal_cli.core.methods.quadrature.line._SMALL", 0)
+    assert eigen(case, 3).growth_rates == approx(by_matrix, abs=1e-9)

@@ -11,13 +11,14 @@ from ...model.collar import Collar
 from ...support.arrays import WHOLE, Array, Function, inside, merged, peak
 from ...support.errors import InputError
 from ...support.legendre import gauss, gauss_on, to_coefficients, vandermonde
-from ..calculus import INSIDE, Factor, Map, Matrix, sparse
+from ..calculus import INSIDE, Factor, Map, Matrix, as_map, sparse
 from .coarsening import coarsened
 from .grid import UniformGrid
 from .local_convolution import LocalConvolution
 from .weights import hat_weights
 
 _MOST_COLLAR_CELLS = 10_000_000
+_SMALL = 170_000  # entries, up to which a matrix is as quick as FFTs, and its factors spare all iteration
 _FAR_RANK = 12  # coefficients across the domain, for what lies at least its length away
 
 
@@ -93,6 +94,11 @@ class Line:
         tilts = np.pad((right - left) / 2, count)[count + band + self._targets[:, None] - seams]
         far_left, far_right = self._far(kernel)
         columns, rows = np.hstack([tilts, far_left]), _stacked((after - before)[seams], far_right)
+        if len(self._targets) * self._size <= _SMALL:
+            offsets = self._targets[:, None] - np.arange(count)
+            folded = np.bincount((np.arange(len(taps)) - band) % count, taps, count)
+            hats = folded[offsets % count] if periodic else np.pad(taps, count)[count + band + offsets]
+            return as_map(hats @ mean + columns @ rows)
 
         def apply(operand: Array) -> Array:
             values = mean @ operand
