@@ -270,3 +270,9 @@ def test_a_small_grid_has_the_same_rates_by_its_matrix_as_by_ffts(boundary, monk
     by_matrix = eigen(case, 3).growth_rates
     monkeypatch.setattr("nonlocal_cli.core.methods.quadrature.line._SMALL", 0)
     assert eigen(case, 3).growth_rates == approx(by_matrix, abs=1e-9)
+
+
+def test_a_double_rate_with_one_mode_is_counted_twice():
+    fields = {"u": "0.1*dxx(u) + disperse(K, u) - v", "v": "conv(K, u) - 2*v + 0.1*dxx(v)"}
+    found = eigen(model(fields, {"K": named("exponential", 0.3)}, PERIODIC, 1, solver={"tolerance": 1e-5}), 2)
+    assert np.abs(found.growth_rates + 1).max() < 1e-6

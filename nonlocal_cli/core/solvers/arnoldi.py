@@ -14,7 +14,6 @@ _DENSE = 1500  # unknowns, up to which the whole matrix takes over once it would
 _FEWEST_VECTORS, _MOST_VECTORS, _VECTORS_A_VALUE, _BASIS_VALUES = 20, 160, 6, 6e7
 _GROWTH = 1.4  # of the basis, between looks at its Ritz values
 _DEPENDENT = 1e-13  # of a product: what is left of it is round-off
-_DISTINCT = 1e-7  # a row that adds less to a span repeats the others, but for the error of an eigenvector
 _MOST_PRODUCTS = 8000
 
 
@@ -63,7 +62,7 @@ def leading(apply: Function, start: Array, count: int, merit: Function, settled:
 def within(apply: Function, rows: Array, count: int, merit: Function) -> Ritz:
     """Those of greatest `merit` in the span of these rows, which the matrix should map into itself."""
     _, sizes, directions = np.linalg.svd(rows, full_matrices=False)
-    basis = directions[sizes > _DISTINCT * sizes[0]]
+    basis = directions[sizes > _DEPENDENT * sizes[0]]
     images = apply(basis)
     values, weights = np.linalg.eig(basis @ images.T)
     order = np.argsort(-merit(values), kind="stable")[:count]

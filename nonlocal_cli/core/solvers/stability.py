@@ -130,8 +130,9 @@ def _in_norm(system: System, u: Array, question: Question, tilt: Array | float, 
     found = None
     with one_thread():  # the products are too small to share
         if waves := _waves(matrix, len(u), question):
-            start = root * waves.modes(merit(waves.values), count + 1)
-            pairs = within(lambda rows: -root * np.array(list(map(matrix.apply, rows / root))), start, count + 1, merit)
+            span = root * waves.span(merit(waves.values), count + 1)
+            pairs = within(lambda rows: -root * np.array(list(map(matrix.apply, rows / root))), span, count + 1, merit)
+            start = np.vstack([pairs.vectors.real, pairs.vectors.imag])
             gains = pairs.values if shift is None else 1 / (shift - pairs.values)
             found = judged(Ritz(gains, pairs.vectors, pairs.residuals * (1 if shift is None else np.abs(gains) ** 2)))
         if found is None or peak(found.errors[found.isolated]) > max(question.accuracy, _SOUND) * found.scale:

@@ -6,23 +6,22 @@ import numpy as np
 
 from ..support.arrays import Array, Function, peak
 
-_COMMUTES = 1e-7  # relative: as uniform as Newton's method leaves a state. The modes are only a start
+_COMMUTES = 1e-7  # relative: as uniform as Newton's method leaves a state. Callers check the residuals
 
 
 class Waves(NamedTuple):
-    """Eigenvalues by wave and branch, and the fields' amplitudes in each."""
+    """Eigenvalues by wave, one for each field."""
 
     values: Array
-    amplitudes: Array
     shape: tuple[int, int]
 
-    def modes(self, merits: Array, count: int) -> Array:
-        """Real rows that span the best so many."""
-        waves, branches = np.unravel_index(np.argsort(-merits, axis=None, kind="stable")[:count], merits.shape)
-        spectra = np.zeros((count, self.amplitudes.shape[1], len(self.values)), complex)
-        spectra[np.arange(count), :, waves] = self.amplitudes[waves, :, branches]
-        modes = np.fft.ifft2(spectra.reshape(count, -1, *self.shape)).reshape(count, -1)
-        return np.vstack([modes.real, modes.imag])
+    def span(self, merits: Array, count: int) -> Array:
+        """Real rows that span the waves of the best so many, in every field: their modes may be all but parallel."""
+        fields = self.values.shape[1]
+        chosen = np.unique(np.argsort(-merits, axis=None, kind="stable")[:count] // fields)
+        spectra = np.arange(len(self.values)) == chosen[:, None]
+        waves = np.fft.ifft2(spectra.reshape(-1, *self.shape)).reshape(len(chosen), -1)
+        return np.kron(np.eye(fields), np.vstack([waves.real, waves.imag]))
 
 
 def waves_of(apply: Function, fields: int, shape: tuple[int, int]) -> Waves | None:
@@ -37,4 +36,4 @@ def waves_of(apply: Function, fields: int, shape: tuple[int, int]) -> Waves | No
     image = spectrum(apply(probe))
     if not peak(np.einsum("kij,jk->ik", symbols, spectrum(probe)) - image) <= _COMMUTES * peak(image):
         return None
-    return Waves(*np.linalg.eig(symbols), shape)
+    return Waves(np.linalg.eigvals(symbols), shape)

@@ -85,14 +85,14 @@ def test_a_soliton_on_many_modes():
     assert 0 < final.iterations < 5000  # differences as the guide take several times as many
 
 
-@pytest.mark.parametrize("boundary", [PERIODIC, NO_FLUX])
-def test_nonlocal_cahn_hilliard_is_well_posed_by_its_departures(boundary):
-    """The diffusivity is 3u² − 1, plus three times the rate of leaving."""
+@pytest.mark.parametrize(("boundary", "c"), [(PERIODIC, 1.5), (NO_FLUX, 3)])
+def test_nonlocal_cahn_hilliard_is_well_posed_by_its_departures(boundary, c):
+    """The diffusivity is 3u² − 1, plus c times the rate of leaving."""
     kernels, tables = {"K": named("gaussian", 0.1)}, {"time": {"end": 0.02, "saves": 2}}
     leaving = "conv(K, 1)" if boundary is NO_FLUX else "1"
     short, expanded = (
         evolve(model({"u": {"rate": rate, "initial": "0.1*cos(2*pi*x)"}}, kernels, boundary, 0.5, **tables)).final
-        for rate in ("dxx(u^3 - u - 3*disperse(K, u))", f"dxx(u^3 - u - 3*conv(K, u) + 3*u*{leaving})")
+        for rate in (f"dxx(u^3 - u - {c}*disperse(K, u))", f"dxx(u^3 - u - {c}*conv(K, u) + {c}*u*{leaving})")
     )
     assert np.abs(short.u - expanded.u).max() < short.error_estimate + expanded.error_estimate < 1e-6
 
