@@ -35,7 +35,7 @@ _NEAR_A_FOLD = 0.3  # of the tangent, along the parameter. Elsewhere that is hel
 _RUNAWAY = 1e8  # times its first size
 _UNCOUNTED = (
     f"Along part of the branch over {MOST_UNSTABLE} modes are unstable, or the essential spectrum is. There only folds "
-    "are located."
+    "are located, and the point at which such modes take away stability."
 )
 
 

@@ -8,6 +8,7 @@ from ..core.equations.discretised import Discretised
 from ..core.equations.reaction_diffusion import ReactionDiffusion
 from ..core.methods.space import Space
 from ..core.model.expression import Derivative, Nonlocal
+from ..core.model.peaks import peak_of
 from ..core.model.structure import fields_in
 from ..core.problem.lattice import Chain
 from ..core.problem.problem import Problem, ScalarProblem
@@ -105,7 +106,8 @@ class Linearised:
                 "the shorter a wave is, the faster it grows, so the equations are ill posed. Check the signs of the "
                 "second derivatives; `nonlocal dispersion` shows the growth.",
             )
-        return _MARGIN * max(np.real(growth).max(), peak(growth[0].imag), self._local_growth(model)) + system.slowest
+        fastest = max(np.real(growth).max(), peak_of(model, state).growth, self._local_growth(model))
+        return float(_MARGIN * max(fastest, peak(growth[0].imag)) + system.slowest)
 
     def _local_growth(self, model: "Model") -> float:
         """About the most that sources can do. One that is narrow, as at a threshold, is spread before it acts."""

@@ -8,16 +8,18 @@ import numpy as np
 from ..case.setup import Setup, model_of
 from ..core.methods.method import Plan
 from ..core.model.model import Model
+from ..core.model.peaks import peak_of
 from ..core.support.arrays import peak
 from .evolve_plan import FAINT, FRONT_STRIDE, NOISE
 
 _LENGTHS = 2.0 ** np.arange(30, -30, -0.5)  # of the domain, downward
 _SATURATED = 0.5  # of the most that a kernel can do: from there on, shorter waves are no different to it
 _AT_A_FRONT, _ELSEWHERE = 3, 6  # balancing lengths in a first panel; wider ones would leak errors ahead of a front
+_RADIANS_A_PANEL = 16  # of a wave that it holds to a few digits
 _MODES_A_LENGTH, _MOST_FIRST_MODES = 1.5, 256  # so that the waves that may grow are among them
 
 
-def for_model(setup: Setup, plan: Plan) -> Plan:
+def for_model(setup: Setup, plan: Plan, for_modes: bool = False) -> Plan:
     model, time = model_of(setup), setup.run.spec.time
     duration, rate = model.time.duration, max(peak(model.growth()), peak(model.growth(model.start)))
     lengths, front = _balance(model, rate), _may_be_overrun(model, plan.tolerance)
@@ -25,9 +27,12 @@ def for_model(setup: Setup, plan: Plan) -> Plan:
     first_save = duration / (setup.run.number(time.saves) - 1) if time and duration else math.inf
     thinnest = min(_balance(model, max(rate, 1 / first_save)), default=math.inf)
     widest = (_AT_A_FRONT if front else math.inf if model.linear else _ELSEWHERE) * least
+    summit = peak_of(model, model.start)
+    wave = summit.k if summit.growth * duration > 1 or (for_modes and not duration) else 0.0
     return replace(
         plan,
-        widest=min(plan.widest, widest),
+        wave=wave,
+        widest=min(plan.widest, widest, _RADIANS_A_PANEL / wave if wave else math.inf),
         thinnest=thinnest if model.scales.diffuses_locally else math.inf,
         stride=FRONT_STRIDE if front else plan.stride,
         extent=max(plan.extent, 0.0 if duration else max(lengths, default=0.0)),

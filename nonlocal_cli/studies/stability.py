@@ -37,11 +37,12 @@ from .watching import Status, Watch
 _SHARPER = 1e-2  # of the accuracy asked: an eigenvalue may be far more sensitive than its residual shows
 _LOOSEST = 1e-7  # relative, in an eigenvalue
 _NEARLY_NEUTRAL = 0.05  # of the equations' rates: the most that a mode may grow, within its error, and count as neutral
+_COARSE = np.pi / 2  # radians in a step: a grid holds such a wave too poorly to say that it decays
 _BESIDE_EDGE = 1e-2  # relative: a value any farther from the edge shows without a shift
 _NEUTRAL = "The least stable mode is neutral to within the error estimate."
 _UNDECIDED = Notice(
     "undecided",
-    "The error estimate is too large to tell whether the least stable mode grows. Take a smaller h.",
+    "The result is not accurate enough to tell whether any mode grows. If there is an h, take a smaller one.",
 )
 
 
@@ -62,7 +63,9 @@ def stability(run: Run, count: int, status: Status | None, diagnose: bool) -> Fo
     pulled, notes = (model, ()) if model.linear or scalar else with_fixed_totals(setup)
     fields = data_fields(setup) + setup.starts * (not model.linear)
     plan = plan_for(setup, fields)
-    plan = replace(for_modes(model, plan if scalar else for_model(setup, plan), count), watched=plan.watched[:0])
+    plan = replace(
+        for_modes(model, plan if scalar else for_model(setup, plan, for_modes=True), count), watched=plan.watched[:0]
+    )
     task, watch = _task(setup, pulled, count), Watch[_Result](status)
     computed = watch.compute(run.method, model, plan, task, doing := f"finding modes at L = {run.scope['L']:g}")
     rates, _, edge, place = computed.outcome.result
@@ -86,6 +89,7 @@ def stability(run: Run, count: int, status: Status | None, diagnose: bool) -> Fo
         doubt = min(doubt, alone or doubt)
     pace = max(rates.scale, abs(edge or 0), 0.0 if scalar else peak(model_of(setup).growth()))
     stable = _verdict(float(growth[0]), max(doubt, NEUTRAL * rates.scale), pace)
+    stable = None if stable and ((found and found.doubt) or plan.wave * (computed.h or 0.0) > _COARSE) else stable
     doubts = [_UNDECIDED] * (stable is None)
     names = [quantity.name for quantity in setup.quantities]
     spectrum = Spectrum(
@@ -113,7 +117,7 @@ def stability(run: Run, count: int, status: Status | None, diagnose: bool) -> Fo
 def _verdict(growth: float, error: float, scale: float) -> bool | None:
     if abs(growth) > error:
         return growth < 0
-    return True if growth + error <= _NEARLY_NEUTRAL * scale else None
+    return True if max(growth, 0.0) + error <= _NEARLY_NEUTRAL * scale else None
 
 
 def _task(setup: Setup, pulled: Problem, count: int, beside_edge: bool = False) -> Task[_Result]:

@@ -189,3 +189,11 @@ def test_a_crossing_at_which_newtons_method_fails_is_found_from_both_sides():
     truth = np.linalg.eigvals(jumps + np.diag(1 + 0.3 * (x > 0) - jumps.sum(axis=0))).real.max()
     (point,) = branch(model(fields, kernels, NO_FLUX, 8, **moving(0.5, 2))).points
     assert abs(point.parameter - truth) < 3 * point.error_estimate < 1e-6
+
+
+def test_the_first_of_too_many_crossings_to_count():
+    k = np.pi * np.arange(1, 2000)
+    fields = {"u": {"rate": "p*dxx(u) + u*(1 - conv(W, u))", "guess": 1}}
+    found = branch(model(fields, {"W": named("tophat", 0.002)}, PERIODIC, 1, **moving(4.8e-8, 1e-9, steps=4)))
+    assert found.points[0].parameter == approx((-np.sinc(0.002 * k / np.pi) / k**2).max(), rel=1e-9, abs=0)
+    assert found.stable[0] and not found.stable[-1]

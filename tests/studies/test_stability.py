@@ -276,3 +276,38 @@ def test_a_double_rate_with_one_mode_is_counted_twice():
     fields = {"u": "0.1*dxx(u) + disperse(K, u) - v", "v": "conv(K, u) - 2*v + 0.1*dxx(v)"}
     found = eigen(model(fields, {"K": named("exponential", 0.3)}, PERIODIC, 1, solver={"tolerance": 1e-5}), 2)
     assert np.abs(found.growth_rates + 1).max() < 1e-6
+
+
+def competing(scale, diffusivity, L=1, h=None, boundary=PERIODIC, **tables):
+    fields = {"u": {"rate": f"{diffusivity}*dxx(u) + u*(1 - conv(W, u))", "guess": 1}}
+    return model(fields, {"W": named("tophat", scale)}, boundary, L, h, **tables)
+
+
+@pytest.mark.parametrize(("scale", "diffusivity"), [(0.05, 1.875e-5), (0.002, 1e-8)])
+def test_the_dip_of_a_narrow_kernel_is_not_missed(scale, diffusivity):
+    k = np.pi * np.arange(2000)
+    truth = (-diffusivity * k**2 - np.sinc(scale * k / np.pi)).max()
+    assert eigen(competing(scale, diffusivity), 2).growth_rates == approx([truth, truth], abs=1e-12)
+    coarse = eigen(competing(scale, diffusivity, h=2.5 * scale), 2)
+    assert coarse.growth_rates[0].real < 0 and coarse.stable is None
+
+
+def test_nor_is_it_where_the_modes_are_no_waves():
+    """A long domain's greatest rate is just under that of the line, which is 0.07525."""
+    found = eigen(competing(0.1, 7.5e-5, boundary=dirichlet(1), solver={"tolerance": 1e-6}), 1)
+    assert 0.07 < found.growth_rates[0].real < 0.07525
+
+
+def test_nor_in_the_plane():
+    fields = {"u": {"rate": "8e-5*laplace(u) + u*(1 - conv(W, u))", "guess": 1}}
+    k = np.pi * np.hypot(np.arange(1, 30), 2 * np.arange(15)[:, None])
+    truth = (-8e-5 * k**2 - 2 * j1(0.2 * k) / (0.2 * k)).max()
+    found = eigen(in_plane(PERIODIC, None, None, (0, 2), (0, 1), fields=fields, kernels={"W": named("tophat", 0.2)}), 1)
+    assert found.growth_rates[0] == approx(truth, abs=1e-12)
+
+
+def test_a_seed_below_the_tolerance_grows_at_such_a_dip():
+    fields = {"u": {"rate": "3e-6*dxx(u) + u*(1 - conv(W, u))", "initial": "1 + 1e-8*cos(68*pi*x)"}}
+    found = evolve(model(fields, {"W": named("tophat", 0.02)}, PERIODIC, 1, time={"end": 120}))
+    growth = -3e-6 * (68 * np.pi) ** 2 - np.sinc(0.02 * 68)
+    assert found.final.u.max() - 1 == approx(1e-8 * math.exp(120 * growth), rel=0.01, abs=0)

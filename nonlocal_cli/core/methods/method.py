@@ -114,6 +114,7 @@ class Plan:
     between_samples: bool = False  # whether u should be right at every float, if that can be afforded
     global_modes: bool = True  # whether Fourier modes may serve, as far as the study can tell
     fewest_modes: int = 0  # and how many it takes at least
+    wave: float = 0.0  # a wavenumber that may be the least stable, and that no roughness would show to be missing
     far_decay: float | None = None  # the power at which u is known to fall, whatever the open ends say
     extent: float = 0.0  # open ends start at least this far from the origin
     stride: float = 4.0  # and move out by this factor
@@ -122,6 +123,10 @@ class Plan:
     beyond: Sequence[Rule] = ()  # for each field, where the whole plane is cut
     for_numbers: bool = False  # whether eigenvalues are wanted, which need only half the digits of their modes
     faintest: float = 1.0  # relative to u: values this small may grow to matter, as ahead of a front
+
+    def modes_for_wave(self, length: float) -> int:
+        """With room for its neighbours."""
+        return math.ceil(1.25 * self.wave * length / math.pi)
 
 
 class Size(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..support.arrays import EPS, Array, peak
 from ..support.errors import SolveError
-from .newton import defect_of
+from .newton import defect_of, relative_defect
 from .system import System
 
 _MOST_STEPS = 10
@@ -108,7 +108,7 @@ class Curve:
             defect = defect_of(system, point.u) + speeds @ slides
             if not np.isfinite(defect).all():
                 break
-            if peak(defect * system.scaling) <= _ROUNDOFF * peak(system.magnitudes(point.u) * system.scaling):
+            if not defect.any() or relative_defect(system, point.u, defect) <= _ROUNDOFF:
                 return Corrected(point, steps, _ROUNDOFF, peak(speeds @ slides))
             slope = 0 * defect if fixed else self._slope(point)
             try:

@@ -10,6 +10,7 @@ from .linear import DefectCorrection
 from .system import Inverse, System
 
 ADVICE = "Give a better `equation.guess`, or let `nonlocal evolve` show where the equation leads."
+AT_REST = 64 * EPS  # a relative defect that is only round-off
 
 _MOST_STEPS = 80
 _DAMPINGS = 0.5 ** np.arange(20)
@@ -39,6 +40,12 @@ class Root:
 def defect_of(system: System, u: Array) -> Array:
     with np.errstate(all="ignore"):
         return system.rate(0.0, u)
+
+
+def relative_defect(system: System, u: Array, defect: Array) -> float:
+    """Against the terms, and against the parts that cancel within one, as in u·(1 − u)."""
+    terms = peak((system.magnitudes(u) + np.abs(system.linearise(0.0, u).damping * u)) * system.scaling)
+    return peak(defect * system.scaling) / terms if 0 < terms < np.inf else np.inf
 
 
 def newton(system: System, guess: Array, floor: float = -np.inf) -> Root:

@@ -18,6 +18,7 @@ _COPIES = 8  # of one eigenvalue, that are sure to be found: as many as a square
 _FAR = 30  # times the shift: modes that turn faster are not resolved, and so not sought
 _PATIENCE = 40  # products for each vector of a block, spent on looking for values above the edge
 _FEW_A_WAVE = 12  # unknowns for each value, below which the start would fill the basis
+_BEYOND = 3  # times the greatest growth that is known: a shift that had proved too small
 _TIE = 1e-9  # relative: between two that are equally stable
 _SAFETY, _SOUND = 4, 1e-11  # on the difference between two runs; and a relative one that needs no remedy
 _MOST_TILTS, _STEEPEST, _VISIBLE = 6, 300, 1e-11  # tries; the logarithm that floats allow; of a mode's peak
@@ -89,6 +90,8 @@ def _trend(mode: Array, places: Array) -> Array:
 def _in_norm(system: System, u: Array, question: Question, tilt: Array | float, near: Rates | None) -> Rates:
     matrix, root, shift = system.linearise(0.0, u), np.sqrt(system.weights) * np.exp(-tilt), question.shift
     count, generations = min(question.count, len(u)), question.generations
+    waves = _waves(matrix, len(u), question)
+    shift = max(shift, _BEYOND * float(waves.values.real.max())) if waves and shift is not None and shift > 0 else shift
     solver = None if shift is None else DefectCorrection(system, matrix, shift)
 
     def apply(rows: Array) -> Array:
@@ -129,13 +132,17 @@ def _in_norm(system: System, u: Array, question: Question, tilt: Array | float, 
     start, block = np.sqrt(system.weights) * start, len(start)
     found = None
     with one_thread():  # the products are too small to share
-        if waves := _waves(matrix, len(u), question):
-            span = root * waves.span(merit(waves.values), count + 1)
-            pairs = within(lambda rows: -root * np.array(list(map(matrix.apply, rows / root))), span, count + 1, merit)
-            start = np.vstack([pairs.vectors.real, pairs.vectors.imag])
+        if waves:
+            span = root * waves.span(merit(waves.values), count + _COPIES)
+            pairs = within(
+                lambda rows: -root * np.array(list(map(matrix.apply, rows / root))), span, count + _COPIES, merit
+            )
+            start = np.vstack([pairs.vectors[: count + 1].real, pairs.vectors[: count + 1].imag])
             gains = pairs.values if shift is None else 1 / (shift - pairs.values)
             found = judged(Ritz(gains, pairs.vectors, pairs.residuals * (1 if shift is None else np.abs(gains) ** 2)))
-        if found is None or peak(found.errors[found.isolated]) > max(question.accuracy, _SOUND) * found.scale:
+            allowed = max(max(question.accuracy, _SOUND) * found.scale, _ROUNDOFF * peak(waves.values))
+            found = found if peak(pairs.residuals[found.isolated]) <= allowed else None
+        if found is None:
             found = judged(
                 leading(
                     apply,
@@ -145,6 +152,8 @@ def _in_norm(system: System, u: Array, question: Question, tilt: Array | float, 
                     lambda own, n: settled(_first(own, count), n),
                 )
             )
+    if shift is not None and shift > 0 and not waves and (top := found.values.real.max()) > shift:
+        return _in_norm(system, u, replace(question, shift=_BEYOND * top), tilt, near)  # there may be more beyond it
     # Round-off may split a double eigenvalue into a complex pair, whose modes are the two parts of either vector.
     split = np.abs(found.values.imag) < _TIE * found.scale
     parts = np.where(found.values.imag[:, None] < 0, found.vectors.imag, found.vectors.real)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..support.arrays import EPS, Array, peak
 from .linear import DefectCorrection
-from .newton import defect_of
+from .newton import AT_REST, defect_of, relative_defect
 from .pseudo_transient import find_root
 from .system import Inverse, System
 
@@ -55,8 +55,11 @@ def _sensitivity(system: System, inverse: Inverse, u: Array) -> float:
 
 
 def _nonlinear(system: System, guess: Array) -> Steady:
-    if not defect_of(system, guess).any():
+    if not (defect := defect_of(system, guess)).any():
         return Steady(guess, 0.0, 0.0)
+    # GMRES would labour to correct mere round-off, above all about an unstable state.
+    if system.solve_cost > 1 and (residual := relative_defect(system, guess, defect)) <= AT_REST:
+        return Steady(guess, residual, (_STORED + residual) * peak(guess) + system.unresolved(peak(guess)))
     root = find_root(system, guess)
     load = max(peak(system.magnitudes(root.u)), system.radius * peak(root.u)) or 1.0
     roundoff = root.step + _sensitivity(system, root.inverse, root.u)

@@ -95,7 +95,7 @@ class Family:
     def plan(self, p: float, unstable: int = 0) -> Plan:
         setup = self.setup_at(p)
         plan = plan_for(setup, data_fields(setup) + setup.starts * (p == self.first))
-        plan = plan if isinstance(setup, ScalarSetup) else for_model(setup, plan)
+        plan = plan if isinstance(setup, ScalarSetup) else for_model(setup, plan, for_modes=True)
         return replace(for_modes(setup.problem, plan, unstable + _SPARE), watched=plan.watched[:0])
 
     @cached_property

@@ -31,7 +31,7 @@ def in_modes(problem: Problem, plan: Plan, task: Task[T]) -> Computed[T] | None:
 
 def _for_data(problem: Problem, plan: Plan) -> int | None:
     domain, count = problem.domain, _FEWEST
-    while count < plan.fewest_modes:
+    while count < max(plan.fewest_modes, plan.modes_for_wave(domain.span)):
         count *= 2
     for field in (field for field in plan.fields if field.constant is None):
         if jumps_at_seam(field, domain.a, domain.b):

@@ -86,7 +86,10 @@ def first_space(problem: InPlane, plan: Plan) -> ProductSpace:
     space: ProductSpace
     if window.periodic:
         fewest = min(plan.fewest_modes, _MOST_FIRST_MODES * (1 + plan.for_numbers))
-        space = Torus(window, [even_count(fewest * length / window.span) for length in window.lengths])
+        space = Torus(
+            window,
+            [even_count(max(fewest * length / window.span, plan.modes_for_wave(length))) for length in window.lengths],
+        )
     else:
         space = first_panels(own, window, plan, accuracy)
         if not space.sharper().affordable:
