@@ -8,7 +8,7 @@ import numpy as np
 from ..case.setup import Setup, model_of
 from ..core.methods.method import Plan
 from ..core.model.model import Model
-from ..core.model.peaks import peak_of
+from ..core.model.peaks import Peak, peak_of
 from ..core.support.arrays import peak
 from .evolve_plan import FAINT, FRONT_STRIDE, NOISE
 
@@ -27,8 +27,8 @@ def for_model(setup: Setup, plan: Plan, for_modes: bool = False) -> Plan:
     first_save = duration / (setup.run.number(time.saves) - 1) if time and duration else math.inf
     thinnest = min(_balance(model, max(rate, 1 / first_save)), default=math.inf)
     widest = (_AT_A_FRONT if front else math.inf if model.linear else _ELSEWHERE) * least
-    summit = peak_of(model, model.start)
-    wave = summit.k if summit.growth * duration > 1 or (for_modes and not duration) else 0.0
+    summit = peak_of(model, model.start) if duration or for_modes else Peak()
+    wave = summit.k if not duration or summit.growth * duration > 1 else 0.0
     return replace(
         plan,
         wave=wave,

@@ -14,11 +14,11 @@ from ..solvers.system import Inverse, Shift
 from ..support.arrays import Array, Function
 from .circuit import Circuit, Unknowns
 from .coupled import Coupled
-from .jacobian import Jacobian, Shared
+from .jacobian import FOR_STEPS, Jacobian, Shared
 from .plane_circuit import PlaneCircuit
 from .reaction_diffusion import ReactionDiffusion
 
-_FOR_STEPS, _FOR_NEWTON, _FOR_SOLVES = 1e-2, 1e-5, 1e-12  # residuals that an inverse may leave
+_FOR_NEWTON, _FOR_SOLVES = 1e-5, 1e-12  # residuals that an inverse may leave
 _LEVEL = 0.02  # factors that differ by less from mode to mode are not worth two transforms
 _SOLVE_COST = 5.0  # every solve iterates
 _BASIS_VALUES, _FEWEST_VECTORS, _MOST_VECTORS = 5e7, 40, 400  # of GMRES
@@ -130,5 +130,5 @@ class PlaneJacobian(Jacobian):
         return Inverse(
             partial(solve, _FOR_SOLVES),
             cheap=False,
-            loose=partial(solve, _FOR_STEPS if shared.stepping else _FOR_NEWTON),
+            loose=partial(solve, FOR_STEPS if shared.stepping else _FOR_NEWTON),
         )

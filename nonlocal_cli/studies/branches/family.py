@@ -31,10 +31,8 @@ from ..spectra import for_modes
 _REMEMBERED = 6  # values of the parameter
 _SPARE, MOST_UNSTABLE = 2, 24  # stable eigenvalues that are followed; and the unstable ones that are counted
 _SHIFT, _UNIFORM = 1e-5, 1e-6  # of the domain, for a slope; of u, a change over the domain that is none
-_MARGIN, _DETACHED = (
-    0.05,
-    1e-2,
-)  # of the domain, and of the steepest slope: a state so flat so near the boundary is free
+# Of the domain, and of the steepest slope: a state so flat so near the boundary is free.
+_MARGIN, _DETACHED = 0.05, 1e-2
 _ALONG = 0.7  # of a mode, that lies along the slides if it is one
 _NEARLY = 0.05  # of the largest rate: a mode that decays faster need not be resolved
 

@@ -100,9 +100,10 @@ def resolved(station: Station, fixed: bool) -> Computed[Station]:
 
 def once_held(station: Station, task: Task[T], stand_in: T, numbers: Array = EMPTY) -> Task[T]:
     """Near a fold, a space too coarse for the state may have none. There the known one shows where to refine."""
-    known, run = station.sheet.outcome(station.point), station.sheet.family.run
+    run = station.sheet.family.run
     if run.method.fixed():
         return task
+    known = station.sheet.outcome(station.point)
 
     def guarded(attempt: Attempt[T]) -> Outcome[T]:
         space, rows = attempt.space, known.anywhere(attempt.space.nodes)

@@ -87,7 +87,7 @@ class Line:
         grid, count, periodic = self._grid, len(self._x), self._grid.domain.periodic
         left, right = hat_weights(kernel, grid.h, count)
         taps, band = left + right, len(left) // 2
-        (before, after), convolve = self._limits(), LocalConvolution(taps)
+        before, after = self._limits()
         mean, margin = (before + after) / 2, band if periodic else 0
         exact_ends = [self._ends[way] for way, lax in zip((-1, 1), loose, strict=True) if not lax and not periodic]
         seams = np.array([*exact_ends, *(self._on_collar(way)[-1] for way in self._read)], int)
@@ -99,6 +99,7 @@ class Line:
             folded = np.bincount((np.arange(len(taps)) - band) % count, taps, count)
             hats = folded[offsets % count] if periodic else np.pad(taps, count)[count + band + offsets]
             return as_map(hats @ mean + columns @ rows)
+        convolve = LocalConvolution(taps)
 
         def apply(operand: Array) -> Array:
             values = mean @ operand
