@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.functions.fields import Constant, Derived, Field
-from ..core.kernels.two_sided import Family, TwoSided
+from ..core.kernels.family import Family
+from ..core.kernels.two_sided import TwoSided
 from ..core.model.expression import NOUGHT, Data, Elementary, Expression, Nonlocal, Number, Unknown, applied, given
 from ..core.model.frozen import Frozen
 from ..core.model.lattice import LatticeFamily, LatticeModel, posed_on_lattice

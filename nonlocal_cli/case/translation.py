@@ -3,7 +3,7 @@
 from functools import partial, reduce
 from operator import add, mul
 
-from ..core.kernels.two_sided import Family
+from ..core.kernels.family import Family
 from ..core.model.expression import (
     ONE,
     Derivative,

@@ -2,15 +2,10 @@
 
 import math
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
-from ..core.kernels.transforms import LatticeTransform, LineTransform, PlaneTransform, Transform
-from ..core.kernels.two_sided import Family
 from ..core.model.expression import given
-from ..core.model.lattice import LatticeFamily
-from ..core.model.plane import PlaneFamily
 from ..core.model.structure import data_in, operators_in
 from ..core.model.waves import Waves
 from ..core.support.arrays import Array
@@ -42,7 +37,7 @@ def waves_of(run: Run) -> tuple[Waves, dict[str, float]]:
         rates.append(own.rate + given(own.source))
     for field in data_in(rates):
         raise InputError(field.key, f"it depends on {'time' if field.varies_in_time else 'position'}. {_ADVICE}")
-    transforms = {node.family: _transform(node.family, run) for node in operators_in(rates)}
+    transforms = {node.family: node.family.transform(math.inf) for node in operators_in(rates)}
     guesses = {own.quantity.name: _mean(own.quantity.start(domain.probes())) for own in written}
     return Waves(rates, transforms, domain.measure, any(own.next for own in fields.values())), guesses
 
@@ -50,11 +45,3 @@ def waves_of(run: Run) -> tuple[Waves, dict[str, float]]:
 def _mean(values: Array) -> float:
     size = float(np.abs(values).max()) or 1.0
     return float(values[0]) if not np.ptp(values) else round(float(values.mean()) / size, _DIGITS) * size
-
-
-def _transform(family: Family, run: Run) -> Transform:
-    if run.box:
-        return PlaneTransform(cast(PlaneFamily, family).in_plane(math.inf))
-    if run.on_lattice:
-        return LatticeTransform(cast(LatticeFamily, family).bonds(math.inf))
-    return LineTransform(family.within(math.inf))

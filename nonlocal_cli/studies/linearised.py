@@ -1,6 +1,7 @@
 """A problem on a space, linearised about a state: where its essential spectrum lies, and what to ask of it."""
 
-from typing import TYPE_CHECKING, cast
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
@@ -12,9 +13,10 @@ from ..core.model.peaks import peak_of
 from ..core.model.structure import fields_in
 from ..core.problem.lattice import Chain
 from ..core.problem.problem import Problem, ScalarProblem
-from ..core.solvers.stability import Question, Rates, instability
+from ..core.solvers.stability import Question, Rates
 from ..core.support.arrays import Array, peak
 from ..core.support.errors import InputError, SolveError
+from ..core.support.growth import instability
 from .model_theory import drifts
 from .spectra import MODE_NOISE
 
@@ -31,11 +33,17 @@ _VARIES = 1e-6  # relative: more than round-off
 _ZOOMS, _STENCIL = 14, np.linspace(-1, 1, 7)
 
 
+class Edge(NamedTuple):
+    """The least stable point of the essential spectrum, and where it is met, unless that is everywhere."""
+
+    value: complex
+    place: complex | None
+
+
 class Linearised:
     def __init__(self, problem: Problem, space: Space, system: Discretised, u: Array) -> None:
         self._problem, self._space, self._system, self._u = problem, space, system, u
         self._matrix, self._count = system.linearise(0.0, u), len(problem.domains)
-        self.edge_place: complex | None = None  # where `question` found the edge, unless that is the same everywhere
         self._generations, self._held = problem.in_generations, system.profiles(np.zeros(1), 0 * u[None])
 
     def rows(self, change: Array) -> Array:
@@ -48,7 +56,7 @@ class Linearised:
         local = self._local_fields()
         bounded = self._generations or (len(local) == self._count and not isinstance(self._problem, ScalarProblem))
         lattice = isinstance(self._problem.domain, Chain)
-        edge = self._edge(local) if local and not lattice else None
+        edge = self.edge.value if self.edge else None
         places = self._places()
         checked = places is not None or (self._count > 1 and not signs_only)
         shifted = not bounded or (lattice and not self._generations)
@@ -72,8 +80,9 @@ class Linearised:
         axes = [nodes.real, nodes.imag] if self._problem.domain.in_plane else [nodes]
         return np.array([self._system.packed(ones * x) / self._system.packed(ones + 0 * x) for x in axes]).T
 
-    def roughness(self, rates: Rates, edge: complex | None) -> Array:
+    def roughness(self, rates: Rates) -> Array:
         """Of the isolated modes, each relative to its size."""
+        edge = self.edge.value if self.edge else None
         found = self._space.roughness(np.zeros(len(self._space.nodes)))
         for value, vector in zip(rates.values[rates.isolated], rates.vectors[rates.isolated], strict=True):
             rows, noise = self.rows(vector), 0.0 if edge is None else MODE_NOISE * abs(edge / (edge - value))
@@ -119,9 +128,12 @@ class Linearised:
             peak(growth), spread_out[model.spreading(lengths).min(axis=1) <= spread_out].max(initial=spread_out[0])
         )
 
-    def _edge(self, local: list[int]) -> complex:
+    @cached_property
+    def edge(self) -> Edge | None:
         """The least stable eigenvalue, over all places, of the matrix that acts on the shortest waves."""
-        space = self._space
+        space, local = self._space, self._local_fields()
+        if not local or isinstance(self._problem.domain, Chain):
+            return None
         if isinstance(self._problem, ScalarProblem):
             entries = -(self._matrix.damping + cast(ReactionDiffusion, self._system).departures())[None]
         else:
@@ -143,8 +155,7 @@ class Linearised:
             points = space.domain.clipped(points)
             at, edge = best(space.evaluate(entries, points))
             place, width = points[at], width / 3
-        self.edge_place = place if np.ptp(entries, axis=1).max() > _VARIES * peak(entries) else None
-        return edge
+        return Edge(edge, place if np.ptp(entries, axis=1).max() > _VARIES * peak(entries) else None)
 
 
 def require_sound(rates: Rates) -> None:

@@ -12,17 +12,18 @@ from ..case.case import Run
 from ..case.setup import ScalarSetup, Setup, model_of
 from ..case.shorthand import prepared
 from ..core.equations.discretised import discretised
-from ..core.methods.method import Attempt, Outcome, Task
+from ..core.methods.method import Attempt, Computed, Outcome, Plan, Task
 from ..core.methods.space import Output, Products
 from ..core.problem.problem import Problem
 from ..core.solvers.arnoldi import least_basis
 from ..core.solvers.eigen import AS_HIGH
-from ..core.solvers.stability import NEUTRAL, Rates, instability, least_stable
+from ..core.solvers.stability import NEUTRAL, Rates, least_stable
 from ..core.support.arrays import Array, peak
+from ..core.support.growth import instability
 from .comparison import Subject
 from .defaults import within_reach
 from .estimates import estimate
-from .linearised import Linearised, require_sound
+from .linearised import Edge, Linearised, require_sound
 from .model_plan import for_model
 from .model_theory import with_fixed_totals
 from .notices import about_estimate
@@ -49,37 +50,25 @@ _UNDECIDED = Notice(
 class _Result(NamedTuple):
     rates: Rates
     modes: Array  # by mode, field and node
-    edge: complex | None
-    edge_place: complex | None
+    edge: Edge | None
 
 
 def stability(run: Run, count: int, status: Status | None, diagnose: bool) -> Found:
     setup = set_up(run if run.box else prepared(run, evolving=False))  # in the plane only a model finds its edge
     run = (setup := within_reach(setup, for_modes=True)).run
     require_steady(setup)
-    model, scalar, generations = setup.problem, isinstance(setup, ScalarSetup), setup.problem.in_generations
+    model, generations, watch = setup.problem, setup.problem.in_generations, Watch[_Result](status)
     require_bounded(model.domain)
     require_room(run, model.domain.span, count, least_basis(count) * len(setup.quantities))
-    pulled, notes = (model, ()) if model.linear or scalar else with_fixed_totals(setup)
-    fields = data_fields(setup) + setup.starts * (not model.linear)
-    plan = plan_for(setup, fields)
-    plan = replace(
-        for_modes(model, plan if scalar else for_model(setup, plan, for_modes=True), count), watched=plan.watched[:0]
-    )
-    task, watch = _task(setup, pulled, count), Watch[_Result](status)
-    computed = watch.compute(run.method, model, plan, task, doing := f"finding modes at L = {run.scope['L']:g}")
-    rates, _, edge, place = computed.outcome.result
-    if run.on_interval and place is not None and not rates.isolated[0] and not watch.interrupted:
-        plan = replace(plan, extra=graded_toward(np.array([place.real]), model.domain), global_modes=False)
-        task = _task(setup, pulled, count, beside_edge=True)
-        computed = computed if run.method.fixed() else watch.compute(run.method, model, plan, task, doing)
+    pulled, notes = (model, ()) if model.linear or isinstance(setup, ScalarSetup) else with_fixed_totals(setup)
+    computed, plan, task = _searched(setup, pulled, count, watch)
     own, grid, found, subject = computed.outcome, run.method.fixed(), None, None
-    output, (rates, modes, edge, _) = own.space.output(model.domain, run.points), own.result
+    output, (rates, modes, edge) = own.space.output(model.domain, run.points), own.result
     if grid and diagnose and run.spec.solver.estimate:
         subject = Subject(model, grid, plan, watch.reporting(task, "estimating the error"), own, output.x, EFFORT)
         found = watch.unless_interrupted(partial(estimate, subject))
     error, growth = total_error(run, computed, found, model.domain).linf, instability(rates.values, generations)
-    limit = -np.inf if edge is None else float(instability(np.array(edge), generations))
+    limit = float(instability(np.array(edge.value), generations)) if edge else -np.inf
     isolated = rates.isolated & (growth - (error or 0.0) > limit)
     shapes = _with_unit_peaks(modes, output)
     doubt = error or 0.0
@@ -87,9 +76,8 @@ def stability(run: Run, count: int, status: Status | None, diagnose: bool) -> Fo
         first = replace(subject, task=_task(setup, pulled, 1), outcome=replace(own, numbers=own.numbers[::count]))
         alone = total_error(run, computed, watch.unless_interrupted(partial(estimate, first)), model.domain).linf
         doubt = min(doubt, alone or doubt)
-    pace = max(rates.scale, abs(edge or 0), 0.0 if scalar else peak(model_of(setup).growth()))
-    stable = _verdict(float(growth[0]), max(doubt, NEUTRAL * rates.scale), pace)
-    stable = None if stable and ((found and found.doubt) or plan.wave * (computed.h or 0.0) > _COARSE) else stable
+    unfit = bool(found and found.doubt) or plan.wave * (computed.h or 0.0) > _COARSE
+    stable = _verdict(setup, own.result, doubt, unfit)
     doubts = [_UNDECIDED] * (stable is None)
     names = [quantity.name for quantity in setup.quantities]
     spectrum = Spectrum(
@@ -114,10 +102,34 @@ def stability(run: Run, count: int, status: Status | None, diagnose: bool) -> Fo
     return Found(spectrum, computed.shortfall and shortfall_message(computed, run.tolerance), watch.interrupted)
 
 
-def _verdict(growth: float, error: float, scale: float) -> bool | None:
-    if abs(growth) > error:
-        return growth < 0
-    return True if max(growth, 0.0) + error <= _NEARLY_NEUTRAL * scale else None
+def _searched(
+    setup: Setup, pulled: Problem, count: int, watch: Watch[_Result]
+) -> tuple[Computed[_Result], Plan, Task[_Result]]:
+    """And if no value shows above an edge that is met at one place, again on a mesh that is graded toward it."""
+    run, model = setup.run, setup.problem
+    plan = plan_for(setup, data_fields(setup) + setup.starts * (not model.linear))
+    plan = plan if isinstance(setup, ScalarSetup) else for_model(setup, plan, for_modes=True)
+    plan, task = replace(for_modes(model, plan, count), watched=plan.watched[:0]), _task(setup, pulled, count)
+    computed = watch.compute(run.method, model, plan, task, doing := f"finding modes at L = {run.scope['L']:g}")
+    rates, _, edge = computed.outcome.result
+    if run.on_interval and edge and edge.place is not None and not rates.isolated[0] and not watch.interrupted:
+        plan = replace(plan, extra=graded_toward(np.array([edge.place.real]), model.domain), global_modes=False)
+        task = _task(setup, pulled, count, beside_edge=True)
+        computed = computed if run.method.fixed() else watch.compute(run.method, model, plan, task, doing)
+    return computed, plan, task
+
+
+def _verdict(setup: Setup, result: _Result, error: float, unfit: bool) -> bool | None:
+    """A grid that is `unfit` may show that a mode grows, but not that none does."""
+    rates, _, edge = result
+    growth = float(instability(rates.values[0], setup.problem.in_generations))
+    error = max(error, NEUTRAL * rates.scale)
+    if growth > error:
+        return False
+    reactions = 0.0 if isinstance(setup, ScalarSetup) else peak(model_of(setup).growth())
+    pace = max(rates.scale, abs(edge.value) if edge else 0.0, reactions)
+    settled = growth < -error or max(growth, 0.0) + error <= _NEARLY_NEUTRAL * pace
+    return True if settled and not unfit else None
 
 
 def _task(setup: Setup, pulled: Problem, count: int, beside_edge: bool = False) -> Task[_Result]:
@@ -143,9 +155,9 @@ def _task(setup: Setup, pulled: Problem, count: int, beside_edge: bool = False) 
         values = np.pad(rates.values, (0, count - len(rates.values)), mode="edge")
         return Outcome(
             space,
-            _Result(rates, np.array([about.rows(vector) for vector in rates.vectors]), question.edge, about.edge_place),
+            _Result(rates, np.array([about.rows(vector) for vector in rates.vectors]), about.edge),
             state.profiles,
-            rates.scale * np.maximum(state.roughness / (state.size or 1.0), about.roughness(rates, question.edge)),
+            rates.scale * np.maximum(state.roughness / (state.size or 1.0), about.roughness(rates)),
             state.iterations + system.iterations,
             peak(rates.errors) + state.roundoff / (state.size or 1.0) * rates.scale + model.unresolved(1.0),
             np.append(values.real, np.abs(values.imag)),
@@ -165,8 +177,8 @@ def _with_unit_peaks(modes: Array, output: Output) -> Array:
     return np.asarray(output.laid_out(shapes.real) + 1j * output.laid_out(shapes.imag))
 
 
-def _about_edge(isolated: Array, edge: complex | None, generations: bool) -> Sequence[Notice]:
+def _about_edge(isolated: Array, edge: Edge | None, generations: bool) -> Sequence[Notice]:
     if edge is None:
         return []
-    place, advice = edge + generations, "If there is an h, try a smaller one. Otherwise that point is the answer."
+    place, advice = edge.value + generations, "If there is an h, try a smaller one. Otherwise that point is the answer."
     return not_isolated(isolated, f"whose least stable point is {place if place.imag else place.real:.10g}", advice)

@@ -79,6 +79,17 @@ class Jacobian:
             [_combined(rate, known, own.stop - own.start) for rate, own in zip(self._rates, slices, strict=True)]
         )
 
+    def _at_means(self, known: dict[int, Any], walled: bool, mean: Callable[[Any], Any]) -> list[Any]:
+        """What each rate does to every mode of the space, with each coefficient at its mean. `known` is by field."""
+
+        def combined(combination: Combination) -> Any:
+            return sum(mean(factor) * known.get(source, 0.0) for source, factor in combination.items())
+
+        for stage in self._stages:
+            operand = combined(stage.inputs[0])
+            known[stage.slot] = stage.map.symbol(walled) * operand if np.any(operand) else 0.0
+        return [combined(rate) for rate in self._rates]
+
     @cached_property
     def damping(self) -> Array:
         """For a uniform change in each field by itself, leaving out what only spreads it."""

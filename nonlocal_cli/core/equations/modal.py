@@ -1,7 +1,6 @@
 """A model on many Fourier modes of the line. Differences would be a poor guide to its high derivatives."""
 
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
@@ -19,14 +18,8 @@ class ModalJacobian(Jacobian):
     def _symbols(self) -> Array:
         """By wave of `fft`, the matrix between the fields, with every coefficient at its mean."""
         fields, count = len(self._rates), len(self._shared.places[0])
-        known: dict[int, Any] = {index: np.eye(fields)[:, [index]] for index in range(fields)}
-
-        def combined(combination: dict[int, Any]) -> Any:
-            return sum(np.mean(factor) * known[source] for source, factor in combination.items())
-
-        for stage in self._stages:
-            known[stage.slot] = stage.map.symbol(False) * combined(stage.inputs[0])
-        half = -np.array([combined(rate) + np.zeros((fields, count // 2 + 1), complex) for rate in self._rates])
+        rates = self._at_means({index: np.eye(fields)[:, [index]] for index in range(fields)}, False, np.mean)
+        half = -np.array([rate + np.zeros((fields, count // 2 + 1), complex) for rate in rates])
         return np.concatenate([half, half[..., -2:0:-1].conj()], axis=-1).transpose(2, 0, 1)
 
     def _by_modes(self, shift: Shift) -> Function:

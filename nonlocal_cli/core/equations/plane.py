@@ -78,19 +78,12 @@ class PlaneJacobian(Jacobian):
         """For each field: how fast spreading alone damps and turns each mode, with its coefficients at their means."""
         found, weights = [], {len(self._space.weights): self._space.weights}
 
-        def combined(combination: dict[int, Any], known: dict[int, Any]) -> Any:
-            means = (
-                np.average(own, weights=weights.get(len(own))) if np.ndim(own) else own for own in combination.values()
-            )
-            return sum(mean * known.get(source, 0.0) for source, mean in zip(combination, means, strict=True))
+        def mean(factor: Any) -> Any:
+            return np.average(factor, weights=weights.get(len(factor))) if np.ndim(factor) else factor
 
-        for index, rate in enumerate(self._rates):
-            walled, known = self._walled(index), {index: 1.0}
-            for stage in self._stages:
-                operand = combined(stage.inputs[0], known)
-                known[stage.slot] = stage.map.symbol(walled) * operand if np.any(operand) else 0.0
-            kx, ky = self._space.wavenumbers(walled)
-            symbol = combined(rate, known) + 0 * (kx + ky)
+        for index in range(len(self._rates)):
+            kx, ky = self._space.wavenumbers(walled := self._walled(index))
+            symbol = self._at_means({index: 1.0}, walled, mean)[index] + 0 * (kx + ky)
             damping = float(np.average(self.damping[self._shared.slices[index]], weights=self._unknowns[index].weights))
             longest = symbol.flat[0] if walled else -damping
             found.append(np.abs(np.real(symbol - longest)) - 1j * np.imag(symbol))

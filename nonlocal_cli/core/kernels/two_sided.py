@@ -186,16 +186,3 @@ class _Moved(Field):
 
     def landmarks(self) -> Array:
         return self._placed(merged(self._shape.landmarks(), [0.0]))
-
-
-class Family:
-    """A named kernel, cut off at whatever distance each use of it allows."""
-
-    def __init__(self, name: str, build: Callable[[float], TwoSided]) -> None:
-        self.name, self._build = name, build
-        self._known: dict[float, TwoSided] = {}
-
-    def within(self, distance: float) -> TwoSided:
-        if distance not in self._known:
-            self._known[distance] = self._build(distance)
-        return self._known[distance]

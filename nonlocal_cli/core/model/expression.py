@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..functions.fields import Field
-from ..kernels.two_sided import Family, TwoSided
+from ..kernels.family import Family
+from ..kernels.two_sided import TwoSided
 from ..support.errors import InputError
 
 Refusal = Callable[[str], InputError]  # from what is wrong, to an error that says where it was written

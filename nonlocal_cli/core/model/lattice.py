@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import cast
 
+from ..kernels.family import Family
 from ..kernels.lattice import Bonds
-from ..kernels.two_sided import Family, TwoSided
+from ..kernels.transforms import LatticeTransform, Transform
+from ..kernels.two_sided import TwoSided
 from ..problem.lattice import OnLattice
 from .collar import Collar
 from .expression import Beyond, Derivative, Nonlocal
@@ -21,6 +23,9 @@ class LatticeFamily(Family):
     def __init__(self, name: str, build: Callable[[float], Bonds]) -> None:
         self.bonds = cache(build)
         super().__init__(name, lambda cut: TwoSided(self.bonds(cut).outline, self.bonds(cut).outline))
+
+    def transform(self, distance: float) -> Transform:
+        return LatticeTransform(self.bonds(distance))
 
 
 def bonds_of(node: Nonlocal) -> Bonds:

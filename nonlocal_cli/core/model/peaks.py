@@ -1,14 +1,14 @@
 """The wave of a kernel's own length that grows fastest. A rough symbol has no dips, and cannot show it."""
 
 import math
-from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.transforms import LatticeTransform, LineTransform, PlaneTransform, Transform
+from ..kernels.family import Family
 from ..support.arrays import GOLDEN_SECTION, Array, merged
+from ..support.growth import instability
 from .expression import Expression, Nonlocal
 from .frozen import Frozen
 from .model import Model
@@ -29,7 +29,7 @@ class Peak(NamedTuple):
 class _Exact(Frozen):
     def __init__(self, model: Model, state: Array, x: Array, k: Array, heading: complex) -> None:
         super().__init__(state, x, GOLDEN_SECTION * model.time.duration, model.domain.measure, k, heading)
-        self._model, self._way = model, complex(heading)
+        self._way = complex(heading)
 
     def _factors(self, node: Expression) -> tuple[float, Array]:
         mean, rough = super()._factors(node)
@@ -37,7 +37,7 @@ class _Exact(Frozen):
             return mean, rough
         k, found = self._k.ravel(), rough.ravel() + 0j
         near = k * _width(node) < _FADED
-        found[near] = mean - _symbol(*_kernel_of(self._model, node), tuple(k[near].tolist()), self._way)
+        found[near] = mean - _symbol(node.family, node.cut, tuple(k[near].tolist()), self._way)
         return mean, found[:, None, None]
 
 
@@ -45,24 +45,10 @@ def _width(node: Nonlocal) -> float:
     return min(side.width for side in (node.kernel.unshifted or node.kernel).sides)
 
 
-def _kernel_of(model: Model, node: Nonlocal) -> tuple[Callable[[Any], Transform], Any]:
-    if model.domain.in_plane:
-        from .plane import plane_kernel
-
-        return PlaneTransform, plane_kernel(node)
-    if not model.domain.is_interval:
-        from .lattice import bonds_of
-
-        return LatticeTransform, bonds_of(node)
-    return LineTransform, node.kernel
-
-
 @lru_cache(32)  # a branch asks for the same ones at every step
-def _symbol(
-    transform: Callable[[Any], Transform], kernel: Any, wavenumbers: tuple[float, ...], heading: complex
-) -> Array:
+def _symbol(family: Family, cut: float, wavenumbers: tuple[float, ...], heading: complex) -> Array:
     k, nought = np.array(wavenumbers), np.zeros(1)
-    return transform(kernel).symbol(*((nought, k) if heading.imag else (k, nought))).ravel()
+    return family.transform(cut).symbol(*((nought, k) if heading.imag else (k, nought))).ravel()
 
 
 def peak_of(model: Model, state: Array) -> Peak:
@@ -76,7 +62,7 @@ def peak_of(model: Model, state: Array) -> Peak:
     x, state, growths = model.looks[::_THINNING], state[:, ::_THINNING], []
     for heading in (1, 1j) if model.domain.in_plane else (1,):
         values = np.linalg.eigvals(_Exact(model, state, x, k, heading).response(model.rates).transpose(0, 3, 1, 2))
-        growths.append((np.abs(1 + values) - 1 if model.generations else values.real).max(axis=-1))
+        growths.append(instability(values, model.generations).max(axis=-1))
     growth = np.hstack(growths)
     before, own, after = growth[:-2], growth[1:-1], growth[2:]
     # The summit of a parabola through three samples is no higher than this.

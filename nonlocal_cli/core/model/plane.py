@@ -9,8 +9,10 @@ import numpy as np
 
 from ..functions.fields import Field
 from ..functions.plane import along
+from ..kernels.family import Family
 from ..kernels.plane import PlaneKernel
-from ..kernels.two_sided import Family, TwoSided
+from ..kernels.transforms import PlaneTransform, Transform
+from ..kernels.two_sided import TwoSided
 from ..problem.boundary import Given, Rule, Wall
 from ..problem.plane import InPlane
 from ..problem.region import Region
@@ -43,6 +45,9 @@ class PlaneFamily(Family):
     def __init__(self, name: str, build: Callable[[float], PlaneKernel]) -> None:
         self.in_plane = cache(build)
         super().__init__(name, lambda cut: TwoSided(*[self.in_plane(cut).profile] * 2))  # type: ignore[arg-type]
+
+    def transform(self, distance: float) -> Transform:
+        return PlaneTransform(self.in_plane(distance))
 
 
 def plane_kernel(node: Nonlocal) -> PlaneKernel:

@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
+from ..kernels.family import Family
 from ..kernels.transforms import Transform
-from ..kernels.two_sided import Family
 from ..support.arrays import Array, peak
 from .expression import Derivative, Expression, Nonlocal
 from .frozen import Frozen

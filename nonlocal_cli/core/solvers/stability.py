@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..support.arrays import EPS, Array, peak
+from ..support.growth import instability
 from ..support.threads import one_thread
 from .arnoldi import Ritz, leading, within
 from .eigen import SEPARATION
@@ -40,6 +42,10 @@ class Question:
     places: Array | None = None  # of the unknowns, a column for each axis, if a drift may tilt the modes
     ring: tuple[int, int] | None = None  # the rows and columns of each field's unknowns, if they are periodic
 
+    @property
+    def edge_growth(self) -> float:
+        return -math.inf if self.edge is None else float(instability(np.array(self.edge), self.generations))
+
 
 @dataclass(frozen=True)
 class Rates:
@@ -51,11 +57,6 @@ class Rates:
     errors: Array
     scale: float
     tilt: Array | float = 0.0  # the logarithm of the envelope against which the modes were measured
-
-
-def instability(values: Array, generations: bool) -> Array:
-    """Positive if a mode grows."""
-    return np.asarray(np.abs(1 + values) - 1 if generations else values.real)
 
 
 def least_stable(system: System, u: Array, question: Question, near: Rates | None = None) -> Rates:
@@ -88,80 +89,95 @@ def _trend(mode: Array, places: Array) -> Array:
 
 
 def _in_norm(system: System, u: Array, question: Question, tilt: Array | float, near: Rates | None) -> Rates:
-    matrix, root, shift = system.linearise(0.0, u), np.sqrt(system.weights) * np.exp(-tilt), question.shift
-    count, generations = min(question.count, len(u)), question.generations
+    matrix, shift = system.linearise(0.0, u), question.shift
     waves = _waves(matrix, len(u), question)
-    shift = max(shift, _BEYOND * float(waves.values.real.max())) if waves and shift is not None and shift > 0 else shift
-    solver = None if shift is None else DefectCorrection(system, matrix, shift)
-
-    def apply(rows: Array) -> Array:
-        images = [solver.quickly(row, question.accuracy) if solver else -matrix.apply(row) for row in rows / root]
-        return np.asarray(root * np.array(images))
-
-    def rates(values: Array) -> Array:
-        return values if shift is None else shift - 1 / np.where(values == 0, EPS**2, values)
-
-    def merit(found: Array) -> Array:
-        if shift is None:
-            return instability(found, generations)
-        return np.asarray(shift - np.abs(shift - found.real) - np.maximum(np.abs(found.imag) - _FAR * abs(shift), 0))
-
-    def judged(pairs: Ritz) -> Rates:
-        values = rates(pairs.values)
-        scale = max(peak(values + generations), system.slowest, abs(question.edge or 0))
-        errors = pairs.residuals * (1 if shift is None else np.abs(shift - values) ** 2)
-        floor = _ROUNDOFF * (matrix.fastest if shift is None else np.abs(shift - values) ** 2 * peak(pairs.values))
-        edge = -np.inf if question.edge is None else instability(np.array(question.edge), generations)
-        isolated = instability(values, generations) > edge + SEPARATION * scale
-        return Rates(values, pairs.vectors / root, isolated, errors + floor, scale)
-
-    def settled(pairs: Ritz, products: int) -> bool:
-        found = judged(pairs)
-        allowed = question.accuracy * found.scale + _SURE * question.signs_only * np.abs(
-            instability(found.values, generations)
-        )
-        sharp = (found.errors < allowed) | (pairs.residuals < _ROUNDOFF * peak(pairs.values))
-        return bool((sharp | ~found.isolated).all() and (found.isolated.all() or products > _PATIENCE * block))
-
-    start = np.random.default_rng(0).standard_normal((min(count, _COPIES), len(u)))
-    if near is not None:
-        mixed = np.random.default_rng(0).standard_normal((len(start), len(near.values))) @ (
-            near.vectors.real + near.vectors.imag
-        )
-        start = mixed / (peak(mixed) or 1.0) + question.accuracy**0.25 * start
-    start, block = np.sqrt(system.weights) * start, len(start)
-    found = None
+    if waves and shift is not None and shift > 0:
+        shift = max(shift, _BEYOND * float(waves.values.real.max()))
+    search = _Search(system, matrix, replace(question, count=min(question.count, len(u)), shift=shift), tilt)
     with one_thread():  # the products are too small to share
-        if waves:
-            span = root * waves.span(merit(waves.values), count + _COPIES)
-            pairs = within(
-                lambda rows: -root * np.array(list(map(matrix.apply, rows / root))), span, count + _COPIES, merit
-            )
-            start = np.vstack([pairs.vectors[: count + 1].real, pairs.vectors[: count + 1].imag])
-            gains = pairs.values if shift is None else 1 / (shift - pairs.values)
-            found = judged(Ritz(gains, pairs.vectors, pairs.residuals * (1 if shift is None else np.abs(gains) ** 2)))
-            allowed = max(max(question.accuracy, _SOUND) * found.scale, _ROUNDOFF * peak(waves.values))
-            found = found if peak(pairs.residuals[found.isolated]) <= allowed else None
-        if found is None:
-            found = judged(
-                leading(
-                    apply,
-                    start,
-                    count + 1,
-                    lambda own: merit(rates(own)),
-                    lambda own, n: settled(_first(own, count), n),
-                )
-            )
+        found = search.among(waves) if waves else search.by_arnoldi(search.start(near))
     if shift is not None and shift > 0 and not waves and (top := found.values.real.max()) > shift:
         return _in_norm(system, u, replace(question, shift=_BEYOND * top), tilt, near)  # there may be more beyond it
+    return _ranked(found, question, system.slowest)
+
+
+class _Search:
+    """The Jacobian, or its inverse about the shift, on vectors that are scaled to have the plain inner product."""
+
+    def __init__(self, system: System, matrix: Linearisation, question: Question, tilt: Array | float) -> None:
+        self._system, self._matrix, self._question, self._shift = system, matrix, question, question.shift
+        self._root, self._block = np.sqrt(system.weights) * np.exp(-tilt), min(question.count, _COPIES)
+
+    def start(self, near: Rates | None) -> Array:
+        rows = np.random.default_rng(0).standard_normal((self._block, len(self._root)))
+        if near is not None:
+            shares = np.random.default_rng(0).standard_normal((self._block, len(near.values)))
+            mixed = shares @ (near.vectors.real + near.vectors.imag)
+            rows = mixed / (peak(mixed) or 1.0) + self._question.accuracy**0.25 * rows
+        return np.asarray(np.sqrt(self._system.weights) * rows)
+
+    def by_arnoldi(self, start: Array) -> Rates:
+        apply = self._products if self._shift is None else self._solves
+        count = self._question.count + 1  # so that a complex pair is not cut in two
+        return self._judged(leading(apply, start, count, lambda own: self._merit(self._rates(own)), self._settled))
+
+    def among(self, waves: Waves) -> Rates:
+        """If the state is not uniform enough for the best waves to be its modes, they still make a good start."""
+        count, shift = self._question.count, self._shift
+        span = self._root * waves.span(self._merit(waves.values), count + _COPIES)
+        pairs = within(self._products, span, count + _COPIES, self._merit)
+        gains = pairs.values if shift is None else 1 / (shift - pairs.values)
+        found = self._judged(Ritz(gains, pairs.vectors, pairs.residuals * (1 if shift is None else np.abs(gains) ** 2)))
+        allowed = max(max(self._question.accuracy, _SOUND) * found.scale, _ROUNDOFF * peak(waves.values))
+        if peak(pairs.residuals[found.isolated]) <= allowed:
+            return found
+        return self.by_arnoldi(np.vstack([pairs.vectors[: count + 1].real, pairs.vectors[: count + 1].imag]))
+
+    def _products(self, rows: Array) -> Array:
+        return np.asarray(-self._root * np.array([self._matrix.apply(row) for row in rows / self._root]))
+
+    @cached_property
+    def _solver(self) -> DefectCorrection:
+        return DefectCorrection(self._system, self._matrix, self._shift or 0.0)
+
+    def _solves(self, rows: Array) -> Array:
+        images = [self._solver.quickly(row, self._question.accuracy) for row in rows / self._root]
+        return np.asarray(self._root * np.array(images))
+
+    def _rates(self, values: Array) -> Array:
+        return values if self._shift is None else self._shift - 1 / np.where(values == 0, EPS**2, values)
+
+    def _merit(self, rates: Array) -> Array:
+        if (shift := self._shift) is None:
+            return instability(rates, self._question.generations)
+        return np.asarray(shift - np.abs(shift - rates.real) - np.maximum(np.abs(rates.imag) - _FAR * abs(shift), 0))
+
+    def _judged(self, pairs: Ritz) -> Rates:
+        values, shift, generations = self._rates(pairs.values), self._shift, self._question.generations
+        scale = max(peak(values + generations), self._system.slowest, abs(self._question.edge or 0))
+        errors = pairs.residuals * (1 if shift is None else np.abs(shift - values) ** 2)
+        largest = self._matrix.fastest if shift is None else np.abs(shift - values) ** 2 * peak(pairs.values)
+        isolated = instability(values, generations) > self._question.edge_growth + SEPARATION * scale
+        return Rates(values, pairs.vectors / self._root, isolated, errors + _ROUNDOFF * largest, scale)
+
+    def _settled(self, carried: Ritz, products: int) -> bool:
+        question = self._question
+        found = self._judged(pairs := Ritz(*(part[: question.count] for part in carried)))
+        sure = _SURE * question.signs_only * np.abs(instability(found.values, question.generations))
+        sharp = found.errors < question.accuracy * found.scale + sure
+        sharp |= pairs.residuals < _ROUNDOFF * peak(pairs.values)
+        return bool((sharp | ~found.isolated).all() and (found.isolated.all() or products > _PATIENCE * self._block))
+
+
+def _ranked(found: Rates, question: Question, slowest: float) -> Rates:
     # Round-off may split a double eigenvalue into a complex pair, whose modes are the two parts of either vector.
     split = np.abs(found.values.imag) < _TIE * found.scale
     parts = np.where(found.values.imag[:, None] < 0, found.vectors.imag, found.vectors.real)
     vectors = np.where(split[:, None], parts, found.vectors)
     values = np.where(found.isolated, np.where(split, found.values.real, found.values), question.edge or 0)
-    ranks = np.round(instability(values, generations) / (_TIE * found.scale))
-    order = np.lexsort((-values.imag, np.abs(values.imag), ~found.isolated, -ranks))[:count]
-    scale = max(peak(values[order] + generations), system.slowest)
+    ranks = np.round(instability(values, question.generations) / (_TIE * found.scale))
+    order = np.lexsort((-values.imag, np.abs(values.imag), ~found.isolated, -ranks))[: question.count]
+    scale = max(peak(values[order] + question.generations), slowest)
     errors = np.where(found.isolated, found.errors + split * np.abs(found.values.imag), SEPARATION * scale)
     return Rates(values[order], vectors[order], found.isolated[order], errors[order], scale)
 
@@ -170,8 +186,3 @@ def _waves(matrix: Linearisation, size: int, question: Question) -> Waves | None
     if not question.ring or size <= _FEW_A_WAVE * (question.count + 1):
         return None
     return waves_of(lambda v: -matrix.apply(v), size // math.prod(question.ring), question.ring)
-
-
-def _first(pairs: Ritz, count: int) -> Ritz:
-    """One more is carried along, so that a complex pair is not cut in two."""
-    return Ritz(*(part[:count] for part in pairs))

@@ -11,9 +11,9 @@ import numpy as np
 
 from ...core.methods.method import Attempt, Outcome
 from ...core.solvers.continuation import Point
-from ...core.solvers.stability import instability
 from ...core.support.arrays import EPS, Array
 from ...core.support.errors import NonlocalError, SolveError
+from ...core.support.growth import instability
 from ..comparison import Effort, Subject
 from ..estimates import estimate
 from ..solutions import total_error

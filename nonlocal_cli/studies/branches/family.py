@@ -17,9 +17,10 @@ from ...core.methods.space import Products, Space
 from ...core.problem.domain import Domain
 from ...core.problem.problem import Problem, ScalarProblem
 from ...core.solvers.continuation import Curve, Point
-from ...core.solvers.stability import NEUTRAL, Rates, instability, least_stable
+from ...core.solvers.stability import NEUTRAL, Rates, least_stable
 from ...core.support.arrays import Array, merged, peak
 from ...core.support.errors import InputError
+from ...core.support.growth import instability
 from ...core.support.recent import Recent
 from ..defaults import within_reach
 from ..linearised import Linearised, require_sound
@@ -214,7 +215,7 @@ class Sheet:
             hopeless = not rates.isolated.all() or (near and near.unstable is None and count >= MOST_UNSTABLE / 3)
             if counted or hopeless or count >= MOST_UNSTABLE:
                 critical = instability(rates.values, self.family.generations) > -_NEARLY * rates.scale
-                roughness = about.roughness(replace(rates, isolated=rates.isolated & critical), question.edge)
+                roughness = about.roughness(replace(rates, isolated=rates.isolated & critical))
                 return Stability(rates, rates.values[kept], int(grows.sum()) if counted else None, roughness)
             count *= 2
 
