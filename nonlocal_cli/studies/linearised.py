@@ -1,5 +1,6 @@
 """A problem on a space, linearised about a state: where its essential spectrum lies, and what to ask of it."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple, cast
 
@@ -9,12 +10,12 @@ from ..core.equations.discretised import Discretised
 from ..core.equations.reaction_diffusion import ReactionDiffusion
 from ..core.methods.space import Space
 from ..core.model.expression import Derivative, Nonlocal
-from ..core.model.peaks import peak_of
+from ..core.model.peaks import humps_of, peak_of
 from ..core.model.structure import fields_in
 from ..core.problem.lattice import Chain
 from ..core.problem.problem import Problem, ScalarProblem
 from ..core.solvers.stability import Question, Rates
-from ..core.support.arrays import Array, peak
+from ..core.support.arrays import EMPTY, Array, peak
 from ..core.support.errors import InputError, SolveError
 from ..core.support.growth import instability
 from .model_theory import drifts
@@ -29,6 +30,8 @@ _LENGTHS = 2.0 ** np.arange(0, -40, -0.5)  # of the domain
 _FAILED = 1e-6  # a relative error in an eigenvalue that is no result
 _SHORTEST, _UNBOUNDED = 1e9, 1e-6  # waves in a domain; and the share of their rates that is growth, not round-off
 _MARGIN = 2  # the sampled growth rests on rough symbols
+_STIFF = 5  # the fastest rate, over the span in which values may stand off the edge: plain products would miss some
+_BESIDE_EDGE = 3e-2, 1e-3  # of that span
 _VARIES = 1e-6  # relative: more than round-off
 _ZOOMS, _STENCIL = 14, np.linspace(-1, 1, 7)
 
@@ -43,7 +46,7 @@ class Edge(NamedTuple):
 class Linearised:
     def __init__(self, problem: Problem, space: Space, system: Discretised, u: Array) -> None:
         self._problem, self._space, self._system, self._u = problem, space, system, u
-        self._matrix, self._count = system.linearise(0.0, u), len(problem.domains)
+        self.matrix, self._count = system.linearise(0.0, u), len(problem.domains)
         self._generations, self._held = problem.in_generations, system.profiles(np.zeros(1), 0 * u[None])
 
     def rows(self, change: Array) -> Array:
@@ -53,15 +56,23 @@ class Linearised:
         return np.asarray(self._system.profiles(np.zeros(1), change[None]) - self._held)
 
     def question(self, count: int, accuracy: float, signs_only: bool = False) -> Question:
-        local = self._local_fields()
-        bounded = self._generations or (len(local) == self._count and not isinstance(self._problem, ScalarProblem))
-        lattice = isinstance(self._problem.domain, Chain)
-        edge = self.edge.value if self.edge else None
-        places = self._places()
+        places, edge = self._places(), self.edge.value if self.edge else None
         checked = places is not None or (self._count > 1 and not signs_only)
-        shifted = not bounded or (lattice and not self._generations)
-        shift = self._shift() if shifted else None
-        return Question(count, accuracy, self._generations, shift, edge, signs_only, checked, places, self._ring())
+        plain = Question(count, accuracy, self._generations, None, edge, signs_only, checked, places, self._ring())
+        if self._generations:
+            return plain
+        shift, humps = self._bounds
+        bounded = len(self._local_fields()) == self._count and not isinstance(self._problem, ScalarProblem)
+        if edge is not None and bounded and self.matrix.fastest < _STIFF * (shift - edge.real):
+            return plain
+        return replace(plain, shift=shift, humps=humps)
+
+    def shifts_beside_edge(self) -> list[float]:
+        """Ever nearer. Each lies beyond any value that the search before could have missed."""
+        if self._generations or not self.edge or self.edge.value.imag:
+            return []
+        edge = self.edge.value.real
+        return [edge + share * (self._bounds[0] - edge) for share in _BESIDE_EDGE]
 
     def _ring(self) -> tuple[int, int] | None:
         if not self._problem.domain.periodic:
@@ -101,10 +112,12 @@ class Linearised:
                     stiff |= {index, *fields_in(node)} if fields_in(node) else set()
         return [index for index in range(self._count) if index not in stiff]
 
-    def _shift(self) -> float:
-        damping, system = self._matrix.damping, self._system
+    @cached_property
+    def _bounds(self) -> tuple[float, Array]:
+        """A shift that is right of the spectrum, and the waves that may grow fastest."""
+        system = self._system
         if isinstance(self._problem, ScalarProblem):
-            return max(-float(damping.min()) - system.floor, 0.0) + system.slowest
+            return max(-float(self.matrix.damping.min()) - system.floor, 0.0) + system.slowest, EMPTY
         model = cast("Model", self._problem)
         state = self._space.evaluate(system.profiles(np.zeros(1), self._u[None]), model.looks)
         waves = np.r_[0.0, _WAVES, _SHORTEST] / model.domain.span
@@ -115,12 +128,13 @@ class Linearised:
                 "the shorter a wave is, the faster it grows, so the equations are ill posed. Check the signs of the "
                 "second derivatives; `nonlocal dispersion` shows the growth.",
             )
-        fastest = max(np.real(growth).max(), peak_of(model, state).growth, self._local_growth(model))
-        return float(_MARGIN * max(fastest, peak(growth[0].imag)) + system.slowest)
+        summit = peak_of(model, state)
+        fastest = max(np.real(growth).max(), summit.growth, self._local_growth(model), peak(growth[0].imag))
+        return float(_MARGIN * fastest + system.slowest), np.append(summit.humps, humps_of(np.array(growth)))
 
     def _local_growth(self, model: "Model") -> float:
         """About the most that sources can do. One that is narrow, as at a threshold, is spread before it acts."""
-        growth, lengths = np.maximum(-self._matrix.damping, 0), model.domain.span * _LENGTHS
+        growth, lengths = np.maximum(-self.matrix.damping, 0), model.domain.span * _LENGTHS
         if not model.domain.is_interval:
             return peak(growth)
         spread_out = float(self._system.weights @ growth) / lengths
@@ -135,10 +149,10 @@ class Linearised:
         if not local or isinstance(self._problem.domain, Chain):
             return None
         if isinstance(self._problem, ScalarProblem):
-            entries = -(self._matrix.damping + cast(ReactionDiffusion, self._system).departures())[None]
+            entries = -(self.matrix.damping + cast(ReactionDiffusion, self._system).departures())[None]
         else:
             envelopes = np.eye(self._count)[local, :, None] * np.ones(len(space.nodes))
-            short = cast("Jacobian", self._matrix).on_short_waves
+            short = cast("Jacobian", self.matrix).on_short_waves
             entries = np.concatenate([-self.rows(short(self._system.packed(own)))[local] for own in envelopes])
 
         def best(matrices: Array) -> tuple[int, complex]:
@@ -162,5 +176,5 @@ def require_sound(rates: Rates) -> None:
     if not peak(rates.errors) <= _FAILED * rates.scale:
         raise SolveError(
             "The eigenvalues did not converge: they lie too close together, or a strong drift makes them too sensitive "
-            "to round-off. Ask for fewer with --count, or take a shorter domain."
+            "to round-off. Ask for fewer, take a shorter domain, or let `nonlocal evolve` show what a disturbance does."
         )

@@ -18,7 +18,7 @@ from ..core.problem.problem import Problem
 from ..core.solvers.arnoldi import least_basis
 from ..core.solvers.eigen import AS_HIGH
 from ..core.solvers.stability import NEUTRAL, Rates, least_stable
-from ..core.support.arrays import Array, peak
+from ..core.support.arrays import EMPTY, Array, peak
 from ..core.support.growth import instability
 from .comparison import Subject
 from .defaults import within_reach
@@ -39,11 +39,15 @@ _SHARPER = 1e-2  # of the accuracy asked: an eigenvalue may be far more sensitiv
 _LOOSEST = 1e-7  # relative, in an eigenvalue
 _NEARLY_NEUTRAL = 0.05  # of the equations' rates: the most that a mode may grow, within its error, and count as neutral
 _COARSE = np.pi / 2  # radians in a step: a grid holds such a wave too poorly to say that it decays
-_BESIDE_EDGE = 1e-2  # relative: a value any farther from the edge shows without a shift
 _NEUTRAL = "The least stable mode is neutral to within the error estimate."
 _UNDECIDED = Notice(
     "undecided",
     "The result is not accurate enough to tell whether any mode grows. If there is an h, take a smaller one.",
+)
+_RISING = Notice(
+    "no-least-stable",
+    "Growth still rises toward modes that oscillate faster than were sought, so those listed are not the least stable. "
+    "`nonlocal dispersion` shows where it tends.",
 )
 
 
@@ -78,7 +82,7 @@ def stability(run: Run, count: int, status: Status | None, diagnose: bool) -> Fo
         doubt = min(doubt, alone or doubt)
     unfit = bool(found and found.doubt) or plan.wave * (computed.h or 0.0) > _COARSE
     stable = _verdict(setup, own.result, doubt, unfit)
-    doubts = [_UNDECIDED] * (stable is None)
+    doubts = [_UNDECIDED] * (stable is None) + [_RISING] * rates.rising
     names = [quantity.name for quantity in setup.quantities]
     spectrum = Spectrum(
         **identity(run, computed, output),
@@ -135,7 +139,7 @@ def _verdict(setup: Setup, result: _Result, error: float, unfit: bool) -> bool |
 def _task(setup: Setup, pulled: Problem, count: int, beside_edge: bool = False) -> Task[_Result]:
     """Conserved totals are `pulled` to those of the guess while the state is sought, and then let go.
 
-    If no value lies far from the edge, a shift `beside_edge` draws out those that hide among the many behind it.
+    If no value lies far from the edge, shifts `beside_edge` draw out those that hide among the many behind it.
     """
     settle = steady_task(setup.starts)
 
@@ -146,11 +150,12 @@ def _task(setup: Setup, pulled: Problem, count: int, beside_edge: bool = False) 
         state = state if model.linear else settle(replace(attempt, problem=pulled))
         units = (state.size or 1.0) / state.emphasis if len(rest) > 1 else state.emphasis
         system = discretised(model, space, Products.FEW, state.profiles, np.resize(units, len(rest)))
-        about = Linearised(model, space, system, u := system.packed(state.profiles))
+        about = Linearised(model, space, system, system.packed(state.profiles))
         question = about.question(count, _SHARPER * min(attempt.accuracy or 1.0, setup.run.tolerance, _LOOSEST))
-        if beside_edge and (edge := question.edge) is not None and not (edge.imag or model.in_generations):
-            question = replace(question, shift=edge.real + _BESIDE_EDGE * max(abs(edge), system.slowest))
-        rates = least_stable(system, u, question)
+        rates = least_stable(system, about.matrix, question)
+        for shift in about.shifts_beside_edge() if beside_edge else ():
+            if not rates.isolated[0]:
+                rates = least_stable(system, about.matrix, replace(question, shift=shift, humps=EMPTY))
         require_sound(rates)
         values = np.pad(rates.values, (0, count - len(rates.values)), mode="edge")
         return Outcome(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.family import Family
-from ..support.arrays import GOLDEN_SECTION, Array, merged
+from ..support.arrays import EMPTY, GOLDEN_SECTION, Array, merged
 from ..support.growth import instability
 from .expression import Expression, Nonlocal
 from .frozen import Frozen
@@ -18,12 +18,14 @@ _RATIO = 1.1  # between wavenumbers, which gives some six to the first dip of a 
 _LONGEST, _SHORTEST = 0.3, 20  # radians in a kernel's width
 _FADED = 100  # likewise: from here on the rough symbol will do
 _STANDS_OUT = 1e-3  # relative: a summit that is no ripple on a plateau
+_RIPPLE = 1e-9  # of a rate: round-off
 _THINNING = 4  # of the places at which the model is frozen
 
 
 class Peak(NamedTuple):
     k: float = 0.0  # nought if no such wave beats the longest ones
     growth: float = -math.inf  # a bound, for all the waves that were looked at
+    humps: Array = EMPTY  # see `humps_of`
 
 
 class _Exact(Frozen):
@@ -59,14 +61,31 @@ def peak_of(model: Model, state: Array) -> Peak:
     k = k[(k * model.domain.span > 1) & (model.domain.in_plane or model.domain.is_interval or k <= np.pi)]
     if len(k) < 3:
         return Peak()
-    x, state, growths = model.looks[::_THINNING], state[:, ::_THINNING], []
-    for heading in (1, 1j) if model.domain.in_plane else (1,):
-        values = np.linalg.eigvals(_Exact(model, state, x, k, heading).response(model.rates).transpose(0, 3, 1, 2))
-        growths.append(instability(values, model.generations).max(axis=-1))
-    growth = np.hstack(growths)
-    before, own, after = growth[:-2], growth[1:-1], growth[2:]
-    # The summit of a parabola through three samples is no higher than this.
-    summits = np.where((own > before) & (own > after), own + (2 * own - before - after) / 4, -np.inf)
+    x, state = model.looks[::_THINNING], state[:, ::_THINNING]
+    responses = [_Exact(model, state, x, k, way).response(model.rates) for way in (1, 1j)[: 1 + model.domain.in_plane]]
+    values = np.linalg.eigvals(np.concatenate(responses, axis=-1).transpose(0, 3, 1, 2))
+    growth = instability(values, model.generations).max(axis=-1)
+    own, summits = growth[1:-1], _summits(growth)
     leading = np.where(own > np.maximum(growth[0], growth[-1]) + _STANDS_OUT * np.abs(own), summits, -np.inf)
     best = np.unravel_index(np.argmax(leading), leading.shape)
-    return Peak(float(k[1 + best[0]]) * bool(np.isfinite(leading[best])), float(max(summits.max(), growth.max())))
+    wave = float(k[1 + best[0]]) * bool(np.isfinite(leading[best]))
+    return Peak(wave, float(max(summits.max(), growth.max())), humps_of(values))
+
+
+def _summits(growth: Array, ripple: Array | float = 0.0) -> Array:
+    """At each inner sample: no less than the summit of a parabola through it, if it tops its neighbours."""
+    before, own, after = growth[:-2], growth[1:-1], growth[2:]
+    return np.where(own > np.maximum(before, after) + ripple, own + (2 * own - before - after) / 4, -np.inf)
+
+
+def humps_of(values: Array) -> Array:
+    """From rates by wavenumber, place and field: growth + i·frequency wherever growth has a summit.
+
+    Growth may rise for ever, so the first wave to have half of the most counts too.
+    """
+    rates = np.take_along_axis(values, np.argmax(values.real, axis=-1)[..., None], -1)[..., 0]
+    growth, frequency = rates.real, np.abs(rates.imag)
+    summits = _summits(growth, _RIPPLE * np.abs(values[1:-1]).max(axis=-1))
+    strong = growth > np.maximum(growth.max(axis=0) / 2, _RIPPLE * np.abs(values).max(axis=-1))
+    first, topping = strong & (np.cumsum(strong, axis=0) == 1), np.isfinite(summits)
+    return np.append(summits[topping] + 1j * frequency[1:-1][topping], growth[first] + 1j * frequency[first])

@@ -25,6 +25,7 @@ from .posing import (
     NEGLIGIBLE,
     SHORT_WAVE,
     Ends,
+    displacement_of,
     first_derivative,
     is_transported,
     joint_rule,
@@ -92,7 +93,7 @@ class PlaneModel(InPlane, Model):
         return smooths(node) and any(node in unsmoothed(own) for own in self._nodes if isinstance(own, Derivative))
 
     def highest_order(self, index: int, axis: int | None = None) -> int:
-        return max(orders(node, axis).get(index, 0) for node in self._nodes)
+        return max(orders(node, axis).get(displacement_of(self, index), 0) for node in self._nodes)
 
     def is_held(self, index: int, axis: int) -> bool:
         """Whether the field takes its given value where the lines along this axis end."""

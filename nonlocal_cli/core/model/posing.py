@@ -9,7 +9,19 @@ from ..problem.boundary import Given, Open, Rule, Wall
 from ..support.arrays import Array, peak
 from ..support.errors import InputError
 from .collar import outside
-from .expression import NOUGHT, Beyond, Closure, Data, Derivative, Expression, Integral, Nonlocal, Pointwise, Switch
+from .expression import (
+    NOUGHT,
+    Beyond,
+    Closure,
+    Data,
+    Derivative,
+    Expression,
+    Integral,
+    Nonlocal,
+    Pointwise,
+    Switch,
+    Unknown,
+)
 from .frozen import Frozen
 from .model import Component, Model
 from .structure import (
@@ -39,6 +51,7 @@ def posed(written: Model) -> Model:
         require_sound(cut, node)
         _require_sound_at_ends(cut, node)
     highest = [max(orders(node).get(index, 0) for node in nodes) for index in range(len(cut.components))]
+    highest = [highest[displacement_of(cut, index)] for index in range(len(highest))]
     components = []
     for index, component in enumerate(cut.components):
         inflow = _inflow(cut, index, highest)
@@ -57,6 +70,25 @@ def posed(written: Model) -> Model:
         )
     require_forward_diffusion(cut)
     return replace(cut, components=tuple(components))
+
+
+def displacement_of(model: Model, index: int) -> int:
+    """In a wave equation, the field of which this one is the velocity; otherwise itself.
+
+    The two must be alike in continuity and at fixed ends, or the velocity would have modes that move nothing.
+    """
+    own = model.components[index]
+    if orders(own.rate).get(index, 0) >= DIFFUSIVE or any(
+        isinstance(r, Given) and r.value.constant != 0 for r in own.rules
+    ):
+        return index
+    for other in (other for other, count in orders(own.rate).items() if count >= DIFFUSIVE):
+        moved = model.components[other]
+        fixed = all(not isinstance(rule, Given) or rule.value.constant is not None for rule in moved.rules)
+        alike = list(map(type, moved.rules)) == list(map(type, own.rules))
+        if fixed and alike and not order(moved.rate) and Unknown(index=index) in unsmoothed(moved.rate):
+            return other
+    return index
 
 
 class Ends:

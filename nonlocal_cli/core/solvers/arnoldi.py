@@ -1,4 +1,4 @@
-"""Some eigenvalues of a real matrix that need not be symmetric, by block Arnoldi with thick restarts.
+"""Some eigenvalues of a matrix that need not be symmetric, by block Arnoldi with thick restarts.
 
 ARPACK takes one vector at a time, and so may miss copies of an eigenvalue, as on a periodic domain.
 """
@@ -29,11 +29,14 @@ def least_basis(count: int) -> int:
 
 
 def leading(apply: Function, start: Array, count: int, merit: Function, settled: Callable[[Ritz, int], bool]) -> Ritz:
-    """Those of greatest `merit`, once `settled(pairs, products)` or out of patience. `apply` takes rows of vectors."""
+    """Those of greatest `merit`, once `settled(pairs, products)` or out of patience. `apply` takes rows of vectors.
+
+    The `start` is complex if the matrix is.
+    """
     unknowns, rng = start.shape[1], np.random.default_rng(1)
     spare = int(np.clip(_BASIS_VALUES / unknowns, _FEWEST_VECTORS, _MOST_VECTORS))
     most = min(_VECTORS_A_VALUE * count + spare, unknowns)
-    basis, images = np.empty((2, most + len(start), unknowns))
+    basis, images = np.empty((2, most + len(start), unknowns), start.dtype)
     size, products, look, block = 0, 0, count + 2 * len(start), _orthonormal(start, basis[:0], rng)
     while True:
         new = slice(size, size + len(block))
@@ -41,7 +44,7 @@ def leading(apply: Function, start: Array, count: int, merit: Function, settled:
         block = _orthonormal(images[new][: unknowns - size], basis[:size], rng)
         if size < min(look, most):
             continue
-        values, weights = np.linalg.eig(basis[:size] @ images[:size].T)
+        values, weights = np.linalg.eig(basis[:size].conj() @ images[:size].T)
         order = np.argsort(-merit(values), kind="stable")
         values, weights, look = values[order], weights.T[order], int(_GROWTH * size)
         vectors = _combined(weights[:count], basis[:size])
@@ -50,11 +53,11 @@ def leading(apply: Function, start: Array, count: int, merit: Function, settled:
         if size == unknowns or products > _MOST_PRODUCTS or settled(pairs, products):
             return pairs
         if unknowns <= _DENSE and products > max(unknowns / 2, most - 1):
-            values, vectors = np.linalg.eig(apply(np.eye(unknowns)).T)
+            values, vectors = np.linalg.eig(apply(np.eye(unknowns, dtype=start.dtype)).T)
             order = np.argsort(-merit(values), kind="stable")[:count]
             return Ritz(values[order] + 0j, vectors.T[order] + 0j, np.zeros(len(order)))
         if size >= most:
-            kept = _spanning(weights[: count + (most - count) // 3])
+            kept = _spanning(weights[: count + (most - count) // 3], np.isrealobj(start))
             basis[: len(kept)], images[: len(kept)] = kept @ basis[:size], kept @ images[:size]
             size, look = len(kept), most
 
@@ -75,20 +78,24 @@ def _combined(weights: Array, rows: Array) -> Array:
     return np.asarray(weights.real @ rows + 1j * (weights.imag @ rows))
 
 
-def _spanning(weights: Array) -> Array:
-    """Real orthonormal rows that span these complex ones."""
-    _, sizes, rows = np.linalg.svd(np.vstack([weights.real, weights.imag]), full_matrices=False)
+def _spanning(weights: Array, real: bool) -> Array:
+    """Orthonormal rows that span these complex ones."""
+    _, sizes, rows = np.linalg.svd(np.vstack([weights.real, weights.imag]) if real else weights, full_matrices=False)
     return np.asarray(rows[sizes > _DEPENDENT * sizes[0]][: len(weights) + 1])
 
 
 def _orthonormal(rows: Array, basis: Array, rng: np.random.Generator) -> Array:
     """And orthogonal to the basis. A row that adds nothing is replaced by a random one."""
-    found, least = np.zeros(rows.shape), _DEPENDENT * np.linalg.norm(rows, axis=1)
-    rows = rows - (rows @ basis.T) @ basis
+    found, least = np.zeros_like(rows), _DEPENDENT * np.linalg.norm(rows, axis=1)
+    rows = _less_parts(rows, basis)
     for index, row in enumerate(rows):
-        rest = row - (found @ row) @ found
+        rest = _less_parts(row, found)
         rest = rest if np.linalg.norm(rest) > least[index] else rng.standard_normal(len(row))
         found[index] = rest / np.linalg.norm(rest)
     for _ in range(2):  # the first pass may leave little but round-off
-        found = np.linalg.qr((found - (found @ basis.T) @ basis).T)[0].T
+        found = np.linalg.qr(_less_parts(found, basis).T)[0].T
     return found
+
+
+def _less_parts(rows: Array, basis: Array) -> Array:
+    return np.asarray(rows - (rows.conj() @ basis.T).conj() @ basis)

@@ -56,7 +56,7 @@ class DefectCorrection:
 
     def annul(self, defect: Function, residual: Array) -> Solved:
         """The u at which defect(u) = residual − (A + shift) u vanishes."""
-        u, load, previous = np.zeros(len(residual)), self._size(residual), np.inf
+        u, load, previous = np.zeros(len(residual), np.result_type(residual, self._shift)), self._size(residual), np.inf
         if load == 0:
             return Solved(u, 0.0, 0.0)
         for count in range(_MOST_PASSES):

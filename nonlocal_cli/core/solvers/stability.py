@@ -1,12 +1,12 @@
 """The least stable modes of any linearisation."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from ..support.arrays import EPS, Array, peak
+from ..support.arrays import EMPTY, EPS, Array, peak
 from ..support.growth import instability
 from ..support.threads import one_thread
 from .arnoldi import Ritz, leading, within
@@ -17,11 +17,16 @@ from .waves import Waves, waves_of
 
 NEUTRAL = 1e-9  # of the largest rate: growth that counts as none
 _COPIES = 8  # of one eigenvalue, that are sure to be found: as many as a square has symmetries
-_FAR = 30  # times the shift: modes that turn faster are not resolved, and so not sought
+_FAR = 30  # times the shift: modes that turn faster are not resolved, and so not sought, unless near a hump
+_SEEN = 2  # times the shift: the frequency up to which no mode is passed over for those that turn more slowly
+_BAND, _STAND_OFF = 1 / 3, 0.1  # of a hump's frequency: what is sought either side of it; how well that is known
+_WELL_DAMPED = 0.05  # of the largest rate: a hump that is lower has no say in any sign
 _PATIENCE = 40  # products for each vector of a block, spent on looking for values above the edge
 _FEW_A_WAVE = 12  # unknowns for each value, below which the start would fill the basis
 _BEYOND = 3  # times the greatest growth that is known: a shift that had proved too small
 _TIE = 1e-9  # relative: between two that are equally stable
+_SLOWER_FIRST = 1e-8  # growth that a unit of frequency costs, so that round-off does not choose among equals
+_FRINGE = 0.9  # of the reach of a search
 _SAFETY, _SOUND = 4, 1e-11  # on the difference between two runs; and a relative one that needs no remedy
 _MOST_TILTS, _STEEPEST, _VISIBLE = 6, 300, 1e-11  # tries; the logarithm that floats allow; of a mode's peak
 _SURE = 1e-3  # of a rate of growth: an error that leaves no doubt of its sign, nor of any above it
@@ -41,6 +46,7 @@ class Question:
     checked: bool = False  # whether eigenvalues may be so sensitive to round-off that this must be measured
     places: Array | None = None  # of the unknowns, a column for each axis, if a drift may tilt the modes
     ring: tuple[int, int] | None = None  # the rows and columns of each field's unknowns, if they are periodic
+    humps: Array = field(default_factory=lambda: EMPTY)  # growth + i·frequency near which modes are to be expected
 
     @property
     def edge_growth(self) -> float:
@@ -57,21 +63,24 @@ class Rates:
     errors: Array
     scale: float
     tilt: Array | float = 0.0  # the logarithm of the envelope against which the modes were measured
+    rising: bool = False  # whether the first turns about as fast as any that were sought, so that others may top it
 
 
-def least_stable(system: System, u: Array, question: Question, near: Rates | None = None) -> Rates:
+def least_stable(system: System, matrix: Linearisation, question: Question, near: Rates | None = None) -> Rates:
     """`near` are those of a nearby problem. Past the isolated eigenvalues, each is given as the edge.
 
     Under a drift the modes grow exponentially downstream and are all but parallel, so that round-off moves their
     eigenvalues far. Measured against that growth, they are not.
     """
-    near = near if near and near.vectors.shape[1] == len(u) else None
+    near = near if near and near.vectors.shape[1] == len(system.weights) else None
     if not question.checked:
-        return _in_norm(system, u, question, 0.0, near)
+        return _in_norm(system, matrix, question, 0.0, near)
     rng, tilt, tries = np.random.default_rng(2), near.tilt if near else 0.0, list[Rates]()
     question = replace(question, signs_only=False, accuracy=min(question.accuracy, _SOUND / 10))
     for _ in range(_MOST_TILTS):
-        first, second = (_in_norm(system, u, question, tilt + own, None) for own in (0.0, rng.random(len(u))))
+        first, second = (
+            _in_norm(system, matrix, question, tilt + own, None) for own in (0.0, rng.random(len(system.weights)))
+        )
         known = np.append(second.values, second.values.conj())
         moved = np.abs(first.values[:, None] - known).min(axis=1)
         tries.append(replace(first, errors=first.errors + _SAFETY * moved, tilt=tilt))
@@ -88,24 +97,65 @@ def _trend(mode: Array, places: Array) -> Array:
     return np.asarray(centred @ slopes[:-1])
 
 
-def _in_norm(system: System, u: Array, question: Question, tilt: Array | float, near: Rates | None) -> Rates:
-    matrix, shift = system.linearise(0.0, u), question.shift
-    waves = _waves(matrix, len(u), question)
-    if waves and shift is not None and shift > 0:
-        shift = max(shift, _BEYOND * float(waves.values.real.max()))
-    search = _Search(system, matrix, replace(question, count=min(question.count, len(u)), shift=shift), tilt)
-    with one_thread():  # the products are too small to share
-        found = search.among(waves) if waves else search.by_arnoldi(search.start(near))
-    if shift is not None and shift > 0 and not waves and (top := found.values.real.max()) > shift:
-        return _in_norm(system, u, replace(question, shift=_BEYOND * top), tilt, near)  # there may be more beyond it
-    return _ranked(found, question, system.slowest)
+def _in_norm(
+    system: System, matrix: Linearisation, question: Question, tilt: Array | float, near: Rates | None
+) -> Rates:
+    question = replace(question, count=min(question.count, len(system.weights)))
+    waves, shift = _waves(matrix, len(system.weights), question), question.shift
+
+    def about(shift: complex | None, reach: float, count: int = question.count) -> Rates:
+        search = _Search(system, matrix, replace(question, count=count), tilt, shift, reach)
+        with one_thread():  # the products are too small to share
+            return search.among(waves) if waves else search.by_arnoldi(search.start(near))
+
+    if shift is None or shift <= 0:
+        return _ranked(about(shift, _FAR * abs(shift or 0)), question, system.slowest)
+    shift = max(shift, _BEYOND * float(waves.values.real.max())) if waves else shift
+    while (top := float((found := about(shift, _FAR * shift)).values.real.max())) > shift:
+        shift = _BEYOND * top  # there may be more beyond it
+    found, humps = _ranked(found, question, system.slowest), question.humps[question.humps.imag > _SEEN * shift]
+    # A shift shows the modes nearest to it, and so passes over those that turn fast. Each such band gets its own.
+    while len(humps := humps[humps.real > _to_beat(found, question)]):
+        frequency = float(humps[np.argmax(humps.real)].imag)
+        there = about(
+            complex(max(shift, _STAND_OFF * frequency), frequency), _BAND * frequency, -(-question.count // 2)
+        )
+        found = _ranked(_with_band(found, there, frequency), question, system.slowest)
+        humps = humps[np.abs(humps.imag - frequency) > _BAND / 2 * frequency]
+    return found
+
+
+def _to_beat(found: Rates, question: Question) -> float:
+    return max(float(found.values.real.min()), -_WELL_DAMPED * found.scale if question.signs_only else -math.inf)
+
+
+def _with_band(found: Rates, there: Rates, frequency: float) -> Rates:
+    """Those `there` that turn at about this frequency, and their conjugates, in place of any that were known."""
+    new = np.abs(there.values.imag - frequency) < _BAND * frequency
+    kept = ~new.any() | (np.abs(np.abs(found.values.imag) - frequency) >= _BAND * frequency)
+    parts = [(own.values, own.vectors, own.isolated, own.errors) for own in (found, there)]
+    values, vectors, isolated, errors = (
+        np.concatenate([old[kept], more[new], more[new].conj()], dtype=old.dtype, casting="unsafe")
+        for old, more in zip(*parts, strict=True)
+    )
+    rising = (there if there.values[new].real.max(initial=-np.inf) > found.values[0].real else found).rising
+    return Rates(values, vectors, isolated, errors, max(found.scale, peak(there.values[new])), rising=rising)
 
 
 class _Search:
     """The Jacobian, or its inverse about the shift, on vectors that are scaled to have the plain inner product."""
 
-    def __init__(self, system: System, matrix: Linearisation, question: Question, tilt: Array | float) -> None:
-        self._system, self._matrix, self._question, self._shift = system, matrix, question, question.shift
+    def __init__(
+        self,
+        system: System,
+        matrix: Linearisation,
+        question: Question,
+        tilt: Array | float,
+        shift: complex | None,
+        reach: float,
+    ) -> None:
+        """It seeks modes whose frequency is within `reach` of the shift's."""
+        self._system, self._matrix, self._question, self._shift, self._reach = system, matrix, question, shift, reach
         self._root, self._block = np.sqrt(system.weights) * np.exp(-tilt), min(question.count, _COPIES)
 
     def start(self, near: Rates | None) -> Array:
@@ -119,6 +169,7 @@ class _Search:
     def by_arnoldi(self, start: Array) -> Rates:
         apply = self._products if self._shift is None else self._solves
         count = self._question.count + 1  # so that a complex pair is not cut in two
+        start = start.astype(np.result_type(start, self._shift or 0.0))
         return self._judged(leading(apply, start, count, lambda own: self._merit(self._rates(own)), self._settled))
 
     def among(self, waves: Waves) -> Rates:
@@ -128,7 +179,7 @@ class _Search:
         pairs = within(self._products, span, count + _COPIES, self._merit)
         gains = pairs.values if shift is None else 1 / (shift - pairs.values)
         found = self._judged(Ritz(gains, pairs.vectors, pairs.residuals * (1 if shift is None else np.abs(gains) ** 2)))
-        allowed = max(max(self._question.accuracy, _SOUND) * found.scale, _ROUNDOFF * peak(waves.values))
+        allowed = max(max(self._question.accuracy, _SOUND) * found.scale, _ROUNDOFF * waves.norm)
         if peak(pairs.residuals[found.isolated]) <= allowed:
             return found
         return self.by_arnoldi(np.vstack([pairs.vectors[: count + 1].real, pairs.vectors[: count + 1].imag]))
@@ -150,7 +201,8 @@ class _Search:
     def _merit(self, rates: Array) -> Array:
         if (shift := self._shift) is None:
             return instability(rates, self._question.generations)
-        return np.asarray(shift - np.abs(shift - rates.real) - np.maximum(np.abs(rates.imag) - _FAR * abs(shift), 0))
+        turning = np.abs(rates.imag - shift.imag)
+        return np.asarray(-np.abs(shift.real - rates.real) - np.maximum(turning - self._reach, _SLOWER_FIRST * turning))
 
     def _judged(self, pairs: Ritz) -> Rates:
         values, shift, generations = self._rates(pairs.values), self._shift, self._question.generations
@@ -158,7 +210,10 @@ class _Search:
         errors = pairs.residuals * (1 if shift is None else np.abs(shift - values) ** 2)
         largest = self._matrix.fastest if shift is None else np.abs(shift - values) ** 2 * peak(pairs.values)
         isolated = instability(values, generations) > self._question.edge_growth + SEPARATION * scale
-        return Rates(values, pairs.vectors / self._root, isolated, errors + _ROUNDOFF * largest, scale)
+        rising = shift is not None and bool(
+            isolated[0] and values[0].imag ** 2 > (shift.imag + _FRINGE * self._reach) ** 2
+        )
+        return Rates(values, pairs.vectors / self._root, isolated, errors + _ROUNDOFF * largest, scale, rising=rising)
 
     def _settled(self, carried: Ritz, products: int) -> bool:
         question = self._question
@@ -179,7 +234,7 @@ def _ranked(found: Rates, question: Question, slowest: float) -> Rates:
     order = np.lexsort((-values.imag, np.abs(values.imag), ~found.isolated, -ranks))[: question.count]
     scale = max(peak(values[order] + question.generations), slowest)
     errors = np.where(found.isolated, found.errors + split * np.abs(found.values.imag), SEPARATION * scale)
-    return Rates(values[order], vectors[order], found.isolated[order], errors[order], scale)
+    return Rates(values[order], vectors[order], found.isolated[order], errors[order], scale, rising=found.rising)
 
 
 def _waves(matrix: Linearisation, size: int, question: Question) -> Waves | None:

@@ -14,6 +14,7 @@ class Waves(NamedTuple):
 
     values: Array
     shape: tuple[int, int]
+    norm: float  # the largest entry between fields
 
     def span(self, merits: Array, count: int) -> Array:
         """Real rows that span the waves of the best so many, in every field: their modes may be all but parallel."""
@@ -36,4 +37,4 @@ def waves_of(apply: Function, fields: int, shape: tuple[int, int]) -> Waves | No
     image = spectrum(apply(probe))
     if not peak(np.einsum("kij,jk->ik", symbols, spectrum(probe)) - image) <= _COMMUTES * peak(image):
         return None
-    return Waves(np.linalg.eigvals(symbols), shape)
+    return Waves(np.linalg.eigvals(symbols), shape, peak(symbols))

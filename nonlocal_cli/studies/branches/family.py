@@ -205,7 +205,7 @@ class Sheet:
         count = max((near.unstable or 0 if near else 0) + _SPARE, least) + len(slides)
         question = about.question(count, accuracy, signs_only=True)
         while True:
-            rates = least_stable(system, point.u, replace(question, count=count), near.rates if near else None)
+            rates = least_stable(system, about.matrix, replace(question, count=count), near.rates if near else None)
             if question.checked:
                 require_sound(rates)
             kept = np.delete(np.arange(len(rates.values)), _sliding(rates, slides, self.weights))
