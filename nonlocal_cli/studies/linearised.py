@@ -18,6 +18,7 @@ from ..core.solvers.stability import Question, Rates
 from ..core.support.arrays import EMPTY, Array, peak
 from ..core.support.errors import InputError, SolveError
 from ..core.support.growth import instability
+from .far_spectrum import far_edge
 from .model_theory import drifts
 from .spectra import MODE_NOISE
 
@@ -144,6 +145,17 @@ class Linearised:
 
     @cached_property
     def edge(self) -> Edge | None:
+        edges = [own for own in (self._short_wave_edge(), self._far_edge()) if own]
+        return max(edges, key=lambda own: float(instability(np.array(own.value), self._generations)), default=None)
+
+    def _far_edge(self) -> Edge | None:
+        if not self._problem.domain.unbounded:
+            return None
+        return Edge(
+            far_edge(self._problem, self._system.profiles(np.zeros(1), self._u[None]), self._problem.domain.span), None
+        )
+
+    def _short_wave_edge(self) -> Edge | None:
         """The least stable eigenvalue, over all places, of the matrix that acts on the shortest waves."""
         space, local = self._space, self._local_fields()
         if not local or isinstance(self._problem.domain, Chain):

@@ -1,4 +1,4 @@
-"""The wave of a kernel's own length that grows fastest. A rough symbol has no dips, and cannot show it."""
+"""The waves that grow fastest, by the kernels' true symbols. A rough symbol has no dips, and cannot show them."""
 
 import math
 from functools import lru_cache
@@ -31,14 +31,14 @@ class Peak(NamedTuple):
 class _Exact(Frozen):
     def __init__(self, model: Model, state: Array, x: Array, k: Array, heading: complex) -> None:
         super().__init__(state, x, GOLDEN_SECTION * model.time.duration, model.domain.measure, k, heading)
-        self._way = complex(heading)
+        self._way, self._in_plane = complex(heading), model.domain.in_plane
 
     def _factors(self, node: Expression) -> tuple[float, Array]:
         mean, rough = super()._factors(node)
-        if not isinstance(node, Nonlocal) or not node.kernel.integrable:
+        if not isinstance(node, Nonlocal) or (self._in_plane and not node.kernel.integrable):
             return mean, rough
         k, found = self._k.ravel(), rough.ravel() + 0j
-        near = k * _width(node) < _FADED
+        near = (k * _width(node) < _FADED) | (not node.kernel.integrable)
         found[near] = mean - _symbol(node.family, node.cut, tuple(k[near].tolist()), self._way)
         return mean, found[:, None, None]
 
@@ -89,3 +89,9 @@ def humps_of(values: Array) -> Array:
     strong = growth > np.maximum(growth.max(axis=0) / 2, _RIPPLE * np.abs(values).max(axis=-1))
     first, topping = strong & (np.cumsum(strong, axis=0) == 1), np.isfinite(summits)
     return np.append(summits[topping] + 1j * frequency[1:-1][topping], growth[first] + 1j * frequency[first])
+
+
+def rates_of_waves(model: Model, state: Array, x: Array, k: Array) -> Array:
+    """By wavenumber, on a line on which all is as it is at any one of these points."""
+    values = np.linalg.eigvals(_Exact(model, state, x, k, 1).response(model.rates).transpose(0, 3, 1, 2))
+    return np.asarray(values.reshape(len(k), -1))

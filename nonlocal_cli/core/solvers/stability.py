@@ -22,6 +22,7 @@ _SEEN = 2  # times the shift: the frequency up to which no mode is passed over f
 _BAND, _STAND_OFF = 1 / 3, 0.1  # of a hump's frequency: what is sought either side of it; how well that is known
 _WELL_DAMPED = 0.05  # of the largest rate: a hump that is lower has no say in any sign
 _PATIENCE = 40  # products for each vector of a block, spent on looking for values above the edge
+_SHOWS, _LEAST_PATIENCE = 6, 8  # by Chebyshev's bound, a mode gains e^12 on the rest in 6 √(spread / gap) products
 _FEW_A_WAVE = 12  # unknowns for each value, below which the start would fill the basis
 _BEYOND = 3  # times the greatest growth that is known: a shift that had proved too small
 _TIE = 1e-9  # relative: between two that are equally stable
@@ -88,6 +89,12 @@ def least_stable(system: System, matrix: Linearisation, question: Question, near
             break
         tilt = np.clip(tilt + _trend(first.vectors[0] * np.exp(-tilt), question.places), -_STEEPEST, _STEEPEST)
     return min(tries, key=lambda own: peak(own.errors))
+
+
+def at_edge(question: Question, size: int, scale: float) -> Rates:
+    """With no search for any that stand off it."""
+    zeros = np.zeros(question.count)
+    return Rates(zeros + (question.edge or 0) + 0j, np.zeros((question.count, size)), zeros > 0, zeros, scale)
 
 
 def _trend(mode: Array, places: Array) -> Array:
@@ -221,7 +228,17 @@ class _Search:
         sure = _SURE * question.signs_only * np.abs(instability(found.values, question.generations))
         sharp = found.errors < question.accuracy * found.scale + sure
         sharp |= pairs.residuals < _ROUNDOFF * peak(pairs.values)
-        return bool((sharp | ~found.isolated).all() and (found.isolated.all() or products > _PATIENCE * self._block))
+        return bool(
+            (sharp | ~found.isolated).all() and (found.isolated.all() or products > self._patience * self._block)
+        )
+
+    @cached_property
+    def _patience(self) -> float:
+        """A value that has a say in a sign is as far from the edge as nought is, and so shows soon."""
+        if not self._question.signs_only or not (gap := -self._question.edge_growth) > 0:
+            return _PATIENCE
+        spread = self._matrix.fastest if self._shift is None else abs(self._shift)
+        return float(np.clip(_SHOWS * math.sqrt(spread / gap), _LEAST_PATIENCE, _PATIENCE))
 
 
 def _ranked(found: Rates, question: Question, slowest: float) -> Rates:

@@ -78,7 +78,7 @@ def between(first: Station, second: Station) -> list[Located]:
     counts, ahead = (first.stability.unstable, second.stability.unstable), cache(partial(_within, first, second, step))
     known = sorted(own for own in counts if own is not None)
     low, high = (known[0], known[-1]) if known else (0, 0)
-    if len(known) == 1 and all(own.stability.rates.isolated.all() for own in (first, second)):
+    if len(known) == 1:
         high = low + (low == 0)  # of too many crossings to count, the one at which stability is lost
     high = high if first.stability.slides == second.stability.slides else low  # or a mode was only let go, or held
     generations, rates = first.sheet.family.generations, cache(lambda length: _rates(first, ahead(length), high + 1))

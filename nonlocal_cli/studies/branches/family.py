@@ -17,7 +17,7 @@ from ...core.methods.space import Products, Space
 from ...core.problem.domain import Domain
 from ...core.problem.problem import Problem, ScalarProblem
 from ...core.solvers.continuation import Curve, Point
-from ...core.solvers.stability import NEUTRAL, Rates, least_stable
+from ...core.solvers.stability import NEUTRAL, Rates, at_edge, least_stable
 from ...core.support.arrays import Array, merged, peak
 from ...core.support.errors import InputError
 from ...core.support.growth import instability
@@ -204,6 +204,10 @@ class Sheet:
         about = Linearised(self.problem_at(point.p), self.space, system, point.u)
         count = max((near.unstable or 0 if near else 0) + _SPARE, least) + len(slides)
         question = about.question(count, accuracy, signs_only=True)
+        scale = near.rates.scale if near else max(abs(question.edge or 0), system.slowest)
+        if question.edge_growth > NEUTRAL * scale:  # then countless modes grow, and no other matters
+            rates = at_edge(question, len(point.u), scale)
+            return Stability(rates, rates.values[len(slides) :], None, about.roughness(rates))
         while True:
             rates = least_stable(system, about.matrix, replace(question, count=count), near.rates if near else None)
             if question.checked:
