@@ -11,7 +11,7 @@ import scipy.linalg  # noqa: F401 (so that its threads are limited too)
 from ..case.case import Case, blamed_on, finest_runs
 from ..case.shorthand import alias_of, respelling
 from ..core.methods.method import Computed
-from ..core.solvers.continuation import Point
+from ..core.solvers.continuation import Corrected, Point
 from ..core.support.arrays import peak
 from ..core.support.errors import InputError, SolveError
 from ..core.support.threads import one_thread
@@ -28,11 +28,18 @@ from .watching import Interrupted, Status
 # Lengths along the branch, on which the parameter's range and the size of u are both 1.
 _FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.005, 0.025, 1e-8
 _WIDEST_TURN = 0.3  # radians in a step; more may be a jump to another branch
-_EASY = 4  # Newton steps, up to which the next step may be longer
+_EASY = 3  # Jacobians, up to which the next step may be longer
 _MOST_CROSSINGS, _FINE_STEP = 2, 8e-3  # in a step, unless it is this short: crossings both ways would hide each other
 _CHECKED_EVERY = 16  # steps, at which an adaptive method verifies its space again
-_NEAR_A_FOLD = 0.3  # of the tangent, along the parameter. Elsewhere that is held, since a mesh may depend on it
 _RUNAWAY = 1e8  # times its first size
+_CUSP_STEP, _CUSP_RATE = (
+    1e-3,
+    0.03,
+)  # a step so short, with the essential edge within this share of the rates from nought
+_CUSP = (
+    "the state is about to form a cusp or a jump, since at one place nothing but dispersal holds it. With a little "
+    "diffusion the branch would go on"
+)
 _UNCOUNTED = (
     f"Along part of the branch over {MOST_UNSTABLE} modes are unstable, or the essential spectrum is. There only folds "
     "are located, and the point at which such modes take away stability."
@@ -139,8 +146,7 @@ def _stations(log: _Log) -> Iterator[Station]:
         crosses = following.stability.unstable != station.stability.unstable and not turns
         rough = adaptive and _roughness(following) > max(2 * allowed, run.tolerance)
         if adaptive and (count - checked >= _CHECKED_EVERY or rough or crosses):
-            steep = abs(following.tangent.p) < _NEAR_A_FOLD * following.curve.units[1]
-            settled = _resolved(following, fixed=at_end or not steep)
+            settled = _resolved(following, fixed=at_end or not replace(following, bend=None).is_steep(length))
             checked, allowed = count, _roughness(settled)
         if not turns:  # a space that the state has outgrown may show a crossing that is none, or hide one
             following = replace(following, stability=replace(following.stability, unstable=settled.stability.unstable))
@@ -175,8 +181,8 @@ def _step(station: Station, length: float) -> tuple[Station, float]:
     reason, curve = "", station.curve
     while length > _SHORTEST_STEP:
         try:
-            point, effort = _within_range(station, length)
-            tangent = curve.tangent(point, station.tangent)
+            point, effort, *_, factors = _within_range(station, length)
+            tangent = curve.tangent(point, station.tangent, factors)
             chord = curve.unit(point.moved(station.point, -1.0))
             turn = math.acos(np.clip(min(curve.dot(own, station.tangent) for own in (tangent, chord)), -1, 1))
             reason = "it turns too sharply"
@@ -191,20 +197,26 @@ def _step(station: Station, length: float) -> tuple[Station, float]:
         except (SolveError, InputError) as error:  # a value of the parameter may make no valid case
             reason = str(error).rstrip(".")
         length /= 2
+        if length < _CUSP_STEP and _nears_a_cusp(station):
+            raise SolveError(_CUSP)
     raise SolveError(f"however short the step, {reason}")
 
 
-def _within_range(station: Station, length: float) -> tuple[Point, int]:
+def _nears_a_cusp(station: Station) -> bool:
+    edge, scale = station.stability.edge, station.stability.rates.scale
+    return bool(edge and edge.place is not None and abs(edge.value) < _CUSP_RATE * scale)
+
+
+def _within_range(station: Station, length: float) -> Corrected:
     """A step that would leave the range lands on its end."""
     family, start = station.sheet.family, station.point
     low, high = sorted((family.first, family.last))
-    point, effort = start.moved(station.tangent, length), 0
+    point = station.predicted(length)
     if low < point.p < high:
-        point, effort = station.reached(point, station.tangent)
-    if low < point.p < high:
-        return point, effort
+        found = station.reached(point, held=not station.is_steep(length))
+        if low < (point := found.point).p < high:
+            return found
     end = low if point.p <= low else high
     if end == start.p:
         raise SolveError("it turns back at once")
-    guess = start.u + (point.u - start.u) * (end - start.p) / (point.p - start.p)
-    return station.reached(Point(guess, end), Point(0 * guess, 1.0))
+    return station.reached(Point(start.u + (point.u - start.u) * (end - start.p) / (point.p - start.p), end), held=True)

@@ -59,7 +59,17 @@ class Linearised:
     def question(self, count: int, accuracy: float, signs_only: bool = False) -> Question:
         places, edge = self._places(), self.edge.value if self.edge else None
         checked = places is not None or (self._count > 1 and not signs_only)
-        plain = Question(count, accuracy, self._generations, None, edge, signs_only, checked, places, self._ring())
+        plain = Question(
+            count,
+            accuracy,
+            self._generations,
+            None,
+            edge,
+            signs_only,
+            checked=checked,
+            places=places,
+            ring=self._ring(),
+        )
         if self._generations:
             return plain
         shift, humps = self._bounds

@@ -3,6 +3,7 @@
 ARPACK takes one vector at a time, and so may miss copies of an eigenvalue, as on a periodic domain.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ _DENSE = 1500  # unknowns, up to which the whole matrix takes over once it would
 _FEWEST_VECTORS, _MOST_VECTORS, _VECTORS_A_VALUE, _BASIS_VALUES = 20, 160, 6, 6e7
 _GROWTH = 1.4  # of the basis, between looks at its Ritz values
 _DEPENDENT = 1e-13  # of a product: what is left of it is round-off
+_INTACT, _MOST_PASSES = 0.7, 4  # of its length: a vector that keeps so much in a pass is orthogonal (Kahan, Parlett)
 _MOST_PRODUCTS = 8000
 
 
@@ -86,16 +88,16 @@ def _spanning(weights: Array, real: bool) -> Array:
 
 def _orthonormal(rows: Array, basis: Array, rng: np.random.Generator) -> Array:
     """And orthogonal to the basis. A row that adds nothing is replaced by a random one."""
-    found, least = np.zeros_like(rows), _DEPENDENT * np.linalg.norm(rows, axis=1)
-    rows = _less_parts(rows, basis)
-    for index, row in enumerate(rows):
-        rest = _less_parts(row, found)
-        rest = rest if np.linalg.norm(rest) > least[index] else rng.standard_normal(len(row))
-        found[index] = rest / np.linalg.norm(rest)
-    for _ in range(2):  # the first pass may leave little but round-off
-        found = np.linalg.qr(_less_parts(found, basis).T)[0].T
+    found, least = rows, _DEPENDENT * np.linalg.norm(rows, axis=1)
+    for count in range(_MOST_PASSES):
+        found, left = found - (found.conj() @ basis.T).conj() @ basis, 1.0
+        for index, row in enumerate(found):
+            row -= (found[:index] @ row.conj()).conj() @ found[:index]
+            length = math.sqrt(np.vdot(row, row).real)
+            if not length > (_DEPENDENT if count else least[index]):
+                row[:], length = rng.standard_normal(len(row)) / math.sqrt(len(row)), 0.0
+            row /= length or 1.0
+            left = min(left, length)
+        if count and left > _INTACT:
+            break
     return found
-
-
-def _less_parts(rows: Array, basis: Array) -> Array:
-    return np.asarray(rows - (rows.conj() @ basis.T).conj() @ basis)

@@ -44,6 +44,7 @@ class Question:
     shift: float | None
     edge: complex | None  # the least stable point of the essential spectrum
     signs_only: bool = False  # whether the accuracy is needed only where growth is nearly nought
+    sure: float = _SURE  # and then what share of its growth any other value may be off by
     checked: bool = False  # whether eigenvalues may be so sensitive to round-off that this must be measured
     places: Array | None = None  # of the unknowns, a column for each axis, if a drift may tilt the modes
     ring: tuple[int, int] | None = None  # the rows and columns of each field's unknowns, if they are periodic
@@ -77,15 +78,15 @@ def least_stable(system: System, matrix: Linearisation, question: Question, near
     if not question.checked:
         return _in_norm(system, matrix, question, 0.0, near)
     rng, tilt, tries = np.random.default_rng(2), near.tilt if near else 0.0, list[Rates]()
-    question = replace(question, signs_only=False, accuracy=min(question.accuracy, _SOUND / 10))
+    sound = max(question.accuracy / 10, _SOUND) if question.signs_only else _SOUND
+    question = replace(question, accuracy=min(question.accuracy, sound / 10), sure=0.0)
     for _ in range(_MOST_TILTS):
-        first, second = (
-            _in_norm(system, matrix, question, tilt + own, None) for own in (0.0, rng.random(len(system.weights)))
-        )
+        first = _in_norm(system, matrix, question, tilt, near)
+        second = _in_norm(system, matrix, question, tilt + rng.random(len(system.weights)), None)
         known = np.append(second.values, second.values.conj())
         moved = np.abs(first.values[:, None] - known).min(axis=1)
         tries.append(replace(first, errors=first.errors + _SAFETY * moved, tilt=tilt))
-        if question.places is None or peak(tries[-1].errors) < 10 * _SOUND * first.scale:
+        if question.places is None or peak(tries[-1].errors) < 10 * sound * first.scale:
             break
         tilt = np.clip(tilt + _trend(first.vectors[0] * np.exp(-tilt), question.places), -_STEEPEST, _STEEPEST)
     return min(tries, key=lambda own: peak(own.errors))
@@ -169,7 +170,7 @@ class _Search:
         rows = np.random.default_rng(0).standard_normal((self._block, len(self._root)))
         if near is not None:
             shares = np.random.default_rng(0).standard_normal((self._block, len(near.values)))
-            mixed = shares @ (near.vectors.real + near.vectors.imag)
+            mixed = shares @ (near.vectors.real + near.vectors.imag) * self._root / np.sqrt(self._system.weights)
             rows = mixed / (peak(mixed) or 1.0) + self._question.accuracy**0.25 * rows
         return np.asarray(np.sqrt(self._system.weights) * rows)
 
@@ -225,7 +226,7 @@ class _Search:
     def _settled(self, carried: Ritz, products: int) -> bool:
         question = self._question
         found = self._judged(pairs := Ritz(*(part[: question.count] for part in carried)))
-        sure = _SURE * question.signs_only * np.abs(instability(found.values, question.generations))
+        sure = question.sure * question.signs_only * np.abs(instability(found.values, question.generations))
         sharp = found.errors < question.accuracy * found.scale + sure
         sharp |= pairs.residuals < _ROUNDOFF * peak(pairs.values)
         return bool(

@@ -23,7 +23,8 @@ EFFORT = Effort(cheap_unknowns=500, loosest=1e-7)
 _SAME = 1e-4  # of a step: two crossings this close are one, as those of a double eigenvalue are
 _REAL = 1e-5  # of the largest rate: a smaller frequency is none
 _FIRST_SECANT, _MOST_SECANTS = 1e-5, 12
-_SIDES = np.array([-1, -0.85, -0.6, -0.3, 0.3, 0.6, 0.85, 1])  # of a step, round a point that cannot be computed
+_SIDES = np.array([-1, -0.85, -0.6, -0.3, 0.3, 0.6, 0.85, 1]) / 2  # of a step, round a point that cannot be computed
+_BESIDE = np.array([-2, -1, 1, 2]) * 4e-3  # likewise, round one whose place is all but known
 _LEAST_SCALE = 1e-3  # of the parameter's range, to which the tolerance is relative near p = 0
 
 
@@ -57,7 +58,7 @@ def _rates(station: Station, point: Point, count: int) -> Array:
 
 
 def _ahead(station: Station, length: float) -> Point:
-    return station.reached(station.point.moved(station.tangent, length), station.tangent)[0]
+    return station.reached(station.point.moved(station.tangent, length), held=not station.is_steep(length)).point
 
 
 def _within(first: Station, second: Station, step: float, length: float) -> Point:
@@ -66,7 +67,7 @@ def _within(first: Station, second: Station, step: float, length: float) -> Poin
     guess = first.point.moved(chord, s * s * (3 - 2 * s)).moved(first.tangent, step * s * (1 - s) ** 2)
     guess = guess.moved(second.tangent, step * s * s * (s - 1) / first.curve.dot(first.tangent, second.tangent))
     with suppress(SolveError):
-        return first.reached(guess, first.tangent)[0]
+        return first.reached(guess, held=not (first.is_steep(step) or second.is_steep(step))).point
     return guess
 
 
@@ -105,7 +106,7 @@ def between(first: Station, second: Station) -> list[Located]:
             )
             found[length] = "hopf" if turning else "branch", _Test(value, high + 1)
     chord = first.curve.unit(second.point.moved(first.point, -1.0))
-    stations = {length: replace(first, point=ahead(length), tangent=chord) for length in found}
+    stations = {length: replace(first, point=ahead(length), tangent=chord, bend=None) for length in found}
     return [_verified(kind, test, stations[length], step) for length, (kind, test) in sorted(found.items())]
 
 
@@ -119,14 +120,7 @@ def _verified(kind: str, test: _Test, station: Station, step: float) -> Located:
         sheet, point, tangent = station.sheet.carried(station.point, station.tangent, attempt.space)
         there = replace(station, sheet=sheet, point=point, tangent=sheet.curve(station.size, point.p).unit(tangent))
         accuracy = SHARPER * run.tolerance * scale
-        try:
-            point, error = (
-                _from_both_sides(test, there, step) if test.singular else _by_secants(test, there, step, accuracy)
-            )
-        except SolveError:
-            if kind != "branch" or test.singular:
-                raise
-            point, error = _from_both_sides(test, there, step)  # where another branch crosses, Newton's method may fail
+        point, error = _located(kind, test, there, step, accuracy)
         own = sheet.outcome(point)
         roughness = own.roughness / (own.size or 1.0)
         if test.crossing is not None:
@@ -162,6 +156,19 @@ def _verified(kind: str, test: _Test, station: Station, step: float) -> Located:
     return Located(kind, station, p, error, abs(float(np.angle(1 + value)) if family.generations else value.imag))
 
 
+def _located(kind: str, test: _Test, station: Station, step: float, accuracy: float) -> tuple[Point, float]:
+    """Where another branch crosses, Newton's method fails or stops short, unless the state does not move at all."""
+    if test.singular:
+        return _from_both_sides(test, station, step * _SIDES)
+    if kind != "branch" or not station.tangent.u.any():
+        return _by_secants(test, station, step, accuracy)
+    try:
+        point, _ = _by_secants(test, station, step, max(accuracy, _BESIDE[2] * step * abs(station.tangent.p) / 10))
+        return _from_both_sides(test, replace(station, point=point), step * _BESIDE)
+    except SolveError:
+        return _from_both_sides(test, station, step * _SIDES)
+
+
 def _by_secants(test: _Test, station: Station, step: float, accuracy: float) -> tuple[Point, float]:
     """The point near the station at which the test vanishes, and how far its parameter may be off."""
     lengths = [_FIRST_SECANT * step, 0.0]
@@ -180,18 +187,19 @@ def _by_secants(test: _Test, station: Station, step: float, accuracy: float) -> 
     raise SolveError("the point was lost on another grid")
 
 
-def _from_both_sides(test: _Test, station: Station, step: float) -> tuple[Point, float]:
+def _from_both_sides(test: _Test, station: Station, lengths: Array) -> tuple[Point, float]:
     """By polynomials through states that keep their distance. If `singular`, it is where the parameter turns."""
-    points = [_ahead(station, share * step / 2) for share in _SIDES.tolist()]
+    points = [_ahead(station, length) for length in lengths.tolist()]
     rises = np.array([point.p - station.point.p for point in points])
     values = rises if test.singular else np.array([test(station, point) for point in points])
 
     def parameter(chosen: slice) -> float:
         rise, own = (
-            np.polynomial.Polynomial.fit(_SIDES[chosen], y[chosen], len(y[chosen]) - 1) for y in (rises, values)
+            np.polynomial.Polynomial.fit(lengths[chosen], y[chosen], len(y[chosen]) - 1) for y in (rises, values)
         )
         roots = np.asarray((own.deriv() if test.singular else own).roots())
         return station.point.p + float(rise(min(roots.tolist(), key=abs).real))
 
-    best = parameter(slice(None))
-    return Point((points[3].u + points[4].u) / 2, best), abs(best - parameter(slice(1, -1)))
+    best, middle = parameter(slice(None)), len(points) // 2
+    error = max(abs(best - parameter(fewer)) for fewer in (slice(1, None), slice(-1)))
+    return Point((points[middle - 1].u + points[middle].u) / 2, best), error

@@ -23,7 +23,7 @@ from ...core.support.errors import InputError
 from ...core.support.growth import instability
 from ...core.support.recent import Recent
 from ..defaults import within_reach
-from ..linearised import Linearised, require_sound
+from ..linearised import Edge, Linearised, require_sound
 from ..model_plan import for_model
 from ..model_theory import with_fixed_totals
 from ..planning import plan_for
@@ -50,6 +50,7 @@ class Family:
         tolerance = within_reach(self._setup_at(self.first), for_modes=True).run.tolerance
         self.run = self.run.aiming_at(tolerance)
         self.setup_at = lru_cache(_REMEMBERED)(self._setup_at)
+        self.posed = lru_cache(_REMEMBERED)(self._posed)
         self.setup = self.setup_at(self.first)
         require_steady(self.setup)
         self.generations = self.setup.problem.in_generations
@@ -80,7 +81,7 @@ class Family:
             if not np.array_equal(breaks[0], breaks[1]):
                 raise InputError("branch.parameter", f"{self.name} moves a jump or a kink of the data. Give grid.h.")
 
-    def posed(self, p: float) -> tuple[Problem, tuple[str, ...]]:
+    def _posed(self, p: float) -> tuple[Problem, tuple[str, ...]]:
         """With any conserved totals held at those of the guess, and a note that says so."""
         setup = self.setup_at(p)
         return (
@@ -115,6 +116,7 @@ class Stability:
     values: Array
     unstable: int | None
     roughness: Array
+    edge: Edge | None
 
     @property
     def slides(self) -> int:
@@ -127,7 +129,9 @@ class Sheet:
     def __init__(self, family: Family, space: Space, rows: Array, p: float, units: Array) -> None:
         self.family, self.space, self._rows, self.units = family, space, rows, units
         self._systems: dict[float, Discretised] = {}
-        self.weights = self.system_at(p).weights
+        window, weights = family.setup.problem.domain, self.system_at(p).weights
+        # However far out the line is cut, or folds would look ever sharper.
+        self.weights = weights / weights.sum() * (space.domain.span / window.span if window.unbounded else 1.0)
 
     def problem_at(self, p: float) -> Problem:
         problem = self.family.posed(p)[0]
@@ -207,7 +211,7 @@ class Sheet:
         scale = near.rates.scale if near else max(abs(question.edge or 0), system.slowest)
         if question.edge_growth > NEUTRAL * scale:  # then countless modes grow, and no other matters
             rates = at_edge(question, len(point.u), scale)
-            return Stability(rates, rates.values[len(slides) :], None, about.roughness(rates))
+            return Stability(rates, rates.values[len(slides) :], None, about.roughness(rates), about.edge)
         while True:
             rates = least_stable(system, about.matrix, replace(question, count=count), near.rates if near else None)
             if question.checked:
@@ -218,9 +222,12 @@ class Sheet:
             counted = not grows.all() or (len(rates.values) == len(point.u) and rates.isolated.all())
             hopeless = not rates.isolated.all() or (near and near.unstable is None and count >= MOST_UNSTABLE / 3)
             if counted or hopeless or count >= MOST_UNSTABLE:
-                critical = instability(rates.values, self.family.generations) > -_NEARLY * rates.scale
+                nearly = _NEARLY * (min(rates.scale, 1.0) if self.family.generations else rates.scale)
+                critical = instability(rates.values, self.family.generations) > -nearly
                 roughness = about.roughness(replace(rates, isolated=rates.isolated & critical))
-                return Stability(rates, rates.values[kept], int(grows.sum()) if counted else None, roughness)
+                return Stability(
+                    rates, rates.values[kept], int(grows.sum()) if counted else None, roughness, about.edge
+                )
             count *= 2
 
 

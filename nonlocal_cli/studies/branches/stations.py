@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ...core.methods.method import Attempt, Computed, Outcome, Plan, T, Task
-from ...core.solvers.continuation import Curve, Point
+from ...core.solvers.continuation import Corrected, Curve, Point
 from ...core.support.arrays import EMPTY, Array, peak
 from ...core.support.errors import SolveError
 from ..solve import steady_task
@@ -17,6 +18,7 @@ SHARPER = 1e-2  # of the tolerance, for Newton's method
 _FIRST_RISE = 0.25  # of the parameter's range: what u gains over it is its unit, if it starts smaller
 _COARSER = 128  # nodes of the last space, to a first panel of the next
 _HELD = 1e-4  # a relative roughness with which a space holds the state well enough to solve on
+_STEEP, _STEPS_TO_FOLD = 0.3, 3  # of the tangent, along the parameter; and at the rate at which that changes
 _TRAVELS = 1e-4  # of the rates: a state that needs such a drift to be steady is a travelling wave
 
 
@@ -29,22 +31,39 @@ class Station:
     tangent: Point
     size: float
     stability: Stability
+    bend: Point | None = None  # how the tangent changed along the last step, for each unit of length
 
-    @property
+    @cached_property
     def curve(self) -> Curve:
         return self.sheet.curve(self.size, self.point.p)
 
-    def reached(self, guess: Point, normal: Point) -> tuple[Point, int]:
+    def is_steep(self, length: float) -> bool:
+        """Whether a fold may be so near, to a step of this length, that the parameter cannot be held."""
+        rise = abs(self.tangent.p)
+        return rise < _STEEP * self.curve.units[1] and (
+            not self.bend or rise < _STEPS_TO_FOLD * length * abs(self.bend.p)
+        )
+
+    def predicted(self, length: float) -> Point:
+        ahead = self.point.moved(self.tangent, length)
+        return ahead.moved(self.bend, length**2 / 2) if self.bend else ahead
+
+    def reached(self, guess: Point, held: bool) -> Corrected:
+        """Each value of the parameter needs its own system, so it is cheaper with that `held`."""
+        normal = Point(0 * guess.u, 1.0) if held else self.tangent
         found = self.curve.corrected(guess, normal, SHARPER * self.sheet.family.run.tolerance)
         if found.drift > _TRAVELS * self.size * self.stability.rates.scale:
             raise SolveError("the state travels, and so is not steady")
-        return found.point, found.steps
+        return found
 
     def following(self, point: Point, tangent: Point) -> "Station":
         size = max(self.size, peak(point.u))
         curve = self.sheet.curve(size, point.p)
         stability = self.sheet.stability(point, curve.slides(point.u), ROUGHLY, self.stability)
-        return Station(self.sheet, point, curve.unit(tangent), size, stability)
+        chord, tangent = point.moved(self.point, -1.0), curve.unit(tangent)
+        length, change = math.sqrt(curve.dot(chord, chord)), tangent.moved(curve.unit(self.tangent), -1.0)
+        bend = Point(change.u / length, change.p / length) if length and self.sheet.system_at(point.p).smooth else None
+        return Station(self.sheet, point, tangent, size, stability, bend)
 
 
 def first_station(family: Family) -> Station:
