@@ -10,17 +10,31 @@ import numpy as np
 from ..functions.fields import ZERO, Accuracy, Constant, Derived, Field
 from ..functions.plane import spelt
 from ..kernels.two_sided import TwoSided
-from ..problem.boundary import End, Given, Rule, outer_parts
+from ..problem.boundary import End, Given, Open, Rule, outer_parts
 from ..problem.domain import Domain
 from ..problem.exterior import HORIZON, ExteriorData
 from ..problem.operator import surveyed
 from ..problem.problem import Problem
 from ..support.arrays import EMPTY, Array, inside, merged
-from .expression import NOUGHT, ONE, Beyond, Expression, Integral, Nonlocal, Unknown, given
+from .expression import (
+    NOUGHT,
+    ONE,
+    Beyond,
+    Expression,
+    Integral,
+    Nonlocal,
+    Number,
+    Pointwise,
+    Switch,
+    Unknown,
+    given,
+    number,
+)
 from .frozen import Frozen
-from .structure import data_in, operators_in
+from .structure import data_in, fields_in, operators_in
 
 _NESTED_PANELS = 16  # across a collar on which a convolution is itself computed
+_STAND_IN = 0.7390851332  # near 1, and a root of nothing that a model is likely to hold
 _NEAREST = 1e-9  # of its width: how closely they follow a singular kernel
 
 
@@ -44,15 +58,25 @@ def reaching(node: Nonlocal, collars: dict[int, Collar]) -> TwoSided:
 
 
 def outside(node: Expression, domains: Sequence[Domain], side: int) -> Expression:
-    """With each field's value past that end. Where that follows the field itself, a unit stands in for the field."""
+    """With each field's value past that end.
+
+    Where that follows the field itself, a stand-in shows how it varies. No term may vanish for that value alone.
+    """
     if isinstance(node, Integral):
         return ONE
     if isinstance(node, Nonlocal):  # out there it still feels the inside, even if its operand is nought
         return replace(node, inputs=(outside(node.operand, domains, side),))
-    if not isinstance(node, Unknown):
-        return node.rebuilt(lambda part: outside(part, domains, side))
-    parts = [given(own) for own in outer_parts(domains[node.index].ends[side])[::-1] if own]
-    return reduce(add, parts) if parts else ONE
+    if isinstance(node, Unknown):
+        known, followed = outer_parts(domains[node.index].ends[side])
+        stand_in = number(_STAND_IN ** (1 / (node.index + 1))) * given(followed or ZERO)
+        return stand_in + given(known or ZERO) if known or followed else ONE
+    found = node.rebuilt(lambda part: outside(part, domains, side))
+    if not any(isinstance(domains[index].ends[side].rule, Open) for index in fields_in(node)):
+        return found
+    if isinstance(node, Pointwise) and node.function.branch:  # either form may hold, and grow as any input does
+        inputs = (outside(part, domains, side) for part in node.inputs)
+        return reduce(add, (number(_STAND_IN**count) * own for count, own in enumerate(inputs)), ONE)
+    return ONE if isinstance(node, Switch) or (isinstance(found, Number) and not np.isfinite(found.value)) else found
 
 
 def collar_of(problem: Problem, rates: Sequence[Expression], end: End[Rule]) -> Collar | None:

@@ -23,6 +23,7 @@ _ROUNDOFF = 100 * EPS  # of the equation's terms
 _ANCHOR = 1e-4
 _ANCHORED_RESIDUAL = 1e-7  # of the terms: the force that would move the state, which the anchor leaves
 _HELD_FIRMLY, _HELD_LOOSELY = 1e-9, 1e-6  # the step left, relative to u: no need to let go; tolerable if that fails
+_PHASE_STEPS = 20
 _NOTICEABLE = 1e-10  # a shift, relative to u, that would show at the default tolerance
 _UNDAMPED, _STAND_IN = 1e-9, 1e-3  # of the coupling: damping that leaves constants singular, and what replaces it
 
@@ -56,9 +57,26 @@ def newton(system: System, guess: Array, floor: float = -np.inf) -> Root:
     try:
         return _iterate(system, held.u, 0.0, floor)
     except SolveError:
-        if held.step > _HELD_LOOSELY * peak(held.u):
-            raise
-        return held
+        if held.step <= _HELD_LOOSELY * peak(held.u):
+            return held
+        if pinned := _in_place(system, held.u):
+            return pinned
+        raise
+
+
+def _in_place(system: System, u: Array) -> Root | None:
+    """With a condition that fixes its phase. A coarse grid pulls on a state that can slide, too faintly to place it."""
+    slide, before = system.translation(u), np.inf
+    for _ in range(_PHASE_STEPS * bool(slide.any())):
+        residual = defect_of(system, u)
+        found = _direction(system, u, residual, _ANCHOR)
+        response, row = found.inverse.roughly(slide), system.weights * slide
+        step = found.step - response * (row @ found.step) / (row @ response)
+        if not peak(step) < before / 2:
+            pull = peak(residual * system.scaling) / (found.terms or 1.0)
+            return Root(u, found.inverse, peak(step) + pull * peak(u), True) if pull < _ANCHORED_RESIDUAL else None
+        u, before = u + step, peak(step)
+    return None
 
 
 def _slides(system: System, u: Array) -> bool:

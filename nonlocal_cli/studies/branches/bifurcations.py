@@ -101,7 +101,10 @@ def between(first: Station, second: Station) -> list[Located]:
         length = root(lambda own, index=index: float(instability(rates(own), generations)[index]))  # type: ignore[misc]
         value = complex(rates(length)[index])
         if all(abs(length - other) > _SAME * step for other in found):
-            turning = abs(value) > _REAL * first.stability.rates.scale and (
+            real = (
+                _REAL**0.5 if first.stability.slides else _REAL
+            )  # meeting a slide, it splits as the root of any error
+            turning = abs(value) > real * first.stability.rates.scale and (
                 generations or abs(value.imag) > 10 * abs(value.real)
             )
             found[length] = "hopf" if turning else "branch", _Test(value, high + 1)
