@@ -122,10 +122,10 @@ class Jacobian:
     def _stiff(self) -> Assembled:
         return self._shared.stiff(self._stages, self._rates)
 
-    def inverse(self, shift: Shift = 0.0) -> Inverse:
+    def inverse(self, shift: Shift = 0.0, many: bool = False) -> Inverse:
         shared = self._shared
         exact = all(stage.map.exact for stage in self._stages)
-        if shared.stepping or exact or shared.size <= _MANY or shared.needs_factors:
+        if shared.stepping or exact or many or shared.size <= _MANY or shared.needs_factors:
             return self._by_factors(shift)
         return self._as_second_kind(shift)
 

@@ -32,7 +32,7 @@ class ModalJacobian(Jacobian):
 
         return solve
 
-    def inverse(self, shift: Shift = 0.0) -> Inverse:
+    def inverse(self, shift: Shift = 0.0, many: bool = False) -> Inverse:
         near, probe = self._by_modes(shift), np.random.default_rng(0).standard_normal(self._shared.size)
         left = near(self.apply(probe) + shift * probe) - probe
         if not np.linalg.norm(left) < _USEFUL * np.linalg.norm(probe):

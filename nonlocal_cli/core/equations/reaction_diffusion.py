@@ -27,7 +27,7 @@ class _Linearisation:
     def apply(self, v: Array) -> Array:
         return np.asarray(self.operator.apply(v) + self.damping * v)
 
-    def inverse(self, shift: Shift = 0.0) -> Inverse:
+    def inverse(self, shift: Shift = 0.0, many: bool = False) -> Inverse:
         return self.operator.inverse(self.damping + shift if np.any(shift) else self.damping)
 
 

@@ -23,6 +23,7 @@ class Ritz(NamedTuple):
     values: Array
     vectors: Array  # one a row, of unit length
     residuals: Array
+    conditions: Array  # of each value, within the space that gave it
 
 
 def least_basis(count: int) -> int:
@@ -51,13 +52,15 @@ def leading(apply: Function, start: Array, count: int, merit: Function, settled:
         values, weights, look = values[order], weights.T[order], int(_GROWTH * size)
         vectors = _combined(weights[:count], basis[:size])
         misfits = _combined(weights[:count], images[:size]) - values[:count, None] * vectors
-        pairs = Ritz(values[:count] + 0j, vectors, np.linalg.norm(misfits, axis=1) * (size < unknowns))
+        pairs = Ritz(
+            values[:count] + 0j, vectors, np.linalg.norm(misfits, axis=1) * (size < unknowns), np.ones(len(vectors))
+        )
         if size == unknowns or products > _MOST_PRODUCTS or settled(pairs, products):
-            return pairs
+            return pairs._replace(conditions=_conditions(weights)[:count])
         if unknowns <= _DENSE and products > max(unknowns / 2, most - 1):
             values, vectors = np.linalg.eig(apply(np.eye(unknowns, dtype=start.dtype)).T)
             order = np.argsort(-merit(values), kind="stable")[:count]
-            return Ritz(values[order] + 0j, vectors.T[order] + 0j, np.zeros(len(order)))
+            return Ritz(values[order] + 0j, vectors.T[order] + 0j, np.zeros(len(order)), _conditions(vectors.T)[order])
         if size >= most:
             kept = _spanning(weights[: count + (most - count) // 3], np.isrealobj(start))
             basis[: len(kept)], images[: len(kept)] = kept @ basis[:size], kept @ images[:size]
@@ -73,7 +76,16 @@ def within(apply: Function, rows: Array, count: int, merit: Function) -> Ritz:
     order = np.argsort(-merit(values), kind="stable")[:count]
     vectors = _combined(weights.T[order], basis)
     misfits = _combined(weights.T[order], images) - values[order, None] * vectors
-    return Ritz(values[order] + 0j, vectors, np.linalg.norm(misfits, axis=1))
+    return Ritz(values[order] + 0j, vectors, np.linalg.norm(misfits, axis=1), _conditions(weights.T)[order])
+
+
+def _conditions(vectors: Array) -> Array:
+    """From all the eigenvectors, as rows of unit length: the lengths of the left ones."""
+    try:
+        with np.errstate(all="ignore"):
+            return np.asarray(np.nan_to_num(np.linalg.norm(np.linalg.inv(vectors), axis=0), nan=np.inf))
+    except np.linalg.LinAlgError:
+        return np.full(len(vectors), np.inf)
 
 
 def _combined(weights: Array, rows: Array) -> Array:

@@ -27,10 +27,10 @@ class Solved:
 class DefectCorrection:
     """For A + shift, set up once and solved for many right-hand sides. A is a linearisation of the system."""
 
-    def __init__(self, system: System, matrix: Linearisation, shift: Shift = 0.0) -> None:
+    def __init__(self, system: System, matrix: Linearisation, shift: Shift = 0.0, many: bool = False) -> None:
         self._matrix, self._shift, self._scaling = matrix, shift, system.scaling
         self._norm = system.radius + peak(matrix.damping + shift)
-        self.inverse = matrix.inverse(shift)
+        self.inverse = matrix.inverse(shift, many)
         self._contraction = math.nan  # the worst relative error of the inverse so far
 
     def _size(self, residual: Array) -> float:

@@ -30,6 +30,7 @@ _SLOWER_FIRST = 1e-8  # growth that a unit of frequency costs, so that round-off
 _FRINGE = 0.9  # of the reach of a search
 _SAFETY, _SOUND = 4, 1e-11  # on the difference between two runs; and a relative one that needs no remedy
 _MOST_TILTS, _STEEPEST, _VISIBLE = 6, 300, 1e-11  # tries; the logarithm that floats allow; of a mode's peak
+_WELL_CONDITIONED = 30  # without a drift, values that are no more sensitive need no second run
 _SURE = 1e-3  # of a rate of growth: an error that leaves no doubt of its sign, nor of any above it
 _ROUNDOFF = 64 * EPS
 
@@ -65,6 +66,7 @@ class Rates:
     errors: Array
     scale: float
     tilt: Array | float = 0.0  # the logarithm of the envelope against which the modes were measured
+    condition: float = math.inf  # the worst of the values, as far as the space that was searched shows it
     rising: bool = False  # whether the first turns about as fast as any that were sought, so that others may top it
 
 
@@ -82,6 +84,8 @@ def least_stable(system: System, matrix: Linearisation, question: Question, near
     question = replace(question, accuracy=min(question.accuracy, sound / 10), sure=0.0)
     for _ in range(_MOST_TILTS):
         first = _in_norm(system, matrix, question, tilt, near)
+        if question.places is None and first.condition < _WELL_CONDITIONED:
+            return replace(first, errors=first.condition * first.errors)
         second = _in_norm(system, matrix, question, tilt + rng.random(len(system.weights)), None)
         known = np.append(second.values, second.values.conj())
         moved = np.abs(first.values[:, None] - known).min(axis=1)
@@ -147,7 +151,16 @@ def _with_band(found: Rates, there: Rates, frequency: float) -> Rates:
         for old, more in zip(*parts, strict=True)
     )
     rising = (there if there.values[new].real.max(initial=-np.inf) > found.values[0].real else found).rising
-    return Rates(values, vectors, isolated, errors, max(found.scale, peak(there.values[new])), rising=rising)
+    return Rates(
+        values,
+        vectors,
+        isolated,
+        errors,
+        max(found.scale, peak(there.values[new])),
+        0.0,
+        max(found.condition, there.condition),
+        rising,
+    )
 
 
 class _Search:
@@ -186,7 +199,9 @@ class _Search:
         span = self._root * waves.span(self._merit(waves.values), count + _COPIES)
         pairs = within(self._products, span, count + _COPIES, self._merit)
         gains = pairs.values if shift is None else 1 / (shift - pairs.values)
-        found = self._judged(Ritz(gains, pairs.vectors, pairs.residuals * (1 if shift is None else np.abs(gains) ** 2)))
+        found = self._judged(
+            Ritz(gains, pairs.vectors, pairs.residuals * (1 if shift is None else np.abs(gains) ** 2), pairs.conditions)
+        )
         allowed = max(max(self._question.accuracy, _SOUND) * found.scale, _ROUNDOFF * waves.norm)
         if peak(pairs.residuals[found.isolated]) <= allowed:
             return found
@@ -197,7 +212,7 @@ class _Search:
 
     @cached_property
     def _solver(self) -> DefectCorrection:
-        return DefectCorrection(self._system, self._matrix, self._shift or 0.0)
+        return DefectCorrection(self._system, self._matrix, self._shift or 0.0, many=True)
 
     def _solves(self, rows: Array) -> Array:
         images = [self._solver.quickly(row, self._question.accuracy) for row in rows / self._root]
@@ -221,7 +236,16 @@ class _Search:
         rising = shift is not None and bool(
             isolated[0] and values[0].imag ** 2 > (shift.imag + _FRINGE * self._reach) ** 2
         )
-        return Rates(values, pairs.vectors / self._root, isolated, errors + _ROUNDOFF * largest, scale, rising=rising)
+        return Rates(
+            values,
+            pairs.vectors / self._root,
+            isolated,
+            errors + _ROUNDOFF * largest,
+            scale,
+            0.0,
+            peak(pairs.conditions[isolated]),
+            rising,
+        )
 
     def _settled(self, carried: Ritz, products: int) -> bool:
         question = self._question
@@ -252,7 +276,9 @@ def _ranked(found: Rates, question: Question, slowest: float) -> Rates:
     order = np.lexsort((-values.imag, np.abs(values.imag), ~found.isolated, -ranks))[: question.count]
     scale = max(peak(values[order] + question.generations), slowest)
     errors = np.where(found.isolated, found.errors + split * np.abs(found.values.imag), SEPARATION * scale)
-    return Rates(values[order], vectors[order], found.isolated[order], errors[order], scale, rising=found.rising)
+    return Rates(
+        values[order], vectors[order], found.isolated[order], errors[order], scale, 0.0, found.condition, found.rising
+    )
 
 
 def _waves(matrix: Linearisation, size: int, question: Question) -> Waves | None:

@@ -46,8 +46,8 @@ class Linearisation(Protocol):
 
     def apply(self, v: Array) -> Array: ...
 
-    def inverse(self, shift: Shift = 0.0) -> Inverse:
-        """Of A + shift."""
+    def inverse(self, shift: Shift = 0.0, many: bool = False) -> Inverse:
+        """Of A + shift. For `many` solves, dear factors may pay."""
         ...
 
 

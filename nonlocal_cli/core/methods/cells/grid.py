@@ -64,8 +64,8 @@ class CellGrid(PlaneSpace):
             self.nodes[self._node[pieces.central]] = pieces.point[pieces.central]
         self._share, self.weights = share, share * self.tiling.area
         self._whole = len(self.cell) == math.prod(counts) and bool((share == 1).all())
-        small = len(self.nodes) * len(problem.domains) <= _MOST_TO_FACTORISE
-        self.prefers_factors = small and (
+        self.can_factorise = len(self.nodes) * len(problem.domains) <= _MOST_TO_FACTORISE
+        self.prefers_factors = self.can_factorise and (
             bool(self.domain.shape) or faintest < _LONG_FRONT or (problem.advects and not problem.time.duration)
         )
 

@@ -132,6 +132,7 @@ class PlaneSpace(DistinctNodes):
     accuracy_outside = 1e-12  # relative, of exterior data far away and in time
     worth_threads = 100_000  # nodes; between the FFTs of fewer, idle BLAS threads only get in the way
     has_exact_modes = False  # whether symbols are exact, and not only fit to precondition
+    can_factorise = False  # whether sparse factors of local derivatives pay over many solves
     prefers_factors = False  # whether sparse factors precondition local derivatives better than its modes do
 
     def sample(self, field: Field) -> Array:
