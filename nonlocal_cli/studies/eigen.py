@@ -43,6 +43,10 @@ if TYPE_CHECKING:
 MOST_MODES = 200
 _ROUNDOFF = 16 * EPS  # relative
 _IGNORED = "The reaction is not part of L + c. To study growth from u = 0, put −∂r/∂u into `absorption`."
+_OTHER_STATES = (
+    "The steady state is zero at some L and not at others, so the table is about different states. For the critical "
+    "size, set every `guess` to 0."
+)
 _UNKNOWNS_A_MODE = 32  # high modes need fine grids before a coarser one says anything
 
 
@@ -73,6 +77,8 @@ def eigen(case: Case, count: int | None = None, status: Status | None = None) ->
             search = partial(critical_length, runs, result.principal, partial(_principal, status))
             if critical := watch.unless_interrupted(search):
                 result = replace(result, critical_L=critical.value, critical_L_error=critical.error)
+            elif len({any(own.any() for own in row.spectrum.state.values()) for row in found}) > 1:
+                result = replace(result, notes=(*result.notes, _OTHER_STATES))
     result = replace(result, seconds=time.perf_counter() - started)
     if watch.interrupted:
         raise Interrupted(f"{UNVERIFIED if found[-1].interrupted else 'Interrupted.'} What was found is kept.", result)

@@ -252,7 +252,7 @@ class _Search:
         found = self._judged(pairs := Ritz(*(part[: question.count] for part in carried)))
         sure = question.sure * question.signs_only * np.abs(instability(found.values, question.generations))
         sharp = found.errors < question.accuracy * found.scale + sure
-        sharp |= pairs.residuals < _ROUNDOFF * peak(pairs.values)
+        sharp |= pairs.residuals < _ROUNDOFF * (self._matrix.fastest if self._shift is None else peak(pairs.values))
         return bool(
             (sharp | ~found.isolated).all() and (found.isolated.all() or products > self._patience * self._block)
         )
