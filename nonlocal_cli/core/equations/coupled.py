@@ -31,8 +31,7 @@ class Coupled:
         self._model, self._space, self._units = model, space, units
         self._unknowns, self._circuit = self._compiled()
         self._shared = Shared(self._circuit, self._for_each(space.points), products is Products.STEPPING)
-        modal = products is Products.STEPPING and self._circuit.by_symbols
-        self._jacobian = ModalJacobian if modal else Jacobian
+        self._jacobian = ModalJacobian if self._circuit.by_symbols else Jacobian
         self.smooth = not model.switches
         self.weights = np.concatenate([own.weights for own in self._unknowns])
         self.relevance = np.concatenate(self._for_each(space.to_points(space.relevance + np.zeros(len(space.nodes)))))

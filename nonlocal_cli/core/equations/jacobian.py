@@ -20,7 +20,7 @@ _POWER_STEPS, _POWER_MARGIN = 20, 1.1  # so many bring the power method within t
 _MILD = 0.1  # of the shift: convolutions that are no stronger are left to the iteration of an implicit step
 _MILD_STEPS = 4  # of the power method, to judge that
 _MODERATE, _MANY = 3, 700  # up to this, and with so many unknowns, GMRES takes them up for less than factors cost
-_CHEAP = 5000  # unknowns, up to which further runs of GMRES cost little
+CHEAP = 5000  # unknowns, up to which further runs of GMRES cost little
 FOR_STEPS, _FOR_SOLVES = 1e-2, 1e-9  # residuals that an inverse may leave: steps iterate in any case
 _SECOND_KIND = 40  # vectors, in which GMRES must do without factors of the convolutions
 _ROUNDOFF, _ROUGH = 1e-13, 1e-3  # of its solution, and of its right-hand side: what it may then leave
@@ -156,7 +156,7 @@ class Jacobian:
                 )
             return by_factors()(rhs) if shared.needs_factors else found
 
-        return Inverse(solve, cheap=shared.size <= _CHEAP)
+        return Inverse(solve, cheap=shared.size <= CHEAP)
 
     def _by_factors(self, shift: Shift) -> Inverse:
         share = self._nonlocal / np.min(np.abs(shift)) if self._shared.stepping and self._nonlocal else np.inf
@@ -168,7 +168,7 @@ class Jacobian:
         ):
             return Inverse(near, cheap=True)
         reduction = FOR_STEPS if self._shared.stepping else _FOR_SOLVES
-        return Inverse(partial(self._iterated(near, shift), reduction), cheap=self._shared.size <= _CHEAP)
+        return Inverse(partial(self._iterated(near, shift), reduction), cheap=self._shared.size <= CHEAP)
 
     def _iterated(self, near: Function, shift: Shift, vectors: int = MOST_VECTORS) -> Callable[[float, Array], Array]:
         """GMRES to a given reduction, from a `near` inverse. A time step makes do with that alone, if it is good."""

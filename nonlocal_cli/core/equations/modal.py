@@ -6,13 +6,14 @@ import numpy as np
 
 from ..solvers.system import Inverse, Shift
 from ..support.arrays import Array, Function
-from .jacobian import FOR_STEPS, Jacobian
+from .jacobian import CHEAP, FOR_STEPS, Jacobian
 
+_FOR_SOLVES = 1e-13  # the residual that GMRES may leave
 _USEFUL = 0.7  # the share of a probe that the modes may leave; with more, coefficients vary too much for their means
 
 
 class ModalJacobian(Jacobian):
-    """For time steps. The fields have the same nodes, and each stage has its symbol on the waves of `rfft`."""
+    """The fields have the same nodes, and each stage has its symbol on the waves of `rfft`."""
 
     @cached_property
     def _symbols(self) -> Array:
@@ -33,8 +34,16 @@ class ModalJacobian(Jacobian):
         return solve
 
     def inverse(self, shift: Shift = 0.0, many: bool = False) -> Inverse:
-        near, probe = self._by_modes(shift), np.random.default_rng(0).standard_normal(self._shared.size)
+        try:
+            near = self._by_modes(shift)
+        except np.linalg.LinAlgError:
+            return super().inverse(shift, many)
+        probe = np.random.default_rng(0).standard_normal(self._shared.size)
         left = near(self.apply(probe) + shift * probe) - probe
         if not np.linalg.norm(left) < _USEFUL * np.linalg.norm(probe):
-            return super().inverse(shift)
-        return Inverse(partial(self._iterated(self._counted(near), shift), FOR_STEPS), cheap=False)
+            return super().inverse(shift, many)
+        reduction = FOR_STEPS if self._shared.stepping else _FOR_SOLVES
+        return Inverse(
+            partial(self._iterated(self._counted(near), shift), reduction),
+            cheap=not self._shared.stepping and self._shared.size <= CHEAP,
+        )
