@@ -31,6 +31,7 @@ _WIDEST_TURN = 0.3  # radians in a step; more may be a jump to another branch
 _EASY = 3  # Jacobians, up to which the next step may be longer
 _MOST_CROSSINGS, _FINE_STEP = 2, 8e-3  # in a step, unless it is this short: crossings both ways would hide each other
 _CHECKED_EVERY = 16  # steps, at which an adaptive method verifies its space again
+_NEW_HUMP = 1.3  # times the last wavenumber at which growth had a summit: the space may not hold that wave
 _RUNAWAY = 1e8  # times its first size
 _CUSP_STEP, _CUSP_RATE = (
     1e-3,
@@ -134,7 +135,7 @@ def _stations(log: _Log) -> Iterator[Station]:
     limit, adaptive = math.inf if section.limit is None else run.number(section.limit), run.method.fixed() is None
     station, length, checked = first_station(family), _FIRST_STEP, 0
     station = _resolved(station, fixed=True) if adaptive else station
-    first_size, allowed = station.size, _roughness(station)
+    first_size, allowed, hump = station.size, _roughness(station), station.stability.last_hump
     log.add(station, station.stability.unstable == 0)
     for count in range(int(run.number(section.steps))):
         yield station
@@ -145,9 +146,11 @@ def _stations(log: _Log) -> Iterator[Station]:
         settled, turns = following, station.tangent.p * following.tangent.p < 0
         crosses = following.stability.unstable != station.stability.unstable and not turns
         rough = adaptive and _roughness(following) > max(2 * allowed, run.tolerance)
-        if adaptive and (count - checked >= _CHECKED_EVERY or rough or crosses):
+        if adaptive and (
+            count - checked >= _CHECKED_EVERY or rough or crosses or following.stability.last_hump > _NEW_HUMP * hump
+        ):
             settled = _resolved(following, fixed=at_end or not replace(following, bend=None).is_steep(length))
-            checked, allowed = count, _roughness(settled)
+            checked, allowed, hump = count, _roughness(settled), following.stability.last_hump
         if not turns:  # a space that the state has outgrown may show a crossing that is none, or hide one
             following = replace(following, stability=replace(following.stability, unstable=settled.stability.unstable))
         for found in between(station, following):

@@ -1,5 +1,6 @@
 """A problem on a space, linearised about a state: where its essential spectrum lies, and what to ask of it."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple, cast
@@ -44,6 +45,12 @@ class Edge(NamedTuple):
     place: complex | None
 
 
+class _Bounds(NamedTuple):
+    shift: float  # right of the spectrum
+    humps: Array = EMPTY  # the waves that may grow fastest
+    last: float = math.inf
+
+
 class Linearised:
     def __init__(self, problem: Problem, space: Space, system: Discretised, u: Array) -> None:
         self._problem, self._space, self._system, self._u = problem, space, system, u
@@ -72,7 +79,7 @@ class Linearised:
         )
         if self._generations:
             return plain
-        shift, humps = self._bounds
+        shift, humps, _ = self._bounds
         bounded = len(self._local_fields()) == self._count and not isinstance(self._problem, ScalarProblem)
         if edge is not None and bounded and self.matrix.fastest < _STIFF * (shift - edge.real):
             return plain
@@ -83,7 +90,12 @@ class Linearised:
         if self._generations or not self.edge or self.edge.value.imag:
             return []
         edge = self.edge.value.real
-        return [edge + share * (self._bounds[0] - edge) for share in _BESIDE_EDGE]
+        return [edge + share * (self._bounds.shift - edge) for share in _BESIDE_EDGE]
+
+    @property
+    def last_hump(self) -> float:
+        """The wavenumber from which on ever shorter waves hold no surprise."""
+        return math.inf if self._generations else self._bounds.last
 
     def _ring(self) -> tuple[int, int] | None:
         if not self._problem.domain.periodic:
@@ -124,11 +136,10 @@ class Linearised:
         return [index for index in range(self._count) if index not in stiff]
 
     @cached_property
-    def _bounds(self) -> tuple[float, Array]:
-        """A shift that is right of the spectrum, and the waves that may grow fastest."""
+    def _bounds(self) -> _Bounds:
         system = self._system
         if isinstance(self._problem, ScalarProblem):
-            return max(-float(self.matrix.damping.min()) - system.floor, 0.0) + system.slowest, EMPTY
+            return _Bounds(max(-float(self.matrix.damping.min()) - system.floor, 0.0) + system.slowest)
         model = cast("Model", self._problem)
         state = self._space.evaluate(system.profiles(np.zeros(1), self._u[None]), model.looks)
         waves = np.r_[0.0, _WAVES, _SHORTEST] / model.domain.span
@@ -141,7 +152,8 @@ class Linearised:
             )
         summit = peak_of(model, state)
         fastest = max(np.real(growth).max(), summit.growth, self._local_growth(model), peak(growth[0].imag))
-        return float(_MARGIN * fastest + system.slowest), np.append(summit.humps, humps_of(np.array(growth)))
+        humps = np.append(summit.humps, humps_of(np.array(growth)))
+        return _Bounds(float(_MARGIN * fastest + system.slowest), humps, summit.last)
 
     def _local_growth(self, model: "Model") -> float:
         """About the most that sources can do. One that is narrow, as at a threshold, is spread before it acts."""

@@ -21,6 +21,7 @@ MODE_NOISE = 100 * EPS  # relative; that of a mode grows as it nears the edge
 # Shares of the domain. The rate falls linearly toward a wall, which makes sharper peaks than a smooth well does.
 _TOWARD_WALL, _TOWARD_WELL = 0.25 ** np.arange(2, 16), 0.25 ** np.arange(2, 11)
 _MODES_A_PANEL = 4  # half-waves that a first panel can hold
+_PAST_HUMP = 1.5  # times the wavenumber of the last summit in growth
 _DIPS, _MOST_FOR_DIPS = 12, 512  # modes to a kernel's width that take in the dips of its symbol, as far as is cheap
 
 
@@ -30,15 +31,17 @@ class Found(NamedTuple):
     interrupted: bool
 
 
-def for_modes(problem: Problem, plan: Plan, count: int) -> Plan:
-    """A first space that holds the waves that may be the least stable."""
+def for_modes(problem: Problem, plan: Plan, count: int, last_hump: float = math.inf) -> Plan:
+    """A first space that holds the waves that may be the least stable. None lies far past the `last_hump`."""
     span, plane = problem.domain.span, problem.domain.in_plane
     waves = 2 * math.sqrt(count) if plane else count
     dips = max((_DIPS * span / kernel.width / (1 + plane) for kernel in problem.scales.kernels), default=0)
     return replace(
         plan,
         widest=min(plan.widest, (1 + 2 * plane) * span * _MODES_A_PANEL / (waves + _MODES_A_PANEL)),
-        fewest_modes=math.ceil(max(plan.fewest_modes, 2 * waves, min(dips, _MOST_FOR_DIPS))),
+        fewest_modes=math.ceil(
+            max(plan.fewest_modes, 2 * waves, min(dips, _MOST_FOR_DIPS, _PAST_HUMP * last_hump * span / np.pi))
+        ),
         between_samples=False,
     )
 

@@ -42,8 +42,7 @@ class ModalJacobian(Jacobian):
         left = near(self.apply(probe) + shift * probe) - probe
         if not np.linalg.norm(left) < _USEFUL * np.linalg.norm(probe):
             return super().inverse(shift, many)
-        reduction = FOR_STEPS if self._shared.stepping else _FOR_SOLVES
-        return Inverse(
-            partial(self._iterated(self._counted(near), shift), reduction),
-            cheap=not self._shared.stepping and self._shared.size <= CHEAP,
-        )
+        solve = self._iterated(self._counted(near), shift)
+        if self._shared.stepping:
+            return Inverse(partial(solve, FOR_STEPS), cheap=False)
+        return Inverse(partial(solve, _FOR_SOLVES), cheap=self._shared.size <= CHEAP, down_to=solve)

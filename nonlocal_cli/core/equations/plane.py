@@ -163,4 +163,5 @@ class PlaneJacobian(Jacobian):
             partial(solve, _FOR_SOLVES),
             cheap=False,
             loose=partial(solve, FOR_STEPS if shared.stepping else _FOR_NEWTON),
+            down_to=solve,
         )

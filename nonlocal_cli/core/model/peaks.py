@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.family import Family
-from ..support.arrays import EMPTY, GOLDEN_SECTION, Array, merged
+from ..support.arrays import EMPTY, GOLDEN_SECTION, Array, merged, peak
 from ..support.growth import instability
 from .expression import Expression, Nonlocal
 from .frozen import Frozen
@@ -26,6 +26,7 @@ class Peak(NamedTuple):
     k: float = 0.0  # nought if no such wave beats the longest ones
     growth: float = -math.inf  # a bound, for all the waves that were looked at
     humps: Array = EMPTY  # see `humps_of`
+    last: float = 0.0  # the wavenumber from which on growth has no summit
 
 
 class _Exact(Frozen):
@@ -69,7 +70,8 @@ def peak_of(model: Model, state: Array) -> Peak:
     leading = np.where(own > np.maximum(growth[0], growth[-1]) + _STANDS_OUT * np.abs(own), summits, -np.inf)
     best = np.unravel_index(np.argmax(leading), leading.shape)
     wave = float(k[1 + best[0]]) * bool(np.isfinite(leading[best]))
-    return Peak(wave, float(max(summits.max(), growth.max())), humps_of(values))
+    last = k[1:-1][np.isfinite(_summits(growth, _RIPPLE * peak(values))).any(axis=1)].max(initial=0.0)
+    return Peak(wave, float(max(summits.max(), growth.max())), humps_of(values), float(last))
 
 
 def _summits(growth: Array, ripple: Array | float = 0.0) -> Array:

@@ -49,6 +49,10 @@ class DefectCorrection:
 
     def quickly(self, rhs: Array, accuracy: float) -> Array:
         """To a relative accuracy, with no more checks than the earlier solves have shown to be needed."""
+        if self.inverse.down_to and accuracy > _BACKWARD_ERROR:
+            u = self.inverse.down_to(accuracy / _PROGRESS, rhs)
+            if self._size(rhs - self._matrix.apply(u) - self._shift * u) <= _PROGRESS * accuracy * self._size(rhs):
+                return u
         if not self._contraction**2 <= accuracy:
             return self.solve(rhs).u
         u = self.inverse(rhs)

@@ -1,5 +1,6 @@
 """All that a solver knows of an equation. The unknowns are one flat array."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -18,6 +19,7 @@ class Inverse:
     cheap: bool  # whether further solves cost so little, as with factors, that round-off is worth measuring
     batched: bool = False  # whether `solve` takes them all at once
     loose: Function | None = None  # a much quicker solve to a few digits, which is all that an iteration needs
+    down_to: Callable[[float, Array], Array] | None = None  # an iteration that stops at a given relative residual
     guide: Function | None = None  # what preconditions `solve`, if that is symmetric and costs about one product
 
     def __call__(self, rhs: Array) -> Array:

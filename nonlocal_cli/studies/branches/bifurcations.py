@@ -17,6 +17,7 @@ from ...core.support.growth import instability
 from ..comparison import Effort, Subject
 from ..estimates import estimate
 from ..solutions import total_error
+from .family import Stability
 from .stations import SHARPER, Station, like, once_held
 
 EFFORT = Effort(cheap_unknowns=500, loosest=1e-7)
@@ -36,25 +37,27 @@ class Located(NamedTuple):
     frequency: float
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Test:
     """What changes sign: the tangent's part along p, or else the growth of the eigenvalue nearest `crossing`."""
 
     crossing: complex | None
     count: int
     singular: bool = False  # whether the branch turns on meeting another, and so cannot be computed at the point itself
+    last: Stability | None = None  # what it saw last, which is where the next search starts
 
     def __call__(self, station: Station, point: Point) -> float:
         if self.crossing is None:
             return station.curve.tangent(point, station.tangent).p / station.curve.units[1]
-        values = _rates(station, point, self.count)
+        self.last = _stability(station, point, self.count, self.last)
+        values = self.last.values
         nearest = values[np.argmin(np.abs(values - self.crossing))]
         return float(instability(np.array(nearest), station.sheet.family.generations))
 
 
-def _rates(station: Station, point: Point, count: int) -> Array:
+def _stability(station: Station, point: Point, count: int, near: Stability | None = None) -> Stability:
     accuracy = SHARPER * station.sheet.family.run.tolerance
-    return station.sheet.stability(point, station.curve.slides(point.u), accuracy, station.stability, count).values
+    return station.sheet.stability(point, station.curve.slides(point.u), accuracy, near or station.stability, count)
 
 
 def _ahead(station: Station, length: float) -> Point:
@@ -82,7 +85,10 @@ def between(first: Station, second: Station) -> list[Located]:
     if len(known) == 1:
         high = low + (low == 0)  # of too many crossings to count, the one at which stability is lost
     high = high if first.stability.slides == second.stability.slides else low  # or a mode was only let go, or held
-    generations, rates = first.sheet.family.generations, cache(lambda length: _rates(first, ahead(length), high + 1))
+    generations, rates = (
+        first.sheet.family.generations,
+        cache(lambda length: _stability(first, ahead(length), high + 1).values),
+    )
 
     def root(function: Callable[[float], float]) -> float:
         """An end, if that is so near the root that round-off has given it the other's sign."""
@@ -126,9 +132,7 @@ def _verified(kind: str, test: _Test, station: Station, step: float) -> Located:
         point, error = _located(kind, test, there, step, accuracy)
         own = sheet.outcome(point)
         roughness = own.roughness / (own.size or 1.0)
-        if test.crossing is not None:
-            modes = sheet.stability(point, there.curve.slides(point.u), run.tolerance, station.stability, test.count)
-            roughness = np.maximum(roughness, modes.roughness)
+        roughness = np.maximum(roughness, test.last.roughness) if test.last else roughness
         error += 64 * EPS * span + scale * sheet.problem_at(point.p).unresolved(1.0) / station.stability.rates.scale
         numbers = np.array([point.p])
         return Outcome(
@@ -144,7 +148,10 @@ def _verified(kind: str, test: _Test, station: Station, step: float) -> Located:
             kinks=own.kinks,
         )
 
-    problem, plan = family.posed(station.point.p)[0], like(station, family.plan(station.point.p, test.count))
+    problem, plan = (
+        family.posed(station.point.p)[0],
+        like(station, family.plan(station.point.p, test.count, station.stability.last_hump)),
+    )
     p, error, found = station.point.p, None, None
     with suppress(NonlocalError):
         computed = run.method.compute(problem, plan, once_held(station, task, station.point, np.array([p])))

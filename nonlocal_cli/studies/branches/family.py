@@ -1,5 +1,6 @@
 """The problems of a case as one parameter moves, and their states on any one space."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
@@ -92,11 +93,11 @@ class Family:
     def _conserves(self) -> bool:
         return bool(with_fixed_totals(self.setup_at((self.first + self.last) / 2))[1])
 
-    def plan(self, p: float, unstable: int = 0) -> Plan:
+    def plan(self, p: float, unstable: int = 0, last_hump: float = math.inf) -> Plan:
         setup = self.setup_at(p)
         plan = plan_for(setup, data_fields(setup) + setup.starts * (p == self.first))
         plan = plan if isinstance(setup, ScalarSetup) else for_model(setup, plan, for_modes=True)
-        return replace(for_modes(setup.problem, plan, unstable + _SPARE), watched=plan.watched[:0])
+        return replace(for_modes(setup.problem, plan, unstable + _SPARE, last_hump), watched=plan.watched[:0])
 
     @cached_property
     def is_uniform(self) -> bool:
@@ -117,6 +118,7 @@ class Stability:
     unstable: int | None
     roughness: Array
     edge: Edge | None
+    last_hump: float
 
     @property
     def slides(self) -> int:
@@ -211,7 +213,9 @@ class Sheet:
         scale = near.rates.scale if near else max(abs(question.edge or 0), system.slowest)
         if question.edge_growth > NEUTRAL * scale:  # then countless modes grow, and no other matters
             rates = at_edge(question, len(point.u), scale)
-            return Stability(rates, rates.values[len(slides) :], None, about.roughness(rates), about.edge)
+            return Stability(
+                rates, rates.values[len(slides) :], None, about.roughness(rates), about.edge, about.last_hump
+            )
         while True:
             rates = least_stable(system, about.matrix, replace(question, count=count), near.rates if near else None)
             if question.checked:
@@ -226,7 +230,12 @@ class Sheet:
                 critical = instability(rates.values, self.family.generations) > -nearly
                 roughness = about.roughness(replace(rates, isolated=rates.isolated & critical))
                 return Stability(
-                    rates, rates.values[kept], int(grows.sum()) if counted else None, roughness, about.edge
+                    rates,
+                    rates.values[kept],
+                    int(grows.sum()) if counted else None,
+                    roughness,
+                    about.edge,
+                    about.last_hump,
                 )
             count *= 2
 

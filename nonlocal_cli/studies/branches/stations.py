@@ -113,7 +113,7 @@ def resolved(station: Station, fixed: bool) -> Computed[Station]:
             kinks=own.kinks,
         )
 
-    plan = family.plan(p, station.stability.unstable or 0)
+    plan = family.plan(p, station.stability.unstable or 0, station.stability.last_hump)
     return family.run.method.compute(family.posed(p)[0], like(station, plan), once_held(station, task, station))
 
 

@@ -9,13 +9,14 @@ from ...functions.fields import Field
 from ...kernels.symbol import compact_symbol, sine_transform
 from ...kernels.two_sided import TwoSided
 from ...model.expression import Closure, Nonlocal, Switch
+from ...model.model import Model
 from ...support.arrays import EMPTY, Array
 from ..calculus import Factor, Map, as_map, sparse
 from ..quadrature.coarsening import coarsened
 from ..quadrature.weights import hat_weights
 from ..space import Space
 
-_DENSE_SOLVE = 700  # unknowns, up to which dense factors are quicker than iterating
+_DENSE_STEP, _DENSE_SOLVE = 700, 1100  # unknowns, up to which dense factors are quicker than iterating
 _DENSE_PRODUCT = 128  # nodes, up to which a matrix is quicker than two FFTs
 # Differences that stand in for derivatives in a preconditioner. Of fourth order, they stay within a factor of two.
 _FIRST, _SECOND = np.array([-1, 8, 0, -8, 1]) / 12, np.array([-1, 16, -30, 16, -1]) / 12
@@ -31,10 +32,10 @@ def _symbol(kernel: TwoSided, spacing: float, count: int) -> Array:
 
 
 class FourierCalculus:
-    def __init__(self, space: Space, fields: int) -> None:
+    def __init__(self, space: Space, model: Model) -> None:
         self._x, self.weights, self._h = space.nodes, space.weights, float(space.weights[0])
         self._k = 2 * np.pi / space.domain.span * np.arange(len(self._x) // 2 + 1)
-        self.by_symbols = fields * len(self._x) > _DENSE_SOLVE
+        self.by_symbols = len(model.components) * len(self._x) > (_DENSE_STEP if model.time.duration else _DENSE_SOLVE)
         self._transformed = (EMPTY, EMPTY)
 
     def points_for(self, field: Field) -> Array:

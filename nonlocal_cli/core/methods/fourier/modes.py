@@ -53,7 +53,7 @@ class FourierModes(DistinctNodes):
     def calculus(self, model: "Model") -> "Calculus":
         from .calculus import FourierCalculus
 
-        return FourierCalculus(self, len(model.components))
+        return FourierCalculus(self, model)
 
     def output(self, window: Domain, points: int) -> SampledOutput:
         return SampledOutput(self, window, points)
