@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cases import CONFIGS, NO_FLUX, PERIODIC, in_plane, model, named, shipped
+from cases import CONFIGS, NO_FLUX, PERIODIC, codes, formula, in_plane, model, named, shipped
 from pytest import approx
 from scipy.integrate import quad
 from scipy.optimize import brentq, fsolve, minimize_scalar
@@ -197,3 +197,63 @@ def test_the_first_of_too_many_crossings_to_count():
     found = branch(model(fields, {"W": named("tophat", 0.002)}, PERIODIC, 1, **moving(4.8e-8, 1e-9, steps=4)))
     assert found.points[0].parameter == approx((-np.sinc(0.002 * k / np.pi) / k**2).max(), rel=1e-9, abs=0)
     assert found.stable[0] and not found.stable[-1]
+
+
+LINE = {"type": "real-line", "decay": 0}
+CHAIN = {"W": {"type": "lattice", "weights": [1]}}
+
+
+@pytest.mark.parametrize(
+    ("rate", "kernels", "h", "onset"),
+    [
+        ("dxx(u) + p*u - u^3", None, 0.1, 0),
+        ("dxx(u) - 2*dx(u) + p*u - u^3", None, None, 0),
+        ("disperse(W, u) + p*u - u^3", {"W": named("exponential")}, None, 0),
+        ("disperse(W, u) + (p + (x == 0))*u - u^3", CHAIN, None, 2 - 5**0.5),
+        ("-conv(W, u) + (p - 0.2)*u - u^3", {"W": named("tophat", 1)}, None, 0.2 - 0.21723362821122166),
+    ],
+)
+def test_on_the_whole_line_the_far_field_counts(rate, kernels, h, onset):
+    """The last is the depth of the first dip of sin k / k."""
+    found = branch(model({"u": rate}, kernels, LINE, 5, h, **moving(-0.3, 0.1)))
+    assert_points(found, [("branch", onset)])
+    assert (found.stable == (found.values < onset - 1e-9)).all() and "not-counted" in codes(found)
+
+
+def test_so_does_the_dip_of_a_kernel_that_changes_sign():
+    """Its symbol is (1 − exp(−k²/2)) − (1 − exp(−2k²))/2, whose least value is at exp(3k²/2) = 2."""
+    kernels = {"W": formula("(exp(-y^2/2) - exp(-y^2/8)/4)/sqrt(2*pi)")}
+    found = branch(model({"u": "disperse(W, u) + p*u - u^3"}, kernels, LINE, 5, **moving(-0.11, 0, steps=14)))
+    assert_points(found, [("branch", 0.5 - 2 ** (-1 / 3) + 2 ** (-7 / 3))])
+
+
+def test_coefficients_that_never_settle_are_refused():
+    with pytest.raises(InputError, match="do not settle"):
+        branch(model({"u": "dxx(u) + (p + cos(x))*u - u^3"}, None, LINE, 5, 0.1, **moving(-2, 0)))
+
+
+def test_a_crossing_that_is_reached_along_the_populated_branch():
+    """With the kernel's scale s, extinction is at tan(1/s) = 1."""
+    fields = {"u": {"next": "conv(W, 2*u/(1 + u))", "guess": 0.1}}
+    found = branch(model(fields, {"W": named("exponential", "p")}, L=1, **moving(1.2, 1.3)))
+    assert_points(found, [("branch", 4 / math.pi)], 1e-9)
+
+
+def test_a_state_that_sharpens_to_a_cusp_ends_with_the_reason():
+    fields = {"u": {"rate": "disperse(W, u) + u*(1 - x^2 - p - u)", "guess": 0.4}}
+    with pytest.raises(SolveError, match="cusp") as failure:
+        branch(model(fields, {"W": named("exponential", 0.5)}, solver={"tolerance": 1e-7}, **moving(0.5, 1.2)))
+    assert [point.type for point in failure.value.result.points] == ["branch"]
+
+
+@pytest.mark.parametrize(("h", "size"), [(None, 1e-8), (0.1, 1e-4)])
+def test_a_bump_that_starts_to_drift_does_not_oscillate(h, size):
+    """It does so once the adaptation is as strong as it is quick (Hansel and Sompolinsky, 1998)."""
+    fields = {
+        "u": {"rate": "-u + conv(W, 1/(1 + exp(1.5 - 5*u))) - p*v", "guess": "1.8*cos(x)"},
+        "v": {"rate": "0.2*(u - v)", "guess": "1.8*cos(x)"},
+    }
+    kernels = {"W": formula("cos(y)", support="pi")}
+    found = branch(model(fields, kernels, PERIODIC, "pi", h, **moving(0.05, 0.9, steps=11)))
+    assert [point.type for point in found.points] == ["branch"]
+    assert abs(found.points[0].parameter - 0.2) <= 3 * found.points[0].error_estimate < size

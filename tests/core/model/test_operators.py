@@ -354,3 +354,14 @@ def test_between_walls_one_field_needs_no_tail_either():
     """Under ν = y² on (−1, 1), disperse takes x to −(4/3) x − (2 x² + 2/3) x."""
     found = solve(model({"u": "disperse(K, u) + 3*x + 2*x^3 - u"}, {"K": formula("y^2")}, NO_FLUX, 1))
     assert_matches(found, 1e-10, u=lambda x: x)
+
+
+@pytest.mark.parametrize(
+    ("gain", "rest"),
+    [("2*u*(1 - u)", 0.5), ("3*heaviside(u - 2)", 3), ("3*min(max(u - 2, 0), 1)", 3), ("3*sqrt(u - 2)", 6)],
+)
+def test_the_far_field_feeds_a_convolution_whatever_its_level(gain, rest):
+    fields = {"u": {"rate": f"conv(W, {gain}) - u", "guess": 1.01 * rest}}
+    line = {"type": "real-line", "decay": 0}
+    found = solve(model(fields, {"W": GAUSSIAN}, line, h=0.2, solver={"estimate": False}))
+    assert found.u == approx(rest, abs=1e-9)
