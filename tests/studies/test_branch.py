@@ -234,8 +234,8 @@ def test_coefficients_that_never_settle_are_refused():
 
 def test_a_crossing_that_is_reached_along_the_populated_branch():
     """With the kernel's scale s, extinction is at tan(1/s) = 1."""
-    fields = {"u": {"next": "conv(W, 2*u/(1 + u))", "guess": 0.1}}
-    found = branch(model(fields, {"W": named("exponential", "p")}, L=1, **moving(1.2, 1.3)))
+    fields = {"u": {"next": "conv(W, 2*u/(1 + u))", "guess": 0.8}}
+    found = branch(model(fields, {"W": named("exponential", "p")}, L=1, **moving(0.3, 2, steps=46)))
     assert_points(found, [("branch", 4 / math.pi)], 1e-9)
 
 

@@ -29,10 +29,10 @@ def test_random_models_on_a_ring_against_hills_method(seed):
 
 @pytest.mark.parametrize("ripple", [0, 0.2])
 def test_a_drift_round_a_ring_hides_no_growth(ripple):
-    rate = f"0.001*dxx(u) - 20*dx(u) - conv(W, u) + {ripple}*cos(pi*x/2)*u"
-    k = np.pi / 2 * np.arange(-60, 61)
+    rate = f"0.001*dxx(u) - 20*dx(u) - conv(W, u) + {ripple}*cos(pi*x/10)*u"
+    k = np.pi / 10 * np.arange(-60, 61)
     hill = np.diag(-0.001 * k**2 - 20j * k - np.sinc(k / np.pi)) + ripple / 2 * (np.eye(121, k=1) + np.eye(121, k=-1))
-    assert_first(eigen(model({"u": rate}, {"W": named("tophat", 1)}, PERIODIC), 2), np.linalg.eigvals(hill))
+    assert_first(eigen(model({"u": rate}, {"W": named("tophat", 1)}, PERIODIC, 10), 2), np.linalg.eigvals(hill))
 
 
 def test_a_string_whose_damping_feeds_one_band():
