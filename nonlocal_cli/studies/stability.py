@@ -38,6 +38,7 @@ from .watching import Status, Watch
 _SHARPER = 1e-2  # of the accuracy asked: an eigenvalue may be far more sensitive than its residual shows
 _LOOSEST = 1e-7  # relative, in an eigenvalue
 _NEARLY_NEUTRAL = 0.05  # of the equations' rates: the most that a mode may grow, within its error, and count as neutral
+_BEYOND_DOUBT = 1e4  # times the error: growth that counts, however much faster another field is
 _COARSE = np.pi / 2  # radians in a step: a grid holds such a wave too poorly to say that it decays
 _NEUTRAL = "The least stable mode is neutral to within the error estimate."
 _UNDECIDED = Notice(
@@ -80,7 +81,7 @@ def stability(run: Run, count: int, status: Status | None, diagnose: bool) -> Fo
         first = replace(subject, task=_task(setup, pulled, 1), outcome=replace(own, numbers=own.numbers[::count]))
         alone = total_error(run, computed, watch.unless_interrupted(partial(estimate, first)), model.domain).linf
         doubt = min(doubt, alone or doubt)
-    unfit = bool(found and found.doubt) or plan.wave * (computed.h or 0.0) > _COARSE
+    unfit = watch.interrupted or bool(found and found.doubt) or plan.wave * (computed.h or 0.0) > _COARSE
     stable = _verdict(setup, own.result, doubt, unfit)
     doubts = [_UNDECIDED] * (stable is None) + [_RISING] * rates.rising
     names = [quantity.name for quantity in setup.quantities]
@@ -127,7 +128,7 @@ def _verdict(setup: Setup, result: _Result, error: float, unfit: bool) -> bool |
     """A grid that is `unfit` may show that a mode grows, but not that none does."""
     rates, _, edge = result
     growth = float(instability(rates.values[0], setup.problem.in_generations))
-    error = max(error, NEUTRAL * rates.scale)
+    error = max(error, min(NEUTRAL * rates.scale, _BEYOND_DOUBT * error or np.inf))
     if growth > error:
         return False
     reactions = 0.0 if isinstance(setup, ScalarSetup) else peak(model_of(setup).growth())

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..model.expression import ADD, MULTIPLY, SUBTRACT, Elementary
+from ..solvers.arnoldi import leading
 from ..solvers.krylov import MOST_VECTORS, solve_general
 from ..solvers.power import spectral_radius
 from ..solvers.system import Inverse, Shift
@@ -103,6 +104,21 @@ class Jacobian:
     @cached_property
     def fastest(self) -> float:
         return _POWER_MARGIN * spectral_radius(self.apply, self._shared.size, _POWER_STEPS)
+
+    @cached_property
+    def growth_by_convolutions(self) -> float:
+        """About the fastest, with nothing to spread the fields. At a threshold, frozen coefficients miss it."""
+        if not any(stage.linear.role == Role.NONLOCAL for stage in self._stages):
+            return 0.0
+        start = np.random.default_rng(0).standard_normal((1, self._shared.size))
+        found = leading(
+            lambda rows: -np.array([self._product(row, Role.DIFFERENCE) for row in rows]),
+            start,
+            1,
+            np.real,
+            lambda _, products: products >= _POWER_STEPS,
+        )
+        return float(found.values[0].real)
 
     @cached_property
     def _nonlocal(self) -> float:

@@ -78,17 +78,26 @@ def displacement_of(model: Model, index: int) -> int:
     The two must be alike in continuity and at fixed ends, or the velocity would have modes that move nothing.
     """
     own = model.components[index]
-    if orders(own.rate).get(index, 0) >= DIFFUSIVE or any(
-        isinstance(r, Given) and r.value.constant != 0 for r in own.rules
-    ):
+    if orders(own.rate).get(index, 0) >= DIFFUSIVE:
         return index
     for other in (other for other, count in orders(own.rate).items() if count >= DIFFUSIVE):
         moved = model.components[other]
-        fixed = all(not isinstance(rule, Given) or rule.value.constant is not None for rule in moved.rules)
-        alike = list(map(type, moved.rules)) == list(map(type, own.rules))
-        if fixed and alike and not order(moved.rate) and Unknown(index=index) in unsmoothed(moved.rate):
+        if (
+            all(map(_is_rate_of, own.rules, moved.rules))
+            and not order(moved.rate)
+            and Unknown(index=index) in unsmoothed(moved.rate)
+        ):
             return other
     return index
+
+
+def _is_rate_of(velocity: Rule, displacement: Rule) -> bool:
+    """As far as can be told. One value that serves all the fields is seldom meant for a velocity."""
+    if not (isinstance(velocity, Given) and isinstance(displacement, Given)):
+        return type(velocity) is type(displacement)
+    if displacement.value.varies_in_time:
+        return velocity.value.constant != 0 and velocity.value.key != displacement.value.key
+    return velocity.value.constant == 0
 
 
 class Ends:

@@ -111,7 +111,7 @@ def _shortfall(level: Level[T], verdict: Verdict, truncation: float) -> str:
         )
     if outcome.roundoff > verdict.error / _ROUNDOFF_SHARE or verdict.error < _ROUNDOFF * outcome.size:
         if problem.unresolved(outcome.size) > _WILD * problem.scales.absolute_mass * outcome.size:
-            return "the kernel's tail or the exterior data are too wild to integrate"
+            return "the kernel's tail or the exterior data are too wild to integrate. If those move, give grid.h"
         return "round-off limits the accuracy"
     edges, roughest = level.layout.mesh.edges, int(np.argmax(outcome.roughness))
     place = (edges[roughest] + edges[roughest + 1]) / 2

@@ -72,14 +72,22 @@ class FittedPanels:
         early = early[np.abs(early - _snap(early, edges)) >= narrowest(self._window, early)]
         mesh = Mesh.at(merged(edges, _apart(without_near_twins(early, 10 * _ROUNDOFF * domain.span), edges)))
         # Halving keeps panels equal all over the mesh, so that they share their blocks.
-        widest = max(self._plan.widest, domain.span / _MOST_PANELS)
-        halvings = np.ceil(np.log2(np.maximum(mesh.widths / widest, 1)))
+        halvings = np.ceil(np.log2(np.maximum(mesh.widths / self._widest(mesh, domain), 1)))
         layout = Layout(_no_wider_than(mesh, mesh.widths / 2**halvings), order, breaks, corners, propagated)
         if not problem.scales.integrable:
             powers = self._powers(problem, layout)
             layout = replace(layout, corners=merged(list(powers)), powers=powers)
         mesh = _with_layers(layout, problem, self._plan.thinnest)
         return replace(layout, mesh=mesh.joined(Mesh.at(inside(self._plan.extra, domain.a, domain.b))))
+
+    def _widest(self, mesh: Mesh, domain: Domain) -> Array | float:
+        """Under a heavy tail the line is cut very far out, where u only follows that tail."""
+        window = self._window.domain
+        if not (window.unbounded and self._window.scales.heavy_tailed):
+            return max(self._plan.widest, domain.span / _MOST_PANELS)
+        inner = np.minimum(np.abs(mesh.edges[:-1]), np.abs(mesh.edges[1:])) * (mesh.edges[:-1] * mesh.edges[1:] > 0)
+        growth: Array = np.maximum(inner / peak(window.bounds), 1) ** 2
+        return max(self._plan.widest, window.span / _MOST_PANELS) * growth
 
     def _powers(self, problem: Problem, layout: Layout) -> dict[float, float]:
         """At each corner, the least power of the distance that u may hold, for ν ~ |y|^(−1−α)."""
