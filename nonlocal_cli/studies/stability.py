@@ -38,7 +38,7 @@ from .watching import Status, Watch
 _SHARPER = 1e-2  # of the accuracy asked: an eigenvalue may be far more sensitive than its residual shows
 _LOOSEST = 1e-7  # relative, in an eigenvalue
 _NEARLY_NEUTRAL = 0.05  # of the equations' rates: the most that a mode may grow, within its error, and count as neutral
-_BEYOND_DOUBT = 1e4  # times the error: growth that counts, however much faster another field is
+_BEYOND_DOUBT = 100  # times the error: growth that counts, however much faster another field is
 _COARSE = np.pi / 2  # radians in a step: a grid holds such a wave too poorly to say that it decays
 _NEUTRAL = "The least stable mode is neutral to within the error estimate."
 _UNDECIDED = Notice(

@@ -86,3 +86,18 @@ def test_a_table_about_different_states_says_so():
     fields = {"u": {"rate": "disperse(W, u) + 0.2*u*(1 - u)", "guess": 1}}
     case = Case(fields=fields, kernels={"W": named("exponential", 1)}, boundary=dirichlet(), grid={"L": [1, 4]})
     assert any("guess` to 0" in note for note in eigen(case, 1).notes)
+
+
+def test_a_bump_with_slow_adaptation_drifts():
+    """The odd modes of any such bump have the rates 0 and 0.2 − 0.05."""
+    fields = {
+        "u": {"rate": "-u - 0.2*v + 2*conv(A, u > 0.25) - 1.5*conv(B, u > 0.25)", "guess": "0.7*exp(-x^2/3)"},
+        "v": {"rate": "0.05*(u - v)", "guess": "0.7*exp(-x^2/3)"},
+    }
+    found = eigen(model(fields, {"A": named("gaussian", 1), "B": named("gaussian", 2)}, PERIODIC, 10), 1)
+    assert abs(found.growth_rates[0] - 0.15) <= found.error_estimate < 1e-4 and found.stable is False
+
+
+def test_slow_growth_beside_a_fast_field_is_growth():
+    found = eigen(model({"u": "1e3*(dxx(u) - u + v)", "v": "1e-7*u"}, None, NO_FLUX, 0.5, 0.25), 1)
+    assert found.growth_rates[0] == approx(1e-7, rel=1e-3, abs=0) and found.stable is False

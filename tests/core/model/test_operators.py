@@ -365,3 +365,24 @@ def test_the_far_field_feeds_a_convolution_whatever_its_level(gain, rest):
     line = {"type": "real-line", "decay": 0}
     found = solve(model(fields, {"W": GAUSSIAN}, line, h=0.2, solver={"estimate": False}))
     assert found.u == approx(rest, abs=1e-9)
+
+
+def test_a_nonlinear_model_under_a_heavy_tail_on_the_whole_line():
+    """Peierls and Nabarro's dislocation, with its misfit as a second field."""
+    fields = {
+        "u": {"rate": "disperse(W, u) + v", "guess": "2/pi*atan(x)"},
+        "v": {"rate": "sin(pi*u)/pi - v", "guess": "2*x/(1 + x^2)/pi"},
+    }
+    found = solve(model(fields, {"W": fractional(1)}, {"type": "real-line", "decay": 0}, solver={"tolerance": 1e-6}))
+    assert found.fields["u"] == approx(2 / np.pi * np.arctan(found.x), abs=1e-6)
+
+
+def test_a_driven_end_has_the_velocity_that_it_is_given():
+    driven = {"u": "sin(t)^4", "v": "4*sin(t)^3*cos(t)"}
+    fields = {
+        name: {"rate": rate, "initial": 0, "boundary": dirichlet(f"where(x < 1, {driven[name]}, 0)")}
+        for name, rate in {"u": "v", "v": "dxx(u)"}.items()
+    }
+    found = evolve(model(fields, L=[0, 2], h=0.05, time={"end": 1}, solver={"estimate": False})).final
+    phase = np.maximum(1 - found.x, 0)
+    assert found.fields["v"] == approx(4 * np.sin(phase) ** 3 * np.cos(phase), abs=0.02)

@@ -62,7 +62,7 @@ class Stretch:
 
 def arrivals(kernel: TwoSided, stretch: Stretch, assembly: Assembly) -> Map:
     mesh, n = stretch.mesh, stretch.order
-    pairs = Neighbours(mesh, stretch.domain, max(side.reach for side in kernel.sides), assembly, n)
+    pairs = Neighbours(mesh, stretch.domain, max(side.reach for side in kernel.sides), assembly, n, stretch.targets)
     kept = stretch.targets[pairs.rows] & stretch.sources[pairs.columns]
     rows, columns, gaps, ways = pairs.rows[kept], pairs.columns[kept], pairs.gaps[kept], pairs.ways[kept]
     near, far = mesh.widths[rows], mesh.widths[columns]
@@ -100,7 +100,7 @@ def arrivals(kernel: TwoSided, stretch: Stretch, assembly: Assembly) -> Map:
 def even_dispersal(kernel: Kernel, stretch: Stretch, assembly: Assembly) -> Map:
     """In the form of differences, which a kernel that is narrow or not integrable needs."""
     mesh, n, change = stretch.mesh, stretch.order, from_lobatto(stretch.order)
-    form = Interior(stretch.domain, mesh, assembly.blocks(kernel, n), assembly, Products.STEPPING)
+    form = Interior(stretch.domain, mesh, assembly.blocks(kernel, n), assembly, Products.STEPPING, stretch.targets)
     shares, remainders = mesh.widths[:, None] * lobatto(n)[1], stretch.remainders(TwoSided(kernel, kernel))
     # Lobatto weights take the last mode for over twice its mass, and it would decay at under half the kernel's. Where
     # the kernel does not outreach that mode they stay, since they keep diffusion symmetric for a continuous field.

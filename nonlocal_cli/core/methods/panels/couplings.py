@@ -32,14 +32,23 @@ class _Edges(NamedTuple):
 
 
 class Neighbours:
-    """Every pair of panels within the kernel's reach. `ways` is the direction from a row's panel to its column's."""
+    """Every pair of panels within the kernel's reach. `ways` is the direction from a row's panel to its column's.
 
-    def __init__(self, mesh: Mesh, domain: Domain, reach: float, assembly: Assembly, order: int) -> None:
+    A row that is not `wanted`, as on a collar, has only the panels that touch it.
+    """
+
+    def __init__(
+        self, mesh: Mesh, domain: Domain, reach: float, assembly: Assembly, order: int, wanted: Array | bool = True
+    ) -> None:
         self.every, self.source = every, source = with_images(mesh, domain)
         self.own = own = np.arange(len(mesh)) + (len(every) - len(mesh)) // 2
         farthest = reach * (1 + WHOLE) + 8 * np.spacing(np.maximum(np.abs(mesh.edges[:-1]), np.abs(mesh.edges[1:])))
         first = np.maximum(np.searchsorted(every.edges, every.edges[own] - farthest) - 1, 0)
         stop = np.minimum(np.searchsorted(every.edges, every.edges[own + 1] + farthest, side="right"), len(every))
+        first, stop = (
+            np.where(wanted, first, np.maximum(first, own - 1)),
+            np.where(wanted, stop, np.minimum(stop, own + 2)),
+        )
         assembly.require_room(int((stop - first).sum()) * order**2)
         self.rows, step = ragged_range(stop - first)
         here, other = own[self.rows], first[self.rows] + step
@@ -51,8 +60,20 @@ class Neighbours:
 class Interior:
     """The form among unknown panels, leaving out what they lose to the exterior."""
 
-    def __init__(self, domain: Domain, mesh: Mesh, blocks: Blocks, assembly: Assembly, products: Products) -> None:
-        self._n, count, near = blocks.n, len(mesh), Neighbours(mesh, domain, blocks.kernel.reach, assembly, blocks.n)
+    def __init__(
+        self,
+        domain: Domain,
+        mesh: Mesh,
+        blocks: Blocks,
+        assembly: Assembly,
+        products: Products,
+        wanted: Array | bool = True,
+    ) -> None:
+        self._n, count, near = (
+            blocks.n,
+            len(mesh),
+            Neighbours(mesh, domain, blocks.kernel.reach, assembly, blocks.n, wanted),
+        )
         every, source, own, gaps, ways = near.every, near.source, near.own, near.gaps, near.ways
         self._rows, self._columns, self._diagonal = near.rows, near.columns, np.flatnonzero(ways == 0)
         pairs = mesh.widths[self._rows], mesh.widths[self._columns], gaps
