@@ -101,3 +101,10 @@ def test_a_bump_with_slow_adaptation_drifts():
 def test_slow_growth_beside_a_fast_field_is_growth():
     found = eigen(model({"u": "1e3*(dxx(u) - u + v)", "v": "1e-7*u"}, None, NO_FLUX, 0.5, 0.25), 1)
     assert found.growth_rates[0] == approx(1e-7, rel=1e-3, abs=0) and found.stable is False
+
+
+@pytest.mark.parametrize(("h", "size"), [(None, 1e-8), (0.005, 0.1)])
+def test_the_grids_own_modes_are_not_those_of_an_age_structure(h, size):
+    """The values are roots of the characteristic equation."""
+    found = eigen(model({"u": "-dx(u) - 0.2*u + 30*exp(-10*x)*integral(u*x)"}, L=[0, 1], h=h), 2)
+    assert found.growth_rates == approx([0.48784266, -1.61446712 + 8.16230041j], abs=size)

@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..methods.calculus import FULL, Map, Matrix
+from ..methods.calculus import Map, Matrix
 from ..solvers.direct import factorise
 from ..solvers.system import Shift
 from ..support.arrays import Array, Function
 from .circuit import Linear, Role
 
 _SMALL = 300  # unknowns, up to which no structure pays
+_MOSTLY_DENSE = 0.2  # of all entries: one full block among two fields fills the factors
 _PAST = 1.01  # coarse steps
 _LEAST_PIVOT = 1e-9  # of its column, if there is a border: swapping with a long row of that fills the factors
 _THIN_BORDER = 8  # rows, as integrals make, which fill little however they swap
@@ -93,7 +94,7 @@ class Assembler:
         ]
         order, count = np.argsort(np.concatenate(list(places.values())), kind="stable"), sum(map(len, self._places))
         dense = sum(block.size for row in table for block in row if isinstance(block, np.ndarray))
-        if len(order) <= _SMALL or dense > FULL * len(order) ** 2:
+        if len(order) <= _SMALL or dense > _MOSTLY_DENSE * len(order) ** 2:
             matrix: Matrix = np.block([[b if isinstance(b, np.ndarray) else b.toarray() for b in row] for row in table])
             return Assembled(matrix, np.arange(len(order)), np.abs(matrix).sum(axis=1), count)
         matrix = block_array([[csr_array(block) for block in row] for row in table], format="csr")[order][:, order]

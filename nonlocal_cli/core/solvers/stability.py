@@ -49,6 +49,7 @@ class Question:
     checked: bool = False  # whether eigenvalues may be so sensitive to round-off that this must be measured
     places: Array | None = None  # of the unknowns, a column for each axis, if a drift may tilt the modes
     ring: tuple[int, int] | None = None  # the rows and columns of each field's unknowns, if they are periodic
+    highest: float = math.inf  # the frequency above which modes belong to the grid
     humps: Array = field(default_factory=lambda: EMPTY)  # growth + i·frequency near which modes are to be expected
 
     @property
@@ -123,7 +124,7 @@ def _in_norm(
     if shift is None or shift <= 0:
         return _ranked(about(shift, _FAR * abs(shift or 0)), question, system.slowest)
     shift = max(shift, _BEYOND * float(waves.values.real.max())) if waves else shift
-    while (top := float((found := about(shift, _FAR * shift)).values.real.max())) > shift:
+    while (top := float((found := about(shift, min(_FAR * shift, question.highest))).values.real.max())) > shift:
         shift = _BEYOND * top  # there may be more beyond it
     found, humps = _ranked(found, question, system.slowest), question.humps[question.humps.imag > _SEEN * shift]
     # A shift shows the modes nearest to it, and so passes over those that turn fast. Each such band gets its own.
