@@ -34,7 +34,7 @@ _SHORTEST, _UNBOUNDED = 1e9, 1e-6  # waves in a domain; and the share of their r
 _MARGIN = 2  # the sampled growth rests on rough symbols
 _STIFF = 5  # the fastest rate, over the span in which values may stand off the edge: plain products would miss some
 _BESIDE_EDGE = 3e-2, 1e-3  # of that span
-_RESOLVED = 0.2  # of the fastest rate: with no diffusion, the grid's own modes turn faster and never leave
+_RESOLVED = 0.25  # radians from one node to the next
 _VARIES = 1e-6  # relative: more than round-off
 _ZOOMS, _STENCIL = 14, np.linspace(-1, 1, 7)
 
@@ -84,12 +84,15 @@ class Linearised:
         bounded = len(self._local_fields()) == self._count and not isinstance(self._problem, ScalarProblem)
         if edge is not None and bounded and self.matrix.fastest < _STIFF * (shift - edge.real):
             return plain
-        carried = not isinstance(self._problem, ScalarProblem) and any(
-            own.transported for own in cast("Model", self._problem).components
-        )
-        return replace(
-            plain, shift=shift, humps=humps, highest=_RESOLVED * self.matrix.fastest if carried else math.inf
-        )
+        return replace(plain, shift=shift, humps=humps, highest=self._highest_frequency())
+
+    def _highest_frequency(self) -> float:
+        """In a transport with no diffusion the grid has modes of its own, which turn faster and never leave."""
+        problem = self._problem
+        if isinstance(problem, ScalarProblem) or not any(own.transported for own in cast("Model", problem).components):
+            return math.inf
+        across = len(self._space.nodes) ** (0.5 if problem.domain.in_plane else 1)
+        return float(_RESOLVED * across * self._system.slowest)
 
     def shifts_beside_edge(self) -> list[float]:
         """Ever nearer. Each lies beyond any value that the search before could have missed."""
