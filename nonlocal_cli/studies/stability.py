@@ -77,8 +77,11 @@ def stability(run: Run, count: int, status: Status | None, diagnose: bool) -> Fo
     isolated = rates.isolated & (growth - (error or 0.0) > limit)
     shapes = _with_unit_peaks(modes, output)
     doubt = error or 0.0
-    if subject and found and count > 1 and abs(growth[0]) <= doubt:  # later values may err far more than the first
-        first = replace(subject, task=_task(setup, pulled, 1), outcome=replace(own, numbers=own.numbers[::count]))
+    if subject and found and abs(growth[0]) <= doubt and (count > 1 or rates.values[0].imag):
+        # Later values, and frequencies, may err far more than the first growth does.
+        first = replace(
+            subject, task=_growth_only(_task(setup, pulled, 1), generations), outcome=replace(own, numbers=growth[:1])
+        )
         alone = total_error(run, computed, watch.unless_interrupted(partial(estimate, first)), model.domain).linf
         doubt = min(doubt, alone or doubt)
     unfit = watch.interrupted or bool(found and found.doubt) or plan.wave * (computed.h or 0.0) > _COARSE
@@ -127,12 +130,14 @@ def _searched(
 def _verdict(setup: Setup, result: _Result, error: float, unfit: bool) -> bool | None:
     """A grid that is `unfit` may show that a mode grows, but not that none does."""
     rates, _, edge = result
-    growth = float(instability(rates.values[0], setup.problem.in_generations))
+    problem = setup.problem
+    growth = float((growths := instability(rates.values, problem.in_generations))[0])
     error = max(error, min(NEUTRAL * rates.scale, _BEYOND_DOUBT * error or np.inf))
     if growth > error:
         return False
     reactions = 0.0 if isinstance(setup, ScalarSetup) else peak(model_of(setup).growth())
-    pace = max(rates.scale, abs(edge.value) if edge else 0.0, reactions)
+    spreading = float(problem.scales.strength(problem.domain.span))
+    pace = max(peak(growths), spreading, abs(edge.value) if edge else 0.0, reactions)  # a frequency excuses no growth
     settled = growth < -error or max(growth, 0.0) + error <= _NEARLY_NEUTRAL * pace
     return True if settled and not unfit else None
 
@@ -173,6 +178,14 @@ def _task(setup: Setup, pulled: Problem, count: int, beside_edge: bool = False) 
         )
 
     return task
+
+
+def _growth_only(task: Task[_Result], generations: bool) -> Task[_Result]:
+    def narrowed(attempt: Attempt[_Result]) -> Outcome[_Result]:
+        found = task(attempt)
+        return replace(found, numbers=instability(found.result.rates.values[:1], generations))
+
+    return narrowed
 
 
 def _with_unit_peaks(modes: Array, output: Output) -> Array:

@@ -108,3 +108,8 @@ def test_the_grids_own_modes_are_not_those_of_an_age_structure(h, size):
     """The values are roots of the characteristic equation."""
     found = eigen(model({"u": "-dx(u) - 0.2*u + 30*exp(-10*x)*integral(u*x)"}, L=[0, 1], h=h), 2)
     assert found.growth_rates == approx([0.48784266, -1.61446712 + 8.16230041j], abs=size)
+
+
+def test_an_error_in_a_frequency_excuses_no_growth():
+    found = eigen(model({"u": "-10*dx(u) - conv(W, u)"}, {"W": named("tophat", 1)}, PERIODIC, 10, 0.1), 2)
+    assert found.error_estimate > found.growth_rates[0].real == approx(0.216236, abs=0.01) and found.stable is False
