@@ -160,7 +160,7 @@ class Linearised:
                 "second derivatives; `nonlocal dispersion` shows the growth.",
             )
         summit = peak_of(model, state)
-        fastest = max(np.real(growth).max(), summit.growth, self._local_growth(model), peak(growth[0].imag))
+        fastest = max(np.real(growth).max(), summit.growth, self._local_growth(model), peak(np.imag(growth[:2])))
         fastest = max(fastest, cast("Jacobian", self.matrix).growth_by_convolutions)
         humps = np.append(summit.humps, humps_of(np.array(growth)))
         return _Bounds(float(_MARGIN * fastest + system.slowest), humps, summit.last)

@@ -137,6 +137,9 @@ def _verdict(setup: Setup, result: _Result, error: float, unfit: bool) -> bool |
         return False
     reactions = 0.0 if isinstance(setup, ScalarSetup) else peak(model_of(setup).growth())
     spreading = float(problem.scales.strength(problem.domain.span))
+    if not isinstance(setup, ScalarSetup):  # the fields may spread only together, as in a wave equation
+        longest = model_of(setup).response(np.array([1 / problem.domain.span]))[0]
+        spreading = max(spreading, peak(np.linalg.eigvals(longest.transpose(2, 0, 1))))
     pace = max(peak(growths), spreading, abs(edge.value) if edge else 0.0, reactions)  # a frequency excuses no growth
     settled = growth < -error or max(growth, 0.0) + error <= _NEARLY_NEUTRAL * pace
     return True if settled and not unfit else None

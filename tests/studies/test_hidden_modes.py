@@ -113,3 +113,8 @@ def test_the_grids_own_modes_are_not_those_of_an_age_structure(h, size):
 def test_an_error_in_a_frequency_excuses_no_growth():
     found = eigen(model({"u": "-10*dx(u) - conv(W, u)"}, {"W": named("tophat", 1)}, PERIODIC, 10, 0.1), 2)
     assert found.error_estimate > found.growth_rates[0].real == approx(0.216236, abs=0.01) and found.stable is False
+
+
+def test_a_plain_string_is_neutral():
+    found = eigen(model({"u": "v", "v": "dxx(u)"}, L=np.pi / 2), 4)
+    assert found.growth_rates == approx([1j, -1j, 2j, -2j], abs=1e-10) and found.stable and not found.warnings
