@@ -26,6 +26,7 @@ _REAL = 1e-5  # of the largest rate: a smaller frequency is none
 _FIRST_SECANT, _MOST_SECANTS = 1e-5, 12
 _SIDES = np.array([-1, -0.85, -0.6, -0.3, 0.3, 0.6, 0.85, 1]) / 2  # of a step, round a point that cannot be computed
 _BESIDE = np.array([-2, -1, 1, 2]) * 4e-3  # likewise, round one whose place is all but known
+_ASTRAY = 0.1  # of the parameter's range, which is four of the longest steps
 _LEAST_SCALE = 1e-3  # of the parameter's range, to which the tolerance is relative near p = 0
 
 
@@ -155,6 +156,8 @@ def _verified(kind: str, test: _Test, station: Station, step: float) -> Located:
     p, error, found = station.point.p, None, None
     with suppress(NonlocalError):
         computed = run.method.compute(problem, plan, once_held(station, task, station.point, np.array([p])))
+        if abs(computed.outcome.result.p - p) > _ASTRAY * span:
+            raise SolveError("another point was found in its place")
         p = computed.outcome.result.p
         if (grid := run.method.fixed()) and run.spec.solver.estimate:
             x = computed.outcome.space.output(problem.domain, run.points).x
