@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from cases import CONFIGS, NO_FLUX, PERIODIC, codes, formula, in_plane, model, named, shipped
 from pytest import approx
-from scipy.integrate import quad
+from scipy.integrate import quad, solve_ivp
 from scipy.optimize import brentq, fsolve, minimize_scalar
 
 from nonlocal_cli import InputError, SolveError, branch, evolve
@@ -257,3 +257,20 @@ def test_a_bump_that_starts_to_drift_does_not_oscillate(h, size):
     found = branch(model(fields, kernels, PERIODIC, "pi", h, **moving(0.05, 0.9, steps=11)))
     assert [point.type for point in found.points] == ["branch"]
     assert abs(found.points[0].parameter - 0.2) <= 3 * found.points[0].error_estimate < size
+
+
+def test_the_noise_of_a_search_is_not_taken_for_a_rough_mode():
+    """The mode is K∗u/(p + 1/2 − 1.5 exp(−x²)), and w = K∗u has w − w″ = u. So the truth is by shooting."""
+
+    def slope(p):
+        def rates(x, w):
+            return [w[1], w[0] * (1 - 1 / (p + 0.5 - 1.5 * np.exp(-(x**2))))]
+
+        start = [1, -((1 - 1 / (p + 0.5)) ** 0.5)]
+        return solve_ivp(rates, (7, 0), start, "DOP853", rtol=1e-13, atol=1e-13).y[1, -1]
+
+    fields = {"u": "disperse(W, u) + u*(1.5*exp(-x^2) - p + 0.5 - u)"}
+    found = branch(
+        model(fields, {"W": named("exponential", 1)}, {"type": "real-line"}, 6, **moving(1.8, 0.2, steps=14))
+    )
+    assert_points(found, [("branch", brentq(slope, 1.2, 1.7, xtol=1e-14))])

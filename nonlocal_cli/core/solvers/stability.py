@@ -20,7 +20,7 @@ _COPIES = 8  # of one eigenvalue, that are sure to be found: as many as a square
 _FAR = 30  # times the shift: modes that turn faster are not resolved, and so not sought, unless near a hump
 _SEEN = 2  # times the shift: the frequency up to which no mode is passed over for those that turn more slowly
 _BAND, _STAND_OFF = 1 / 3, 0.1  # of a hump's frequency: what is sought either side of it; how well that is known
-_WELL_DAMPED = 0.05  # of the largest rate: a hump that is lower has no say in any sign
+WELL_DAMPED = 0.05  # of the largest rate: a hump or a mode that is lower has no say in any sign
 _PATIENCE = 40  # products for each vector of a block, spent on looking for values above the edge
 _SHOWS, _LEAST_PATIENCE = 6, 8  # by Chebyshev's bound, a mode gains e^12 on the rest in 6 √(spread / gap) products
 _FEW_A_WAVE = 12  # unknowns for each value, below which the start would fill the basis
@@ -46,6 +46,7 @@ class Question:
     edge: complex | None  # the least stable point of the essential spectrum
     signs_only: bool = False  # whether the accuracy is needed only where growth is nearly nought
     sure: float = _SURE  # and then what share of its growth any other value may be off by
+    for_modes: bool = False  # whether that holds only for the well damped, since the shapes of the others count
     checked: bool = False  # whether eigenvalues may be so sensitive to round-off that this must be measured
     places: Array | None = None  # of the unknowns, a column for each axis, if a drift may tilt the modes
     ring: tuple[int, int] | None = None  # the rows and columns of each field's unknowns, if they are periodic
@@ -139,7 +140,7 @@ def _in_norm(
 
 
 def _to_beat(found: Rates, question: Question) -> float:
-    return max(float(found.values.real.min()), -_WELL_DAMPED * found.scale if question.signs_only else -math.inf)
+    return max(float(found.values.real.min()), -WELL_DAMPED * found.scale if question.signs_only else -math.inf)
 
 
 def _with_band(found: Rates, there: Rates, frequency: float) -> Rates:
@@ -251,7 +252,9 @@ class _Search:
     def _settled(self, carried: Ritz, products: int) -> bool:
         question = self._question
         found = self._judged(pairs := Ritz(*(part[: question.count] for part in carried)))
-        sure = question.sure * question.signs_only * np.abs(instability(found.values, question.generations))
+        growth = instability(found.values, question.generations)
+        spare = np.where(growth < -WELL_DAMPED * found.scale, -growth, 0.0) if question.for_modes else np.abs(growth)
+        sure = question.sure * question.signs_only * spare
         sharp = found.errors < question.accuracy * found.scale + sure
         sharp |= pairs.residuals < _ROUNDOFF * (self._matrix.fastest if self._shift is None else peak(pairs.values))
         return bool(

@@ -18,7 +18,7 @@ from ...core.methods.space import Products, Space
 from ...core.problem.domain import Domain
 from ...core.problem.problem import Problem, ScalarProblem
 from ...core.solvers.continuation import Curve, Point
-from ...core.solvers.stability import NEUTRAL, Rates, at_edge, least_stable
+from ...core.solvers.stability import NEUTRAL, WELL_DAMPED, Rates, at_edge, least_stable
 from ...core.support.arrays import Array, merged, peak
 from ...core.support.errors import InputError
 from ...core.support.growth import instability
@@ -36,7 +36,6 @@ _SHIFT, _UNIFORM = 1e-5, 1e-6  # of the domain, for a slope; of u, a change over
 # Of the domain, and of the steepest slope: a state so flat so near the boundary is free.
 _MARGIN, _DETACHED = 0.05, 1e-2
 _ALONG = 0.7  # of a mode, that lies along the slides if it is one
-_NEARLY = 0.05  # of the largest rate: a mode that decays faster need not be resolved
 
 
 class Family:
@@ -203,13 +202,16 @@ class Sheet:
         return sheet, Point(packed(rows), point.p), Point(packed(ahead - rows), tangent.p)
 
     def stability(
-        self, point: Point, slides: Array, accuracy: float, near: Stability | None, least: int = 0
+        self, point: Point, slides: Array, accuracy: float, near: Stability | None, least: int = 0, shapes: bool = True
     ) -> Stability:
-        """With at least so many rates, and enough to reach past the unstable ones."""
+        """With at least so many rates, and enough to reach past the unstable ones.
+
+        Unless their `shapes` count, the roughness of the modes is mostly that of an unfinished search.
+        """
         system = self.system_at(point.p)
         about = Linearised(self.problem_at(point.p), self.space, system, point.u)
         count = max((near.unstable or 0 if near else 0) + _SPARE, least) + len(slides)
-        question = about.question(count, accuracy, signs_only=True)
+        question = replace(about.question(count, accuracy, signs_only=True), for_modes=shapes)
         scale = near.rates.scale if near else max(abs(question.edge or 0), system.slowest)
         if question.edge_growth > NEUTRAL * scale:  # then countless modes grow, and no other matters
             rates = at_edge(question, len(point.u), scale)
@@ -226,7 +228,7 @@ class Sheet:
             counted = not grows.all() or (len(rates.values) == len(point.u) and rates.isolated.all())
             hopeless = not rates.isolated.all() or (near and near.unstable is None and count >= MOST_UNSTABLE / 3)
             if counted or hopeless or count >= MOST_UNSTABLE:
-                nearly = _NEARLY * (min(rates.scale, 1.0) if self.family.generations else rates.scale)
+                nearly = WELL_DAMPED * (min(rates.scale, 1.0) if self.family.generations else rates.scale)
                 critical = instability(rates.values, self.family.generations) > -nearly
                 roughness = about.roughness(replace(rates, isolated=rates.isolated & critical))
                 return Stability(

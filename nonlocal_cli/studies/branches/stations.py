@@ -59,7 +59,7 @@ class Station:
     def following(self, point: Point, tangent: Point) -> "Station":
         size = max(self.size, peak(point.u))
         curve = self.sheet.curve(size, point.p)
-        stability = self.sheet.stability(point, curve.slides(point.u), ROUGHLY, self.stability)
+        stability = self.sheet.stability(point, curve.slides(point.u), ROUGHLY, self.stability, shapes=False)
         chord, tangent = point.moved(self.point, -1.0), curve.unit(tangent)
         length, change = math.sqrt(curve.dot(chord, chord)), tangent.moved(curve.unit(self.tangent), -1.0)
         bend = Point(change.u / length, change.p / length) if length and self.sheet.system_at(point.p).smooth else None
@@ -98,7 +98,7 @@ def resolved(station: Station, fixed: bool) -> Computed[Station]:
         curve = sheet.curve(station.size, p)
         found = curve.corrected(point, Point(0 * point.u, 1.0) if fixed else tangent, SHARPER * family.run.tolerance)
         own = sheet.outcome(found.point)
-        stability = sheet.stability(found.point, curve.slides(found.point.u), ROUGHLY, station.stability)
+        stability = sheet.stability(found.point, curve.slides(found.point.u), SHARPER * ROUGHLY, station.stability)
         size = own.size or 1.0
         return Outcome(
             attempt.space,
