@@ -15,7 +15,7 @@ from ..core.model.peaks import humps_of, peak_of
 from ..core.model.structure import fields_in
 from ..core.problem.lattice import Chain
 from ..core.problem.problem import Problem, ScalarProblem
-from ..core.solvers.stability import Question, Rates
+from ..core.solvers.rates import Question, Rates
 from ..core.support.arrays import EMPTY, Array, peak
 from ..core.support.errors import InputError, SolveError
 from ..core.support.growth import instability

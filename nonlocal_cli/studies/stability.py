@@ -17,7 +17,8 @@ from ..core.methods.space import Output, Products
 from ..core.problem.problem import Problem
 from ..core.solvers.arnoldi import least_basis
 from ..core.solvers.eigen import AS_HIGH
-from ..core.solvers.stability import NEUTRAL, Rates, least_stable
+from ..core.solvers.rates import NEUTRAL, Rates
+from ..core.solvers.stability import least_stable
 from ..core.support.arrays import EMPTY, Array, peak
 from ..core.support.growth import instability
 from .comparison import Subject
@@ -196,6 +197,8 @@ def _with_unit_peaks(modes: Array, output: Output) -> Array:
     shapes = (output.values(rows.real) + 1j * output.values(rows.imag)).reshape(*modes.shape[:2], -1)
     for shape in shapes:
         shape /= shape.flat[np.argmax(np.abs(shape) >= AS_HIGH * peak(shape))] or 1.0
+        if shape.imag.any():  # the real part of the first field is what is drawn, so that should show it
+            shape *= np.exp(-1j * np.angle(shape[0, np.argmax(np.abs(shape[0]) >= AS_HIGH * peak(shape[0]))]))
     return np.asarray(output.laid_out(shapes.real) + 1j * output.laid_out(shapes.imag))
 
 

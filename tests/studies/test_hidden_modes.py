@@ -118,3 +118,4 @@ def test_an_error_in_a_frequency_excuses_no_growth():
 def test_a_plain_string_is_neutral():
     found = eigen(model({"u": "v", "v": "dxx(u)"}, L=np.pi / 2), 4)
     assert found.growth_rates == approx([1j, -1j, 2j, -2j], abs=1e-10) and found.stable and not found.warnings
+    assert found.modes[0] == approx(np.cos(found.x), abs=1e-8) and np.ptp(found.modes[2]) == approx(1, abs=1e-3)

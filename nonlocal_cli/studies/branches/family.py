@@ -18,7 +18,8 @@ from ...core.methods.space import Products, Space
 from ...core.problem.domain import Domain
 from ...core.problem.problem import Problem, ScalarProblem
 from ...core.solvers.continuation import Curve, Point
-from ...core.solvers.stability import NEUTRAL, WELL_DAMPED, Rates, at_edge, least_stable
+from ...core.solvers.rates import NEUTRAL, WELL_DAMPED, Rates
+from ...core.solvers.stability import at_edge, least_stable
 from ...core.support.arrays import Array, merged, peak
 from ...core.support.errors import InputError
 from ...core.support.growth import instability
