@@ -119,3 +119,10 @@ def test_a_plain_string_is_neutral():
     found = eigen(model({"u": "v", "v": "dxx(u)"}, L=np.pi / 2), 4)
     assert found.growth_rates == approx([1j, -1j, 2j, -2j], abs=1e-10) and found.stable and not found.warnings
     assert found.modes[0] == approx(np.cos(found.x), abs=1e-8) and np.ptp(found.modes[2]) == approx(1, abs=1e-3)
+
+
+def test_the_edge_of_two_fields_keeps_its_margin_in_the_estimate():
+    """The convolution only damps, so no value stands off the edge at −1."""
+    found = eigen(model({"u": "-u - conv(W, u)", "v": "-2*v"}, {"W": named("exponential")}, PERIODIC), 1)
+    assert found.growth_rates == approx([-1], abs=1e-12) and not found.isolated.any()
+    assert found.error_estimate >= 1e-11

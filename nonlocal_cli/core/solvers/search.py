@@ -102,7 +102,7 @@ class Search:
             errors + _ROUNDOFF * largest,
             scale,
             0.0,
-            peak(pairs.conditions[isolated]),
+            max(peak(pairs.conditions[isolated]), 1.0),
             rising,
         )
 
