@@ -33,10 +33,8 @@ _MOST_CROSSINGS, _FINE_STEP = 2, 8e-3  # in a step, unless it is this short: cro
 _CHECKED_EVERY = 16  # steps, at which an adaptive method verifies its space again
 _NEW_HUMP = 1.3  # times the last wavenumber at which growth had a summit: the space may not hold that wave
 _RUNAWAY = 1e8  # times its first size
-_CUSP_STEP, _CUSP_RATE = (
-    1e-3,
-    0.03,
-)  # a step so short, with the essential edge within this share of the rates from nought
+# A step so short, with the essential edge within this share of the rates from nought, means a cusp.
+_CUSP_STEP, _CUSP_RATE = 1e-3, 0.03
 _CUSP = (
     "the state is about to form a cusp or a jump, since at one place nothing but dispersal holds it. With a little "
     "diffusion the branch would go on"
@@ -146,9 +144,8 @@ def _stations(log: _Log) -> Iterator[Station]:
         settled, turns = following, station.tangent.p * following.tangent.p < 0
         crosses = following.stability.unstable != station.stability.unstable and not turns
         rough = adaptive and _roughness(following) > max(2 * allowed, run.tolerance)
-        if adaptive and (
-            count - checked >= _CHECKED_EVERY or rough or crosses or following.stability.last_hump > _NEW_HUMP * hump
-        ):
+        new_hump = following.stability.last_hump > _NEW_HUMP * hump
+        if adaptive and (count - checked >= _CHECKED_EVERY or rough or crosses or new_hump):
             settled = _resolved(following, fixed=at_end or not replace(following, bend=None).is_steep(length))
             checked, allowed, hump = count, _roughness(settled), following.stability.last_hump
         if not turns:  # a space that the state has outgrown may show a crossing that is none, or hide one

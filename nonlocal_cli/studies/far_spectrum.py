@@ -9,7 +9,6 @@ import numpy as np
 
 from ..core.kernels.transforms import LatticeTransform, LineTransform
 from ..core.kernels.two_sided import TwoSided
-from ..core.model.frozen import Frozen
 from ..core.model.peaks import rates_of_waves
 from ..core.problem.lattice import LatticeProblem
 from ..core.problem.problem import Problem, ScalarProblem
@@ -97,7 +96,5 @@ def _uniform_growth(problem: Problem, state: Array, x: Array) -> Array:
         with np.errstate(all="ignore"):
             growth = equation.growth(state[0], x, 0.0) if equation.reaction else 0.0
         return np.asarray(np.nan_to_num(growth - equation.absorption(x), nan=-np.inf))
-    response = Frozen(state, x, 0.0, problem.domain.measure, np.zeros(1)).response(cast("Model", problem).rates)
-    return np.asarray(
-        instability(np.linalg.eigvals(response[0].transpose(2, 0, 1)), problem.in_generations).max(axis=1)
-    )
+    rates = rates_of_waves(cast("Model", problem), state, x, np.zeros(1)).reshape(len(x), -1)
+    return np.asarray(instability(rates, problem.in_generations).max(axis=1))

@@ -139,8 +139,11 @@ class PlaneJacobian(Jacobian):
 
     def _best_guide(self, shift: Shift) -> Function:
         apart, first = self._by_modes(shift), self._unknowns[0]
-        alike = all(np.array_equal(own.index, first.index) for own in self._unknowns)
-        if self._shared.stepping or not alike or len({self._walled(i) for i in range(len(self._rates))}) > 1:
+        alike = (
+            self._walled(i) == self._walled(0) and np.array_equal(own.index, first.index)
+            for i, own in enumerate(self._unknowns)
+        )
+        if self._shared.stepping or not all(alike):
             return apart
         probe = np.random.default_rng(0).standard_normal(self._shared.size)
         probe = apart(probe)  # smooth, as the solutions are

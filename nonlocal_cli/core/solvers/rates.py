@@ -46,6 +46,6 @@ class Rates:
     isolated: Array
     errors: Array
     scale: float
-    tilt: Array | float = 0.0  # the logarithm of the envelope against which the modes were measured
     condition: float = math.inf  # the worst of the values, as far as the space that was searched shows it
     rising: bool = False  # whether the first turns about as fast as any that were sought, so that others may top it
+    tilt: Array | float = 0.0  # the logarithm of the envelope against which the modes were measured

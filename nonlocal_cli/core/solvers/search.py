@@ -101,7 +101,6 @@ class Search:
             isolated,
             errors + _ROUNDOFF * largest,
             scale,
-            0.0,
             max(peak(pairs.conditions[isolated]), 1.0),
             rising,
         )

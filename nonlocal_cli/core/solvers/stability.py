@@ -106,16 +106,8 @@ def _with_band(found: Rates, there: Rates, frequency: float) -> Rates:
         for old, more in zip(*parts, strict=True)
     )
     rising = (there if there.values[new].real.max(initial=-np.inf) > found.values[0].real else found).rising
-    return Rates(
-        values,
-        vectors,
-        isolated,
-        errors,
-        max(found.scale, peak(there.values[new])),
-        0.0,
-        max(found.condition, there.condition),
-        rising,
-    )
+    scale, condition = max(found.scale, peak(there.values[new])), max(found.condition, there.condition)
+    return Rates(values, vectors, isolated, errors, scale, condition, rising)
 
 
 def _ranked(found: Rates, question: Question, slowest: float) -> Rates:
@@ -129,7 +121,7 @@ def _ranked(found: Rates, question: Question, slowest: float) -> Rates:
     scale = max(peak(values[order] + question.generations), slowest)
     errors = np.where(found.isolated, found.errors + split * np.abs(found.values.imag), SEPARATION * scale)
     return Rates(
-        values[order], vectors[order], found.isolated[order], errors[order], scale, 0.0, found.condition, found.rising
+        values[order], vectors[order], found.isolated[order], errors[order], scale, found.condition, found.rising
     )
 
 

@@ -108,9 +108,8 @@ def between(first: Station, second: Station) -> list[Located]:
         length = root(lambda own, index=index: float(instability(rates(own), generations)[index]))  # type: ignore[misc]
         value = complex(rates(length)[index])
         if all(abs(length - other) > _SAME * step for other in found):
-            real = (
-                _REAL**0.5 if first.stability.slides else _REAL
-            )  # meeting a slide, it splits as the root of any error
+            # On meeting a slide, an eigenvalue splits as the root of any error.
+            real = _REAL**0.5 if first.stability.slides else _REAL
             turning = abs(value) > real * first.stability.rates.scale and (
                 generations or abs(value.imag) > 10 * abs(value.real)
             )

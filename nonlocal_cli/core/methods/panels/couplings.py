@@ -69,11 +69,8 @@ class Interior:
         products: Products,
         wanted: Array | bool = True,
     ) -> None:
-        self._n, count, near = (
-            blocks.n,
-            len(mesh),
-            Neighbours(mesh, domain, blocks.kernel.reach, assembly, blocks.n, wanted),
-        )
+        self._n, count = blocks.n, len(mesh)
+        near = Neighbours(mesh, domain, blocks.kernel.reach, assembly, blocks.n, wanted)
         every, source, own, gaps, ways = near.every, near.source, near.own, near.gaps, near.ways
         self._rows, self._columns, self._diagonal = near.rows, near.columns, np.flatnonzero(ways == 0)
         pairs = mesh.widths[self._rows], mesh.widths[self._columns], gaps
